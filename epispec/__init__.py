@@ -1,0 +1,46 @@
+"""A compiler for stochastic epidemic models. Only the names in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from epispec.errors import ComputationError, EpispecError, InputError
+from epispec.version import __version__
+
+if TYPE_CHECKING:
+    from epispec.authoring import check, compile, examples, new, show
+    from epispec.inference.fitting import fit
+    from epispec.loading import load
+    from epispec.simulators.simulate import simulate
+
+__all__ = [
+    "ComputationError",
+    "EpispecError",
+    "InputError",
+    "__version__",
+    "check",
+    "compile",
+    "examples",
+    "fit",
+    "load",
+    "new",
+    "show",
+    "simulate",
+]
+
+# Loaded on first use, so that importing the package costs nothing.
+_HOMES = {
+    **dict.fromkeys(("check", "compile", "examples", "new", "show"), "authoring"),
+    "fit": "inference.fitting",
+    "load": "loading",
+    "simulate": "simulators.simulate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'epispec' has no attribute '{name}'")
+    return getattr(import_module(f"epispec.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,57 @@
+"""The disk cache. Entries are keyed by content and checksummed; a failing cache only costs time."""
+
+import hashlib
+import os
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from epispec.errors import InputError
+from epispec.files import replacing
+
+_PACKAGE = Path(__file__).parent
+_CHECKSUM_BYTES = 32
+
+
+def folder() -> Path:
+    if chosen := os.environ.get("EPISPEC_CACHE"):
+        return Path(chosen)
+    from platformdirs import user_cache_path
+
+    return user_cache_path("epispec", appauthor=False)
+
+
+def digest(*parts: str | bytes) -> str:
+    state = hashlib.sha256()
+    for part in parts:
+        content = part.encode() if isinstance(part, str) else part
+        state.update(len(content).to_bytes(8, "little") + content)
+    return state.hexdigest()[:32]
+
+
+@cache
+def source_digest(*patterns: str) -> str:
+    """A digest of the package's own files, so that no edit of them leaves a stale entry in use."""
+    paths = sorted(path for pattern in patterns for path in _PACKAGE.glob(pattern))
+    return digest(*(path.read_bytes() for path in paths))
+
+
+def read(section: str, key: str) -> bytes | None:
+    try:
+        stored = (folder() / section / key).read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    return content if _checksum(key, content) == checksum else None
+
+
+def write(section: str, key: str, content: bytes) -> None:
+    with suppress(OSError, InputError):
+        directory = folder() / section
+        directory.mkdir(mode=0o700, parents=True, exist_ok=True)  # entries are code: keep them private
+        with replacing(directory / key) as stream:
+            stream.write(_checksum(key, content) + content)
+
+
+def _checksum(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()

@@ -1,0 +1,141 @@
+"""Renders the generated module. A user's text enters it only as a string literal."""
+
+import math
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from epispec.compiler import jumps
+from epispec.compiler.functions import Writer
+from epispec.compiler.printers import NUMPY_NAMES
+from epispec.compiler.program import GIVEN_SCALE, Program, Statement
+from epispec.compiler.timing import find_timing
+from epispec.spec.types import initial_name
+from epispec.version import MODULE_FORMAT, __version__
+
+_WIDTH = 100
+
+
+def literal(value: Any, indent: int = 0) -> str:
+    """Python for plain data, on one line where it fits."""
+    if isinstance(value, dict):
+        parts, brackets = [f"{key!r}: {literal(item, indent + 4)}" for key, item in value.items()], "{}"
+    elif isinstance(value, list | tuple):
+        parts, brackets = [literal(item, indent + 4) for item in value], "()"
+    else:
+        return repr(value)
+    flat = ", ".join(parts) + "," * (brackets == "()" and len(parts) == 1)
+    if len(flat) + indent < _WIDTH - 20 and "\n" not in flat:
+        return brackets[0] + flat + brackets[1]
+    packed = brackets == "()" and not any(isinstance(item, dict | list | tuple) for item in value)
+    lines: list[str] = []
+    for part in parts:
+        if packed and lines and len(lines[-1]) + len(part) < _WIDTH:
+            lines[-1] += f" {part},"
+        else:
+            lines.append(f"{' ' * (indent + 4)}{part},")
+    return "\n".join([brackets[0], *lines, " " * indent + brackets[1]])
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters["literal"] = literal
+    return environment.get_template("module.py.j2")
+
+
+def emit_module(program: Program) -> str:
+    spec, writer, timing = program.spec, Writer(program), find_timing(program)
+    estimated = [parameter.name for parameter in spec.parameters]
+    compartments = [cell for entry in spec.compartments for cell in spec.cell_names(entry)]
+    transitions = [cell for entry in spec.transitions for cell in spec.cell_names(entry)]
+    vectors = jumps.jump_vectors(program)
+
+    def by_name(vector: jumps.Sparse) -> dict[str, int]:
+        return {compartments[position]: weight for position, weight in vector.items()}
+
+    bodies = {
+        "settle": writer.settle(),
+        "settle_tangents": writer.settle(seeds=estimated),
+        "rates": writer.outputs(program.rates),
+        "rate_tangents": writer.outputs(program.rates, seeds=program.compartments),
+        "rate_slopes": writer.outputs(program.rates, seeds=estimated),
+        "timing": writer.outputs(timing.switches + timing.forcings),
+    }
+    words = set(re.findall(r"\w+", "\n".join(line for body in bodies.values() for line in body)))
+    about = {
+        **_about_values(program),
+        "sources": jumps.sources(program),
+        "switches": sum(program.size(switch.loops) for switch in timing.switches),
+        "switches_use": _parameters_of(program, timing.switches),
+        "forcings": sum(program.size(forcing.loops) for forcing in timing.forcings),
+        "smooth_in_time": timing.smooth,
+    }
+    return _template().render(
+        version=__version__,
+        format=MODULE_FORMAT,
+        spec=spec,
+        imports=sorted({"inf", "where"} | words & set(NUMPY_NAMES)),
+        words=words,
+        compartments=compartments,
+        parameters=[cell for entry in spec.parameters for cell in spec.cell_names(entry)],
+        changes=dict(zip(transitions, map(by_name, vectors), strict=True)),
+        laws=[by_name(law) for law in jumps.conservation_laws(vectors, len(compartments))],
+        given=[value for entry in (*spec.parameters, *spec.constants) for value in entry.values],
+        sizes=program.sizes,
+        scale_at=program.blocks[spec.scale].offset,
+        about=about,
+        source_lines=[line + "\n" for line in spec.text.removesuffix("\n").split("\n")],
+        bodies=bodies,
+    )
+
+
+def _parameters_of(program: Program, statements: list[Statement]) -> list[str]:
+    roots = frozenset().union(*(program.roots(statement.expression) for statement in statements))
+    return [parameter.name for parameter in program.spec.parameters if parameter.name in roots]
+
+
+def _about_values(program: Program) -> dict[str, Any]:
+    """What the runtime must know about p and about the spec's words."""
+    spec, blocks = program.spec, program.blocks
+    estimated = {parameter.name for parameter in spec.parameters}
+
+    def placed(name: str, **more: Any) -> dict[str, Any]:
+        block = blocks[name]
+        return {"at": block.offset, **({"strata": block.strata} if block.strata else {}), **more}
+
+    def uses(roots: frozenset[str]) -> list[str]:
+        return sorted(roots & estimated)
+
+    written = [d for d in spec.definitions if not d.implicit and blocks[d.name].store == "p"]
+    initial = [blocks[initial_name(compartment.name)] for compartment in spec.compartments]
+    return {
+        "time_unit": spec.time_unit,
+        "start": spec.start,
+        "start_date": spec.start_date and spec.start_date.isoformat(),
+        "strata": dict(spec.strata),
+        "parameters": {
+            p.name: placed(p.name, **({} if p.bounds == (0, math.inf) else {"bounds": p.bounds}))
+            for p in spec.parameters
+        },
+        "constants": {constant.name: placed(constant.name) for constant in spec.constants},
+        "definitions": {
+            d.name: placed(d.name, uses=uses(blocks[d.name].roots))
+            for d in sorted(written, key=lambda definition: (definition.place.line, definition.place.column))
+        },
+        "scale_at": blocks[spec.scale].offset,
+        "given_scale_at": blocks[GIVEN_SCALE].offset if spec.scale == "N" and GIVEN_SCALE in blocks else None,
+        "initial_at": initial[0].offset,
+        "initial_uses": uses(frozenset().union(*(block.roots for block in initial))),
+        "rates_use": _parameters_of(program, program.rates),
+        "work": program.sizes["work"],
+    }

@@ -1,0 +1,56 @@
+"""Checks that need numbers: they run the generated module on the spec's values and on random states."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from epispec.compiler.program import Program
+from epispec.errors import Fault, InputError
+from epispec.spec.transitions import not_zero_when_empty
+from epispec.spec.types import initial_name
+
+_PROBES = 128
+_ROUNDING = 1e-9
+
+
+def probe_module(text: str, program: Program) -> None:
+    module: dict[str, Any] = {}
+    exec(compile(text, "<generated module>", "exec"), module)
+    with np.errstate(all="ignore"):
+        faults = [*_initial_faults(module, program), *_empty_source_faults(module, program)]
+    if faults:
+        raise InputError.of(faults)
+
+
+def _initial_faults(module: dict[str, Any], program: Program) -> Iterator[Fault]:
+    spec = program.spec
+    p = module["_values"](module["_GIVEN"][: len(module["PARAMETERS"])])
+    places = {entry.name: entry.place for entry in (*spec.parameters, *spec.constants, *spec.definitions)}
+    sound = True
+    for compartment in spec.compartments:
+        name = initial_name(compartment.name)
+        for cell, count in zip(spec.cell_names(compartment), p[program.blocks[name].offset :], strict=False):
+            if not 0 <= count < np.inf:
+                sound = False
+                yield Fault("E127", f"{cell} starts at {count:g}", "A count must be zero or more.", places[name])
+                break
+    scale = p[program.blocks[spec.scale].offset]
+    if sound and not 0 < scale < np.inf:
+        yield Fault("E127", f"the population is {scale:g}", "Give a positive number.", places[spec.scale])
+
+
+def _empty_source_faults(module: dict[str, Any], program: Program) -> Iterator[Fault]:
+    random = np.random.default_rng(0)
+    theta = module["_GIVEN"][: len(module["PARAMETERS"])]
+    p = module["_values"](np.where(theta == 0, 0.37, theta))  # a parameter at zero would hide the fault
+    shape = (program.sizes["x"], _PROBES)
+    x = np.ceil(10 ** random.uniform(0, 4, shape)) * (random.random(shape) > 0.25)
+    t = program.spec.start + 10 ** random.uniform(-2, 3.5, _PROBES)
+    rates = np.zeros((len(module["TRANSITIONS"]), _PROBES))
+    module["_rates"](t, x, p, np.zeros((program.sizes["work"], _PROBES)), rates)
+    cells = (entry for entry in program.spec.transitions for _ in range(program.size(entry.indices)))
+    for transition, source, rate in zip(cells, module["_ABOUT"]["sources"], np.abs(rates), strict=True):
+        usual = np.median(np.nan_to_num(rate, posinf=0))
+        if transition.source and np.any(rate[x[source] == 0] > _ROUNDING * usual):
+            yield not_zero_when_empty(transition, transition.source.name)

@@ -1,0 +1,164 @@
+"""Formulas as SymPy expressions.
+
+Conditions and kinks are opaque functions with stated derivatives. SymPy's own Piecewise, Min and
+relations rewrite their arguments, which is slow and would move the thresholds that users wrote.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import sympy
+
+from epispec.spec.formula import Call, Formula, Name, Number, Sum
+
+Expr = Any  # SymPy ships no usable annotations
+
+_LARGEST_EXACT = 10**15
+_LARGEST_EXACT_POWER = 64
+
+
+class Condition(sympy.Function):
+    """True or false, and so flat wherever it is differentiable."""
+
+    sign = ""
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return sympy.S.Zero
+
+
+class Comparison(Condition):
+    pass
+
+
+COMPARISONS = {
+    sign: type(name, (Comparison,), {"sign": sign})
+    for sign, name in {"<": "Lt", "<=": "Le", ">": "Gt", ">=": "Ge", "==": "Equal", "!=": "Unequal"}.items()
+}
+Less = COMPARISONS["<"]
+
+
+class Both(Condition):
+    sign = "and"
+
+
+class Either(Condition):
+    sign = "or"
+
+
+class Negated(Condition):
+    sign = "not"
+
+
+class Where(sympy.Function):
+    @classmethod
+    def eval(cls, condition: Expr, then: Expr, otherwise: Expr) -> Expr:
+        return then if then == otherwise else None
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        condition, then, otherwise = self.args
+        return Where(condition, then.diff(symbol), otherwise.diff(symbol))
+
+
+class Minimum(sympy.Function):
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        left, right = self.args
+        return Where(Less(left, right), left.diff(symbol), right.diff(symbol))
+
+
+class Maximum(sympy.Function):
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        left, right = self.args
+        return Where(Less(left, right), right.diff(symbol), left.diff(symbol))
+
+
+class Absolute(sympy.Function):
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return Where(Less(self.args[0], 0), -1, 1) * self.args[0].diff(symbol)
+
+
+class Floor(sympy.Function):
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return sympy.S.Zero
+
+
+class Remainder(sympy.Function):
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        left, right = self.args
+        return left.diff(symbol) - Floor(left / right) * right.diff(symbol)
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    """SymPy raises numeric factors exactly, which a huge power would make last for ever."""
+    if exponent.is_Rational and abs(exponent.p) > _LARGEST_EXACT_POWER:
+        exponent = sympy.Float(exponent)
+    result = base**exponent
+    large = [r for r in result.atoms(sympy.Rational) if max(abs(r.p), r.q) > _LARGEST_EXACT]
+    return result.xreplace({rational: sympy.Float(rational) for rational in large})
+
+
+def _balanced(function: Callable[[Expr, Expr], Expr]) -> Callable[..., Expr]:
+    """A function of two arguments applied to many, as a shallow tree."""
+
+    def apply(*arguments: Expr) -> Expr:
+        half = len(arguments) // 2
+        return function(apply(*arguments[:half]), apply(*arguments[half:])) if half > 1 else reduce(function, arguments)
+
+    return apply
+
+
+_NUMERIC: dict[str, Callable[..., Expr]] = {
+    "+": sympy.Add,
+    "*": sympy.Mul,
+    "neg": lambda value: -value,
+    "inv": lambda value: 1 / value,
+    "**": _power,
+    "pi": lambda: sympy.pi,
+    "exp": lambda value: sympy.exp(value, evaluate=value.is_Number),  # else exp(n*log(2)) is worked out exactly
+    "log": sympy.log,
+    "sqrt": sympy.sqrt,
+    "sin": sympy.sin,
+    "cos": sympy.cos,
+    "tanh": sympy.tanh,
+    "abs": Absolute,
+    "floor": Floor,
+    "mod": Remainder,
+    "min": _balanced(Minimum),
+    "max": _balanced(Maximum),
+    **COMPARISONS,
+}
+_LOGICAL: dict[str, Callable[..., Expr]] = {"and": _balanced(Both), "or": _balanced(Either), "not": Negated}
+
+
+def to_sympy(formula: Formula, leaf: Callable[[Name | Sum], Expr]) -> Expr:
+    """The formula's numeric value. `leaf` says what names and sums become."""
+    value = _convert(formula, leaf)
+    return Where(value, 1, 0) if isinstance(value, Condition) else value
+
+
+def _condition(formula: Formula, leaf: Callable[[Name | Sum], Expr]) -> Expr:
+    value = _convert(formula, leaf)
+    return value if isinstance(value, Condition) else COMPARISONS["!="](value, 0)
+
+
+def _convert(formula: Formula, leaf: Callable[[Name | Sum], Expr]) -> Expr:
+    if isinstance(formula, Number):
+        is_whole = formula.value.is_integer() and abs(formula.value) <= _LARGEST_EXACT
+        return sympy.Integer(int(formula.value)) if is_whole else sympy.Float(formula.value)
+    if not isinstance(formula, Call):
+        return leaf(formula)
+    if formula.function == "if":
+        condition, *branches = formula.arguments
+        return Where(_condition(condition, leaf), *(to_sympy(branch, leaf) for branch in branches))
+    if formula.function in _LOGICAL:
+        return _LOGICAL[formula.function](*(_condition(part, leaf) for part in formula.arguments))
+    return _NUMERIC[formula.function](*(to_sympy(part, leaf) for part in formula.arguments))
+
+
+def partial_derivatives(expression: Expr, symbols: list[Expr]) -> dict[Expr, Expr]:
+    """The derivatives that are not zero. Long sums are taken term by term, to stay linear in their size."""
+    terms: dict[Expr, list[Expr]] = {symbol: [] for symbol in symbols}
+    for term in sympy.Add.make_args(expression):
+        for symbol in term.free_symbols & terms.keys():
+            terms[symbol].append(sympy.powsimp(term.diff(symbol), combine="exp", deep=False))
+    return {symbol: total for symbol, parts in terms.items() if (total := sympy.Add(*parts)) != 0}

@@ -1,0 +1,1 @@
+"""A model joined to the compiled kernels: what simulators and estimators share."""

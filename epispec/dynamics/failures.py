@@ -1,0 +1,42 @@
+"""Words for a run that cannot go on: the transition, the time and the state."""
+
+import numpy as np
+
+from epispec.errors import ComputationError
+from epispec.model import Model
+
+
+def _where(model: Model, t: float, x: np.ndarray) -> str:
+    return f"at t = {t:.6g}, with {model.state_text(x)}"
+
+
+def bad_rate(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError | None:
+    """The error for a rate that is negative or not a number at this state, if one is."""
+    rates = model.rates(t, np.maximum(x[: len(model.compartments)], 0), p)
+    if np.all(rates >= 0):
+        return None
+    worst = int(np.argmin(rates))  # NaN comes first
+    value = "not a number" if np.isnan(rates[worst]) else f"negative ({rates[worst]:.6g})"
+    message = f"the rate of '{model.transitions[worst]}' is {value} {_where(model, t, x)}"
+    hint = "A rate must be zero or more at every state and time that a run can reach. max(0, ...) bounds one."
+    return ComputationError("E301", message, hint)
+
+
+def explosion(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError:
+    rates = model.rates(t, x[: len(model.compartments)], p)
+    fastest = int(np.argmax(rates))
+    message = f"the model explodes: '{model.transitions[fastest]}' has rate {rates[fastest]:.3g} {_where(model, t, x)}"
+    return ComputationError("E303", message, "Check that rate, limit the growth, or stop earlier with --until.")
+
+
+def stalled(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError:
+    """Why a run stopped at this state. A solver halts just short of a time where a rate turns NaN."""
+    just_after = t + 1e-9 * max(abs(t), 1)
+    return bad_rate(model, p, t, x) or bad_rate(model, p, just_after, x) or explosion(model, p, t, x)
+
+
+def negative_count(model: Model, transition: int, t: float, x: np.ndarray) -> ComputationError:
+    """`x` is the state before the jump."""
+    emptied = model.compartments[int(np.argmin(x[: len(model.compartments)] + model.jumps[transition]))]
+    message = f"'{model.transitions[transition]}' would make {emptied} negative {_where(model, t, x)}"
+    return ComputationError("E302", message, f"Its rate must be zero when there are too few in {emptied}.")

@@ -1,0 +1,101 @@
+"""The linear noise approximation along a schedule of rows, for many parameter vectors at once."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epispec.dynamics import failures
+from epispec.dynamics.flow import Flow
+from epispec.dynamics.jumps import Counters
+from epispec.errors import ComputationError
+from epispec.model import Model
+from epispec.numerics.frames import Frame, lanes
+from epispec.numerics.kalman import run_rows
+
+_WORK_PER_CALL = 2_000_000  # equations times rows, so that Ctrl-C is heard between calls
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Rows in time order within each series, and their entries in row order (see numerics.kalman)."""
+
+    times: np.ndarray
+    restarts: np.ndarray  # whether a row begins a series
+    row: np.ndarray
+    kind: np.ndarray
+    target: np.ndarray  # which of `sums`
+    value: np.ndarray
+    sums: Sequence[Sequence[int]]
+    counters: Counters = ()
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """A column for each parameter vector and a row for each entry, given the entries before it."""
+
+    mean: np.ndarray
+    variance: np.ndarray
+    score: np.ndarray
+
+
+class Gaussian:
+    """`spread=False` follows the ODE alone. `offset=True` linearises around one path: the contrast."""
+
+    def __init__(
+        self, model: Model, schedule: Schedule, spread: bool = True, offset: bool = False, rtol: float = 1e-7
+    ) -> None:
+        self.model, self.schedule = model, schedule
+        span = (float(schedule.times.min()), float(schedule.times.max()))
+        self.flow = Flow(model, span, schedule.counters, spread, int(offset), rtol)
+        width, entries = self.flow.width, len(schedule.row)
+        self.walk = Frame(
+            flow=self.flow.frame,
+            offset=offset,
+            compartments=len(model.compartments),
+            initial_at=model.about["initial_at"],
+            times=np.ascontiguousarray(schedule.times, dtype=float),
+            restarts=schedule.restarts.astype(np.int64),
+            row_start=np.searchsorted(schedule.row, np.arange(len(schedule.times) + 1)),
+            kind=schedule.kind.astype(np.int64),
+            target=schedule.target.astype(np.int64),
+            value=schedule.value.astype(float),
+            sum_start=np.cumsum([0, *map(len, schedule.sums)]),
+            sum_at=np.array([cell for cells in schedule.sums for cell in cells], dtype=np.int64),
+            gain=lanes(self.flow.frame.n, width),
+            predicted=lanes(entries, width),
+            variance=lanes(entries, width),
+            score=lanes(entries, width),
+            loglik=lanes(1, width),
+        )
+
+    def _passes(self, thetas: np.ndarray) -> Iterator[int]:
+        """Run the rows for one batch of lanes after another. Yields the number of lanes in use."""
+        p, width, rows = self.model.values(thetas), self.flow.width, len(self.schedule.times)
+        stride = max(1, _WORK_PER_CALL // self.flow.frame.size // 20)
+        for first in range(0, len(thetas), width):
+            self.flow.prepare(p[:, first : first + width])
+            self.walk.loglik[:] = 0
+            for row in range(0, rows, stride):
+                run_rows(self.walk, row, min(rows, row + stride))
+                self.flow.check_interruption()
+            yield min(width, len(thetas) - first)
+
+    def loglik(self, thetas: np.ndarray) -> np.ndarray:
+        """One value for each row of `thetas`; minus infinity where the equations fail."""
+        values = np.concatenate([self.walk.loglik[0, :used].copy() for used in self._passes(thetas)])
+        values[~(values < np.inf)] = -np.inf
+        return values
+
+    def predictions(self, thetas: np.ndarray) -> Predictions:
+        walk = self.walk
+        parts = [
+            [array[:, :used].copy() for array in (walk.predicted, walk.variance, walk.score)]
+            for used in self._passes(thetas)
+        ]
+        return Predictions(*map(np.hstack, zip(*parts, strict=True)))
+
+    def failure(self) -> ComputationError:
+        """Why the first lane of the last pass turned NaN."""
+        frame = self.flow.frame
+        return failures.stalled(self.model, frame.p[:, 0], frame.failed_at, frame.last[:, 0])

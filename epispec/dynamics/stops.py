@@ -1,0 +1,54 @@
+"""The times at which a solver must halt, so that it never steps over a change in the rates."""
+
+from typing import Any
+
+import numpy as np
+
+from epispec.errors import ComputationError
+from epispec.model import Model
+from epispec.numerics.frames import Frame, lanes
+from epispec.numerics.ranges import RANGE
+from epispec.numerics.switches import find_pulses, find_switches
+
+_MOST_SWITCHES = 200_000
+_MOST_WINDOWS = 10_000
+
+
+def switch_times(model: Model, p: np.ndarray, start: float, end: float) -> np.ndarray:
+    """Where a threshold on t changes its branch: the first float of each new branch in (start, end]."""
+    if not model.about["switches"] or end <= start:
+        return np.empty(0)
+    found = _scan(model, p, find_switches, _MOST_SWITCHES, start, end)
+    if found is None:
+        message = f"the rates switch more than {_MOST_SWITCHES:,} times between t = {start:g} and {end:g}"
+        raise ComputationError("E305", message, "Check the thresholds on t, or use a shorter span.")
+    return found
+
+
+def pulse_times(model: Model, p: np.ndarray, start: float, end: float) -> np.ndarray:
+    """Extra halts around smooth pulses that an adaptive step could miss."""
+    if not model.about["forcings"] or end <= start:
+        return np.empty(0)
+    found = _scan(model, p, find_pulses, _MOST_WINDOWS, start, end)
+    assert found is not None
+    return found
+
+
+def _scan(model: Model, p: np.ndarray, search: Any, room: int, start: float, end: float) -> np.ndarray | None:
+    outputs = model.about["switches"] + model.about["forcings"]
+    scan = Frame(
+        function=model.kernel("_timing", 1, "ranges"),
+        switches=model.about["switches"],
+        outputs=outputs,
+        p=np.ascontiguousarray(p),
+        time=lanes(1, 2, item=RANGE),
+        work=lanes(model.about["work"], 2, item=RANGE),
+        out=lanes(outputs, 2, item=RANGE),
+        sampled=lanes(outputs, 2, item=RANGE),
+        lowest=np.zeros(outputs),
+        highest=np.zeros(outputs),
+        found=np.empty(room),
+        room=room,
+    )
+    count = search(scan, float(start), float(end))
+    return scan.found[:count].copy() if count >= 0 else None

@@ -1,0 +1,95 @@
+"""From what a user names (a spec, a generated module, a bundled spec) to a `Model`."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from epispec import cache
+from epispec.errors import InputError, Place, quoted, suggest
+from epispec.files import PathLike, decode, read_bytes
+from epispec.model import Model
+from epispec.spec.limits import SPEC_BYTES
+from epispec.version import MODULE_FORMAT
+
+if TYPE_CHECKING:
+    from epispec.spec.types import Spec
+
+ModelLike = Model | ModuleType | PathLike
+
+_PACKAGE = Path(__file__).parent
+# Inside the package in a wheel, beside it in a checkout.
+BUNDLED = _PACKAGE / "specs" if (_PACKAGE / "specs").is_dir() else _PACKAGE.parent / "specs"
+
+_MODULE_MARK = re.compile(r"# epispec module, format (\d+)$", re.MULTILINE)
+_MODULE_BYTES = 200_000_000
+_COMPILER_FILES = ("version.py", "spec/*.py", "spec/*.json", "compiler/*.py", "compiler/templates/*")
+
+
+def bundled_names() -> list[str]:
+    return sorted(path.stem for path in BUNDLED.glob("*.yaml"))
+
+
+def load(model: ModelLike, *, parameters: Mapping[str, float] | None = None) -> Model:
+    """Load a spec, a generated module or a bundled spec, with `parameters` in place of its own values."""
+    if isinstance(model, ModuleType):
+        model = getattr(model, "__file__", None) or model.__name__
+    if not isinstance(model, Model):
+        path = locate(model)
+        model = _load_module(path) if path.suffix == ".py" else Model(_compiled(path))
+    return model.with_values(parameters)
+
+
+def locate(source: PathLike) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        hint = "Give a path, the name of a bundled spec, or what epispec.load returned."
+        raise InputError("E200", f"a {type(source).__name__} is not a model", hint)
+    path = Path(source)
+    if os.path.isfile(path) or path.suffix or path.name != str(source):
+        return path
+    if (name := path.name.lower().replace("-", "_")) in bundled_names():
+        return BUNDLED / f"{name}.yaml"
+    choices = [*bundled_names(), *(spec.name for spec in Path().glob("*.y*ml"))]
+    hint = suggest(path.name, choices, "Give the path of a spec. 'epispec examples' lists the bundled ones.")
+    raise InputError("E001", f"{quoted(source)} is neither a file nor a bundled spec", hint)
+
+
+def spec_of(model: Model) -> "Spec":
+    """The spec that a module carries."""
+    from epispec.spec.reader import read_spec
+
+    return read_spec(model.module._SPEC, f"{model.name}.yaml")
+
+
+def _compiled(path: Path) -> str:
+    text = decode(read_bytes(path, SPEC_BYTES), str(path))
+    key = cache.digest(text, path.stem, cache.source_digest(*_COMPILER_FILES))
+    if stored := cache.read("modules", key):
+        return stored.decode()
+    from epispec.spec.reader import read_spec
+
+    spec = read_spec(text, str(path))
+    from epispec.compiler import compile_spec  # only now, so that a faulty spec is refused before SymPy loads
+
+    module = compile_spec(spec)
+    cache.write("modules", key, module.encode())
+    return module
+
+
+def _load_module(path: Path) -> Model:
+    text, place = decode(read_bytes(path, _MODULE_BYTES), str(path)), Place(str(path))
+    mark = _MODULE_MARK.search(text)
+    if not mark:
+        raise InputError("E108", "this is not a generated module", "Make one with 'epispec compile'.", place)
+    if int(mark[1]) > MODULE_FORMAT:
+        message = f"the module has format {mark[1]}, and this release reads format {MODULE_FORMAT}"
+        raise InputError("E107", message, "Upgrade epispec, or compile the spec again.", place)
+    try:
+        model = Model(text)
+        model.module._TABLES  # noqa: B018 (the last statement: a file that was cut short lacks it)
+    except Exception as error:
+        message = f"the module is damaged ({type(error).__name__}: {error})"
+        raise InputError("E108", message, "Compile its spec again.", place) from None
+    return model

@@ -1,0 +1,87 @@
+"""What every stochastic kernel does with a batch of runs: load one into a lane, record it, put it back.
+
+A kernel advances each run from `start` to `end`, a span in which no rate jumps, and records it at
+times[first:last], which all lie before `end`. `room` is the kernel's own workspace.
+"""
+
+from epispec.numerics.frames import unpacked
+from epispec.numerics.jit import Compiled, routine
+from epispec.numerics.packs import lane_count
+from epispec.numerics.streams import WORDS
+
+DONE, CANCELLED, BAD_RATE, NEGATIVE_COUNT, MANY_EVENTS, LOG_FULL = range(6)
+POLL_MASK = 2**12 - 1  # steps between looks at the cancel flag
+
+
+@routine
+def load_run(batch: Compiled, room: Compiled, run: int, lane: int) -> None:
+    width, x, stream = lane_count(room.x[0]), unpacked(room.x), unpacked(room.stream)
+    for i in range(batch.n):
+        x[i * width + lane] = batch.states[run * batch.n + i]
+    for word in range(WORDS):
+        stream[word * width + lane] = batch.streams[run * WORDS + word]
+
+
+@routine
+def store_run(batch: Compiled, room: Compiled, run: int, lane: int) -> None:
+    width, x, stream = lane_count(room.x[0]), unpacked(room.x), unpacked(room.stream)
+    for i in range(batch.n):
+        batch.states[run * batch.n + i] = x[i * width + lane]
+    for word in range(WORDS):
+        batch.streams[run * WORDS + word] = stream[word * width + lane]
+
+
+@routine
+def record_before(batch: Compiled, room: Compiled, run: int, lane: int, row: int, t: float) -> int:
+    """Record the lane's state at the times from `row` on that precede t. Returns the next row."""
+    width, x, n = lane_count(room.x[0]), unpacked(room.x), batch.n
+    while row < batch.last and batch.times[row] < t:
+        record = batch.records[(run * batch.rows + row) * n :]
+        for i in range(n):
+            record[i] = x[i * width + lane]
+        row += 1
+    return row
+
+
+@routine
+def fail(batch: Compiled, room: Compiled, status: int, lane: int, t: float) -> int:
+    width, x = lane_count(room.x[0]), unpacked(room.x)
+    batch.failed_at = t
+    for i in range(batch.n):
+        batch.failed_state[i] = x[i * width + lane]
+    return status
+
+
+@routine
+def jump(batch: Compiled, x: Compiled, transition: int, times: float) -> bool:
+    """Make the transition so many times in a single run. Returns whether all counts are still zero or more."""
+    jumps, sound = batch.jumps, True
+    for entry in range(jumps.start[transition], jumps.start[transition + 1]):
+        x[jumps.at[entry]] += times * jumps.step[entry]
+        sound &= x[jumps.at[entry]] >= 0
+    return sound
+
+
+@routine
+def fire(batch: Compiled, room: Compiled, run: int, transition: int, t: float) -> int:
+    """One event of a single run, entered in the log if there is one. Returns a status."""
+    if not jump(batch, room.x, transition, 1.0):
+        jump(batch, room.x, transition, -1.0)
+        batch.failed_transition = transition
+        return fail(batch, room, NEGATIVE_COUNT, 0, t)
+    if batch.log_room:
+        if batch.logged == batch.log_room:
+            return LOG_FULL
+        batch.log_run[batch.logged], batch.log_transition[batch.logged] = run, transition
+        batch.log_time[batch.logged] = t
+        batch.logged += 1
+    return DONE
+
+
+@routine
+def poll(batch: Compiled, room: Compiled, lane: int, t: float, runs_done: int, events: int) -> int:
+    """Report progress, and learn whether to stop. Returns a status."""
+    batch.progress = runs_done + (t - batch.start) / (batch.end - batch.start)
+    if events > batch.event_limit:
+        return fail(batch, room, MANY_EVENTS, lane, t)
+    return CANCELLED if batch.cancel[0] else DONE

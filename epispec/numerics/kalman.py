@@ -1,0 +1,118 @@
+"""A pass of the Gaussian filter over rows of entries. Each entry reads or sets a sum of cells of the state.
+
+Entries are taken one at a time, each given those before it. One whose variance has then vanished is fixed
+by a conservation law or an absorbing state, and adds nothing: so the likelihood is that of the reduced coordinates.
+With `offset`, the mean is a path that is never corrected plus a deviation in the last column: Guy et al.'s contrast.
+"""
+
+import math
+
+from epispec.numerics.jit import Compiled, inlined, kernel, routine
+from epispec.numerics.packs import absolute, log, where
+from epispec.numerics.stepper import advance
+
+PEEK, START, RESET, EXACT = range(4)
+
+_CANCELLED = 1e-10  # of a variance before its row's updates: what is left below this is rounding error
+_NEGLIGIBLE = 1e-11  # a variance in counts that only rounding error in an empty compartment gives
+
+
+@routine
+def _project(walk: Compiled, entry: int) -> None:
+    """The mean and variance of an entry, and in `gain` its covariance with the state."""
+    flow, target = walk.flow, walk.target[entry]
+    n, count, matrix = flow.n, flow.count, flow.y[flow.n :]
+    walk.predicted[entry] = 0.0
+    walk.variance[entry] = 0.0
+    for i in range(flow.spread):
+        walk.gain[i] = 0.0
+    for member in range(walk.sum_start[target], walk.sum_start[target + 1]):
+        cell = walk.sum_at[member]
+        walk.predicted[entry] += flow.y[cell]
+        if walk.offset:
+            walk.predicted[entry] += matrix[cell * count + n]
+        for i in range(flow.spread):
+            walk.gain[i] += matrix[cell * count + i]
+    if flow.spread:
+        for member in range(walk.sum_start[target], walk.sum_start[target + 1]):
+            walk.variance[entry] += walk.gain[walk.sum_at[member]]
+
+
+@routine
+def _condition(walk: Compiled, innovation: Compiled, precision: Compiled) -> None:
+    flow, gain = walk.flow, walk.gain
+    n, count, matrix = flow.n, flow.count, flow.y[flow.n :]
+    for i in range(flow.spread):
+        weight = gain[i] * precision
+        if walk.offset:
+            matrix[i * count + n] += weight * innovation
+        else:
+            flow.y[i] += weight * innovation
+        for j in range(i + 1):
+            reduced = matrix[i * count + j] - weight * gain[j]
+            matrix[i * count + j] = reduced
+            matrix[j * count + i] = reduced
+
+
+@routine
+def _pin(walk: Compiled, cell: int, value: float) -> None:
+    """Make a cell known exactly, free of the rounding error that an update leaves."""
+    flow = walk.flow
+    matrix = flow.y[flow.n :]
+    if walk.offset:
+        matrix[cell * flow.count + flow.n] = value - flow.y[cell]
+    else:
+        flow.y[cell] = value + 0.0 * flow.y[cell]  # a failed lane stays NaN
+    for i in range(flow.spread):
+        matrix[cell * flow.count + i] = 0.0
+        matrix[i * flow.count + cell] = 0.0
+
+
+@inlined
+def _observe_exactly(walk: Compiled, entry: int) -> None:
+    threshold = _CANCELLED * walk.variance[entry] + (0.0 if walk.offset else _NEGLIGIBLE)
+    _project(walk, entry)
+    value, variance = walk.value[entry], walk.variance[entry]
+    innovation = value - walk.predicted[entry]
+    is_random = variance > threshold
+    precision = where(is_random, 1.0 / variance, 0.0)
+    density = -0.5 * (log(2 * math.pi * variance) + innovation * innovation * precision)
+    agrees = absolute(innovation) <= 1e-5 + 1e-9 * abs(value)
+    walk.score[entry] = where(is_random, density, where(agrees, 0.0, -math.inf))
+    walk.variance[entry] = where(is_random, variance, 0.0)
+    walk.loglik[0] += walk.score[entry]
+    _condition(walk, innovation, precision)
+
+
+@routine
+def _restart(walk: Compiled) -> None:
+    flow = walk.flow
+    for i in range(flow.size):
+        flow.y[i] = 0.0
+    for i in range(walk.compartments):
+        flow.y[i] = flow.p[walk.initial_at + i]
+    flow.next_stop = 0
+
+
+@kernel
+def run_rows(walk: Compiled, first: int, last: int) -> None:
+    flow = walk.flow
+    for row in range(first, last):
+        if walk.restarts[row]:
+            _restart(walk)
+        else:
+            advance(flow, walk.times[row - 1], walk.times[row])
+        for entry in range(walk.row_start[row], walk.row_start[row + 1]):
+            if walk.kind[entry] == EXACT:
+                _project(walk, entry)
+        for entry in range(walk.row_start[row], walk.row_start[row + 1]):
+            kind, member = walk.kind[entry], walk.sum_start[walk.target[entry]]
+            if kind == PEEK:
+                _project(walk, entry)
+            elif kind == START:
+                flow.y[walk.sum_at[member]] = walk.value[entry]
+            else:
+                if kind == EXACT:
+                    _observe_exactly(walk, entry)
+                if walk.sum_start[walk.target[entry] + 1] == member + 1:
+                    _pin(walk, walk.sum_at[member], walk.value[entry])

@@ -1,0 +1,167 @@
+"""What stochastic simulators share: a batch of runs, taken from stop to stop by one kernel."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epispec.dynamics import failures
+from epispec.dynamics.jumps import Counters, sparse_jumps
+from epispec.dynamics.stops import switch_times
+from epispec.errors import ComputationError
+from epispec.model import Model
+from epispec.numerics import batches
+from epispec.numerics.frames import Frame, lanes
+from epispec.numerics.streams import WORDS
+from epispec.simulators.growth import expected_events
+
+_EVENTS_BEFORE_CHECK = 4_000_000
+_FIRST_LOG_ROOM = 2**16
+_MOST_LOGGED = 50_000_000
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a method needs to know to choose its kernel."""
+
+    model: Model
+    counters: Counters = ()
+    dt: float | None = None
+    log: bool = False
+
+    @property
+    def n(self) -> int:
+        return len(self.model.compartments) + len(self.counters)
+
+    def room(self, width: int, **more: Any) -> Frame:
+        """A workspace with what every kernel uses, and `more`."""
+        model = self.model
+        return Frame(
+            function=model.kernel("_rates", width, "runs"),
+            time=lanes(1, width),
+            x=lanes(self.n, width),
+            stream=lanes(WORDS, width, np.uint64),
+            work=lanes(model.about["work"], width),
+            rates=lanes(len(model.transitions), width),
+            **more,
+        )
+
+
+# Given the setting and the number of runs in a batch: a kernel(batch, room) and its room.
+Method = Callable[[Setting, int], tuple[Any, Frame]]
+
+
+class Cancelled(Exception):
+    """Another thread asked for the work to stop."""
+
+
+class Engine:
+    """Advances batches of up to `runs` runs within `span`. It serves one thread at a time."""
+
+    def __init__(self, method: Method, setting: Setting, runs: int, span: tuple[float, float]) -> None:
+        self.setting, self.model, self.span = setting, setting.model, span
+        self.kernel, self.room = method(setting, runs)
+        self.batch = Frame(
+            n=setting.n,
+            compartments=len(self.model.compartments),
+            jumps=sparse_jumps(self.model, setting.counters),
+            p=np.empty(0),
+            runs=0,
+            states=np.empty(0),
+            streams=np.empty(0, np.uint64),
+            start=0.0,
+            end=1.0,
+            times=np.empty(0),
+            first=0,
+            last=0,
+            rows=0,
+            records=np.empty(0),
+            cancel=np.zeros(1, np.int64),
+            progress=0.0,
+            event_limit=_EVENTS_BEFORE_CHECK,
+            failed_at=0.0,
+            failed_transition=0,
+            failed_state=np.zeros(setting.n),
+            logged=0,
+            log_room=0,
+            log_run=np.empty(0, np.int32),
+            log_transition=np.empty(0, np.int32),
+            log_time=np.empty(0),
+        )
+        self.use_values(self.model.values())
+        if setting.log:
+            self._grow_log(_FIRST_LOG_ROOM)
+
+    def use_values(self, p: np.ndarray) -> None:
+        self.batch.p = np.ascontiguousarray(p)
+        self.stops = switch_times(self.model, p, *self.span)
+
+    def initial_states(self, runs: int) -> np.ndarray:
+        states = np.zeros((runs, self.setting.n))
+        states[:, : len(self.model.compartments)] = self.model.initial_counts(self.batch.p)
+        return states
+
+    def advance(self, states: np.ndarray, streams: np.ndarray, start: float, times: np.ndarray) -> np.ndarray:
+        """Take the runs from `start` to the last of `times`, in place. Returns records[run, time, cell]."""
+        batch, end = self.batch, float(times[-1])
+        records = np.empty((len(states), len(times), self.setting.n))
+        batch.states, batch.streams, batch.runs = states, streams, len(states)
+        batch.times, batch.records, batch.rows, batch.last, batch.logged = times, records, len(times), 0, 0
+        for halt in (*self.stops[(self.stops > start) & (self.stops < end)], end):
+            if halt > start:
+                batch.start, batch.end, batch.progress = start, halt, 0.0
+                batch.first, batch.last = batch.last, np.searchsorted(times, halt)
+                self._run_span()
+            start = halt
+        records[:, -1] = states
+        return records
+
+    def cancel(self) -> None:
+        self.batch.cancel[0] = 1
+
+    def share_done(self) -> float:
+        """Of the batch in hand; another thread may ask."""
+        batch, (start, end) = self.batch, self.span
+        within = (batch.end - batch.start) * batch.progress / max(batch.runs, 1)
+        return min(1.0, max(0.0, (batch.start - start + within) / (end - start))) if end > start else 0.0
+
+    def log(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The run, time and transition of each event of the last batch, run by run."""
+        batch = self.batch
+        order = np.argsort(batch.log_run[: batch.logged], kind="stable")
+        return batch.log_run[order].astype(np.int64), batch.log_time[order], batch.log_transition[order]
+
+    def _run_span(self) -> None:
+        """A kernel that needs more room or a higher limit starts the span again, and so gives the same runs."""
+        batch = self.batch
+        before = batch.states.copy(), batch.streams.copy(), batch.logged
+        while (status := self.kernel(batch, self.room)) != batches.DONE:
+            self._attend_to(status)
+            batch.states[:], batch.streams[:], batch.logged = before
+        if batch.cancel[0]:
+            raise Cancelled
+
+    def _attend_to(self, status: int) -> None:
+        batch = self.batch
+        where = (batch.failed_at, batch.failed_state)
+        if status == batches.CANCELLED:
+            raise Cancelled
+        if status == batches.BAD_RATE:
+            raise failures.stalled(self.model, batch.p, *where)
+        if status == batches.NEGATIVE_COUNT:
+            raise failures.negative_count(self.model, batch.failed_transition, *where)
+        if status == batches.MANY_EVENTS:
+            batch.event_limit = 4 * (batch.event_limit + expected_events(self.model, batch.p, *where, batch.end))
+        else:
+            self._grow_log(4 * batch.log_room)
+
+    def _grow_log(self, room: int) -> None:
+        batch = self.batch
+        if batch.log_room >= _MOST_LOGGED:
+            message = f"the event log would have more than {_MOST_LOGGED:,} rows"
+            raise ComputationError("E304", message, "Use fewer runs or a shorter span, or record counts instead.")
+        batch.log_room = room = min(room, _MOST_LOGGED)
+        for name in ("log_run", "log_transition", "log_time"):
+            old = getattr(batch, name)
+            setattr(batch, name, np.concatenate([old, np.empty(room - len(old), old.dtype)]))

@@ -1,0 +1,37 @@
+"""Tells a run that is merely long from one that would never end, by the ODE from its present state."""
+
+import warnings
+
+import numpy as np
+
+from epispec.dynamics import failures
+from epispec.errors import ComputationError
+from epispec.model import Model
+
+MOST_EVENTS = 1e11  # about half an hour of exact simulation
+_EXPLOSIVE_GROWTH = 1e3
+
+
+def expected_events(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: float) -> int:
+    """The events still to come before `end`. Raises an error if there are too many to simulate."""
+    from scipy.integrate import solve_ivp
+
+    counts = x[: len(model.compartments)]
+
+    def slopes(now: float, y: np.ndarray) -> np.ndarray:
+        rates = np.nan_to_num(model.rates(min(now, np.nextafter(end, t)), np.maximum(y[:-1], 0), p), posinf=1e200)
+        return np.append(rates @ model.jumps, rates.sum())
+
+    def room_left(now: float, y: np.ndarray) -> float:
+        return MOST_EVENTS - y[-1]
+
+    room_left.terminal = True  # type: ignore[attr-defined]
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        path = solve_ivp(slopes, (t, end), np.append(counts, 0), "BDF", events=room_left, rtol=1e-4)
+    if path.status == 0:
+        return int(path.y[-1, -1])
+    if path.status < 0 or path.y[:-1, -1].sum() > _EXPLOSIVE_GROWTH * max(model.scale(p), 1):
+        raise failures.explosion(model, p, t, x)
+    message = f"a run would take more than {MOST_EVENTS:.0e} events; at t = {t:.6g} it has {model.state_text(x)}"
+    raise ComputationError("E304", message, "Use --method tau or ode, or stop earlier with --until.")

@@ -1,0 +1,49 @@
+"""`ode` and `lna`: the deterministic limit, and the Gaussian spread around it."""
+
+import numpy as np
+
+from epispec.dynamics.gaussian import Gaussian, Schedule
+from epispec.dynamics.jumps import Counters
+from epispec.errors import ComputationError
+from epispec.memory import require_room
+from epispec.model import Model
+from epispec.numerics.kalman import PEEK, RESET
+
+_TOLERANCE = 1e-9
+
+
+def solve(model: Model, times: np.ndarray, counters: Counters, spread: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Means and standard deviations, [time, cell]. A counter holds its events since the time before."""
+    compartments = len(model.compartments)
+    cells = compartments + len(counters)
+    require_room("the solver's work", 350.0 * len(times) * cells, "Record less often, with --every.")
+    targets = np.concatenate([np.arange(cells), np.arange(compartments, cells)])
+    kinds = np.repeat([PEEK, RESET], [cells, len(counters)])
+    schedule = Schedule(
+        times=np.append(model.start, times),
+        restarts=np.arange(len(times) + 1) == 0,
+        row=np.repeat(np.arange(1, len(times) + 1), len(targets)),
+        kind=np.tile(kinds, len(times)),
+        target=np.tile(targets, len(times)),
+        value=np.zeros(len(times) * len(targets)),
+        sums=[[cell] for cell in range(cells)],
+        counters=counters,
+    )
+    gaussian = Gaussian(model, schedule, spread=spread, rtol=_TOLERANCE)
+    found = gaussian.predictions(model.theta[None])
+    mean, variance = (part.reshape(len(times), -1)[:, :cells] for part in (found.mean, found.variance))
+    if not np.all(np.isfinite(mean)):
+        raise gaussian.failure()
+    _check_not_negative(model, times, mean[:, :compartments])
+    return np.maximum(mean, 0), np.sqrt(np.maximum(variance, 0))
+
+
+def _check_not_negative(model: Model, times: np.ndarray, mean: np.ndarray) -> None:
+    negative = np.argwhere(mean < -1e-6 * np.abs(mean).max())
+    if len(negative):
+        row, cell = negative[0]
+        name, draining = model.compartments[cell], np.flatnonzero(model.jumps[:, cell] < 0)
+        rates = model.rates(times[row], np.maximum(mean[row], 0), model.values())
+        culprit = model.transitions[draining[np.argmax(rates[draining])]]
+        message = f"'{culprit}' makes {name} negative by t = {times[row]:.6g}, with {model.state_text(mean[row])}"
+        raise ComputationError("E302", message, f"Its rate must be zero when {name} is empty.")

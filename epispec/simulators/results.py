@@ -1,0 +1,155 @@
+"""What `simulate` returns: runs, their summary, or an event log."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epispec.dynamics.clock import dates_of_times
+from epispec.errors import ComputationError
+from epispec.model import Model
+from epispec.report.result import TableResult
+from epispec.simulators import ode
+from epispec.simulators.tally import QUANTILES
+from epispec.version import RESULT_FORMAT, __version__
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CELLS_A_PIECE = 1_000_000
+_RUNS_FOR_BANDS = 20
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Simulation(TableResult):
+    model: Model
+    method: str
+    seed: int | None
+    runs: int
+    times: np.ndarray
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self.model.compartments
+
+    def _title(self) -> str:
+        runs = "" if self.seed is None else f", {self.runs:,} run{'s' * (self.runs != 1)}, seed {self.seed}"
+        return f"{self.model.name}: {self.method}{runs}"
+
+    def _header(self) -> dict[str, Any]:
+        about = {"method": self.method, "runs": self.runs, "seed": self.seed, "model_hash": self.model.hash}
+        return {"format": RESULT_FORMAT, "version": __version__, **about}
+
+    def _table(self, columns: dict[str, Any]) -> "pd.DataFrame":
+        import pandas as pd
+
+        dates = dates_of_times(self.model, columns["time"], self.model.start_date)
+        return pd.DataFrame(columns if dates is None or "date" in columns else {**columns, "date": dates})
+
+    def _plot(self, names: tuple[str, ...], paths: np.ndarray | None, quantiles: np.ndarray | None) -> Any:
+        from epispec.report.path_plot import plot_paths
+
+        limit = None
+        if self.method not in ("ode", "lna"):
+            with suppress(ComputationError):  # runs may stay finite where their limit does not
+                limit = ode.solve(self.model, self.times, (), spread=False)[0]
+        dates = dates_of_times(self.model, self.times, self.model.start_date)
+        times = self.times if dates is None else dates
+        return plot_paths(self._title(), names, times, self.model.time_unit, paths, quantiles, limit)
+
+
+def gaussian_quantiles(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    """Cut at zero, since counts are."""
+    return np.array([np.maximum(mean + NormalDist().inv_cdf(level) * sd, 0) for level in QUANTILES.values()])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Runs(Simulation):
+    """`counts[run, time, compartment]`, and `columns[name][run, time]` for those and for any added column."""
+
+    names: tuple[str, ...]
+    values: np.ndarray
+    spread: np.ndarray | None = None
+
+    @property
+    def counts(self) -> np.ndarray:
+        return self.values[:, :, : len(self.compartments)]
+
+    @property
+    def sd(self) -> np.ndarray | None:
+        """`sd[time, compartment]` for `lna`, else None."""
+        return None if self.spread is None else self.spread[:, : len(self.compartments)]
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        return {name: self.values[:, :, at] for at, name in enumerate(self.names)}
+
+    def to_frame(self) -> "pd.DataFrame":
+        return self._frame_of(0, self.runs)
+
+    def _frames(self) -> Iterator["pd.DataFrame"]:
+        piece = max(1, _CELLS_A_PIECE // self.values[0].size)
+        return (self._frame_of(first, min(first + piece, self.runs)) for first in range(0, self.runs, piece))
+
+    def _frame_of(self, first: int, stop: int) -> "pd.DataFrame":
+        columns = {"run": np.repeat(np.arange(first, stop), len(self.times)), "time": np.tile(self.times, stop - first)}
+        columns |= {name: values[first:stop].ravel() for name, values in self.columns.items()}
+        if self.spread is not None:
+            bands = gaussian_quantiles(self.values[0], self.spread)
+            for at, name in enumerate(self.names):
+                columns |= {f"{name}_sd": self.spread[:, at], f"{name}_q025": bands[0, :, at]}
+                columns |= {f"{name}_q975": bands[-1, :, at]}
+        return self._table(columns)
+
+    def _figure(self) -> Any:
+        if self.spread is not None:
+            return self._plot(self.names, None, gaussian_quantiles(self.values[0], self.spread))
+        enough = self.runs >= _RUNS_FOR_BANDS
+        return self._plot(self.names, self.values, np.quantile(self.values, [*QUANTILES.values()], 0) if enough else None)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Summary(Simulation):
+    """`mean[time, column]`, `sd[time, column]` and `quantiles[level, time, column]`."""
+
+    names: tuple[str, ...]
+    mean: np.ndarray
+    sd: np.ndarray
+    quantiles: np.ndarray
+
+    def to_frame(self) -> "pd.DataFrame":
+        parts = {"mean": self.mean, "sd": self.sd, **dict(zip(QUANTILES, self.quantiles, strict=True))}
+        columns = {f"{name}_{part}": v[:, at] for at, name in enumerate(self.names) for part, v in parts.items()}
+        return self._table({"time": self.times, **columns})
+
+    def _figure(self) -> Any:
+        return self._plot(self.names, None, self.quantiles)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class EventLog(Simulation):
+    """Every event of every run, up to the last of `times`."""
+
+    run: np.ndarray
+    time: np.ndarray
+    transition: np.ndarray
+    counts: np.ndarray
+
+    def to_frame(self) -> "pd.DataFrame":
+        return self._frame_of(slice(None))
+
+    def _frames(self) -> Iterator["pd.DataFrame"]:
+        firsts = range(0, max(len(self.time), 1), _CELLS_A_PIECE)
+        return (self._frame_of(slice(first, first + _CELLS_A_PIECE)) for first in firsts)
+
+    def _frame_of(self, rows: slice) -> "pd.DataFrame":
+        import pandas as pd
+
+        names = np.array(self.model.transitions, dtype=object)[self.transition[rows]]
+        return pd.DataFrame({"run": self.run[rows], "time": self.time[rows], "transition": names})
+
+    def _figure(self) -> Any:
+        return self._plot(self.compartments, self.counts, None)

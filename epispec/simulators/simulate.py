@@ -1,0 +1,144 @@
+"""The entry point of all simulators."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epispec import options
+from epispec.dynamics.clock import model_time, record_times
+from epispec.errors import InputError, log
+from epispec.loading import ModelLike, load
+from epispec.memory import require_room
+from epispec.numerics.streams import seeded_streams
+from epispec.simulators import methods, ode
+from epispec.simulators.engine import Engine, Setting
+from epispec.simulators.results import EventLog, Runs, Simulation, Summary, gaussian_quantiles
+from epispec.simulators.tally import Tally, bins_for
+from epispec.simulators.threads import in_blocks
+
+_BLOCK_CELLS = 1_000_000
+_SUMMARY_BLOCKS = 16
+
+
+def simulate(
+    model: ModelLike,
+    *,
+    until: Any = None,
+    every: float | None = None,
+    times: Iterable[Any] | None = None,
+    method: str = "ssa",
+    runs: int = 1,
+    dt: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    parameters: Mapping[str, float] | None = None,
+    summary: bool = False,
+    incidence: bool = False,
+    events: bool = False,
+) -> Simulation:
+    """Simulate a model. The result has `times`, `counts[run, time, compartment]` and `to_frame()`."""
+    loaded = load(model, parameters=parameters)
+    method = options.one_of("method", method, methods.NAMES)
+    runs, threads = options.whole_number("runs", runs), options.worker_count(workers)
+    at = record_times(loaded, until, every, times)
+    if events:
+        _check_log_is_possible(method, summary or incidence)
+        at = at if until is None else np.union1d(at, [model_time(loaded, "until", until)])
+    counters = [[transition] for transition in range(len(loaded.transitions))] if incidence else []
+    setting = Setting(loaded, counters, None if dt is None else options.finite_number("dt", dt, above=0), events)
+    names = loaded.compartments + loaded.transitions * incidence
+    if method in methods.DETERMINISTIC:
+        if runs > 1:
+            log.warning(f"{method} is deterministic, so there is one run")
+        return _deterministic(setting, method, at, names, summary)
+    methods.check_suits(method, setting)
+    job = Job(method, setting, at, options.chosen_seed(seed))
+    common = (loaded, method, job.seed, runs, at)
+    if summary:
+        tally = _tally(job, runs, threads)
+        return Summary(*common, names, tally.mean, tally.sd, tally.quantiles())
+    values, logs = _collect(job, runs, threads)
+    return EventLog(*common, *logs, values) if logs else Runs(*common, names, values)
+
+
+def _check_log_is_possible(method: str, has_other_output: bool) -> None:
+    if method != "ssa":
+        raise InputError("E210", f"{method} has no single events to log", "Use --method ssa with --events.")
+    if has_other_output:
+        raise InputError("E200", "an event log has no summary and no added columns", "Leave out one of the options.")
+
+
+def _deterministic(setting: Setting, method: str, times: np.ndarray, names: tuple[str, ...], summary: bool) -> Simulation:
+    mean, sd = ode.solve(setting.model, times, setting.counters, spread=method == "lna")
+    common = (setting.model, method, None, 1, times, names)
+    if summary:
+        return Summary(*common, mean, sd, gaussian_quantiles(mean, sd))
+    return Runs(*common, mean[None], sd if method == "lna" else None)
+
+
+Log = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that decides a run, but for its index."""
+
+    method: str
+    setting: Setting
+    times: np.ndarray
+    seed: int
+
+    @property
+    def whole(self) -> bool:
+        return methods.STOCHASTIC[self.method].whole
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.times), self.setting.n
+
+    def blocks(self, runs: range, size: int, threads: int) -> Iterator[tuple[np.ndarray, Log | None]]:
+        size = max(1, min(size, _BLOCK_CELLS // math.prod(self.shape)))
+        span = (self.setting.model.start, float(self.times[-1]))
+        prepare = methods.STOCHASTIC[self.method].prepare
+        engines = [Engine(prepare, self.setting, size, span) for _ in range(min(threads, math.ceil(len(runs) / size)))]
+        return in_blocks(engines, self._block, runs, size, "simulating")
+
+    def _block(self, engine: Engine, runs: range) -> tuple[np.ndarray, Log | None]:
+        model, states = self.setting.model, engine.initial_states(len(runs))
+        streams = seeded_streams(self.seed, runs.start, len(runs))
+        records = engine.advance(np.round(states) if self.whole else states, streams, model.start, self.times)
+        counted = records[:, :, len(model.compartments) :]
+        counted[:, 1:] = np.diff(counted, axis=1)
+        if not self.setting.log:
+            return records, None
+        run, time, transition = engine.log()
+        return records, (run + runs.start, time, transition)
+
+
+def _tally(job: Job, runs: int, threads: int) -> Tally:
+    cells = math.prod(job.shape)
+    require_room("the summary", 24.0 * cells * min(runs, bins_for(cells)), "Record less often, with --every.")
+    tally = Tally(job.shape, job.whole)
+    # The blocks do not depend on the threads, so neither does the rounding of the means.
+    for records, _ in job.blocks(range(runs), max(min(runs, 32), math.ceil(runs / _SUMMARY_BLOCKS)), threads):
+        tally.add(records)
+    return tally
+
+
+def _collect(job: Job, runs: int, threads: int) -> tuple[np.ndarray, Log | None]:
+    remedy = "Use --summary, whose memory does not grow with the runs; or fewer runs; or a larger --every."
+    require_room(f"{runs:,} runs at {len(job.times):,} times", 8.0 * runs * math.prod(job.shape), remedy)
+    values = np.empty((runs, *job.shape), np.int64 if job.whole else float)
+    logs, done, logged = [], 0, 0
+    for records, block_log in job.blocks(range(runs), math.ceil(runs / threads), threads):
+        values[done : done + len(records)] = records
+        done += len(records)
+        if block_log:
+            logs.append(block_log)
+            logged += len(block_log[0])
+            require_room("the event log", 40.0 * logged * runs / done, "Use fewer runs, or record counts instead.")
+    run, time, transition = map(np.concatenate, zip(*logs, strict=True)) if logs else (None,) * 3
+    return values, (run, time, transition) if logs else None

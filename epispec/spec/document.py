@@ -1,0 +1,196 @@
+"""YAML as a tree of positioned nodes. Scalars stay text, so `NO` and `01001` mean what was typed."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from epispec.errors import Fault, InputError, Place, quoted
+from epispec.spec import limits
+
+NUMBER = r"(?:[0-9]+(?:_[0-9]+)*(?:\.(?:[0-9]+(?:_[0-9]+)*)?)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_SIGNED_NUMBER = re.compile(rf"[-+]?{NUMBER}")
+_FLOW_HINT = "Inside { } or [ ], quote a value that holds a comma or brackets, or use block style."
+
+
+@dataclass(eq=False)
+class Node:
+    """A scalar (`text`), a list (`items`) or a mapping (`fields`, with the key nodes in `keys`)."""
+
+    file: str
+    lines: list[str]
+    line: int
+    column: int
+    text: str = ""
+    style: str = ""
+    items: list["Node"] | None = None
+    fields: dict[str, "Node"] | None = None
+    keys: dict[str, "Node"] = field(default_factory=dict)
+
+    @property
+    def is_scalar(self) -> bool:
+        return self.items is None and self.fields is None
+
+    @property
+    def is_null(self) -> bool:
+        return self.is_scalar and not self.style and self.text in ("", "~", "null")
+
+    @property
+    def number(self) -> float | None:
+        return float(self.text) if _SIGNED_NUMBER.fullmatch(self.text.strip()) else None
+
+    def get(self, key: str) -> "Node | None":
+        child = (self.fields or {}).get(key)
+        return None if child is None or child.is_null else child
+
+    def __getitem__(self, key: str) -> "Node":
+        return (self.fields or {})[key]
+
+    def place(self, offset: int = 0) -> Place:
+        """The place of the character at `offset` in the text, also where the scalar spans lines."""
+        line, column = self.line, self.column
+        if self.style in ("|", ">"):
+            line, column = line + 1, 0
+        elif self.style:
+            column += 1
+        to_pass = len("".join(self.text[:offset].split()))
+        for row in range(line, len(self.lines) if self.text else 0):
+            for at in range(column if row == line else 0, len(self.lines[row])):
+                if not self.lines[row][at].isspace() and (to_pass := to_pass - 1) < 0:
+                    return _place(self.file, self.lines, row, at)
+        return _place(self.file, self.lines, self.line, self.column)
+
+    def plain(self, key: str = "") -> Any:
+        """The node as JSON data, for the schema."""
+        if self.fields is not None:
+            return {name: child.plain(name) for name, child in self.fields.items()}
+        if self.items is not None:
+            return [child.plain() for child in self.items]
+        if self.is_null:
+            return None
+        if key == "any_stage" and self.text.lower() in ("true", "false"):
+            return self.text.lower() == "true"
+        return self.text if self.number is None else self.number
+
+
+def _place(file: str, lines: list[str], line: int, column: int) -> Place:
+    return Place(file, line + 1, column + 1, lines[line] if line < len(lines) else "")
+
+
+def read_document(text: str, file: str, faults: list[Fault]) -> Node:
+    """Parse `text`. Repeated keys go to `faults`; what stops the parser is raised."""
+    builder = _Builder(file, re.split("[\n\x85\u2028\u2029]", text), faults)
+    try:
+        for event in yaml.parse(text, Loader=yaml.SafeLoader):
+            builder.take(event)
+    except yaml.MarkedYAMLError as error:
+        raise builder.syntax_error(error) from None
+    except yaml.reader.ReaderError as error:
+        before = text[: error.position]
+        place = _place(file, builder.lines, before.count("\n"), len(before.rpartition("\n")[2]))
+        raise InputError("E100", "a control character is not allowed in YAML", "Delete it.", place) from None
+    if builder.root is None or builder.root.fields is None:
+        hint = "A spec starts with keys such as 'compartments:'. 'epispec new NAME' writes one to edit."
+        raise InputError("E100", "the file does not hold a spec", hint, _place(file, builder.lines, 0, 0))
+    return builder.root
+
+
+@dataclass
+class _Open:
+    """A list or mapping whose end has not been read yet."""
+
+    node: Node
+    anchor: str | None
+    flow: bool
+    nodes_before: int
+    aliases_before: int
+    key: Node | None = None
+
+
+class _Builder:
+    def __init__(self, file: str, lines: list[str], faults: list[Fault]) -> None:
+        self.file, self.lines, self.faults = file, lines, faults
+        self.root: Node | None = None
+        self.open: list[_Open] = []
+        self.anchors: dict[str, tuple[Node, int]] = {}
+        self.nodes = self.aliases = 0
+
+    def take(self, event: Any) -> None:
+        node = Node(self.file, self.lines, event.start_mark.line, event.start_mark.column)
+        if getattr(event, "tag", None) not in (None, "!", "tag:yaml.org,2002:str"):
+            raise InputError("E100", "YAML tags are not allowed in a spec", "Remove the tag.", node.place())
+        if isinstance(event, yaml.ScalarEvent):
+            node.text, node.style = event.value, event.style or ""
+            self._check_not_cut(node)
+            self._add(node, 1, event.anchor)
+        elif isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                hint = "An alias must name an earlier anchor that holds no alias itself."
+                raise InputError("E102", f"the alias *{event.anchor} is nested or unknown", hint, node.place())
+            self.aliases += 1
+            self._add(*self.anchors[event.anchor], None)
+        elif isinstance(event, yaml.CollectionStartEvent):
+            if len(self.open) >= limits.YAML_DEPTH:
+                message = f"the spec is nested more than {limits.YAML_DEPTH} levels deep"
+                raise InputError("E102", message, "Check the brackets and the indentation.", node.place())
+            if isinstance(event, yaml.MappingStartEvent):
+                node.fields = {}
+            else:
+                node.items = []
+            self.open.append(_Open(node, event.anchor, bool(event.flow_style), self.nodes, self.aliases))
+        elif isinstance(event, yaml.CollectionEndEvent):
+            done = self.open.pop()
+            if done.anchor and self.aliases == done.aliases_before:
+                self.anchors[done.anchor] = (done.node, self.nodes - done.nodes_before + 1)
+            self._add(done.node, 1, None)
+
+    def _check_not_cut(self, node: Node) -> None:
+        """In flow style a comma ends a plain value, which cuts `max(a, b)` in two."""
+        if self.open and self.open[-1].flow and not node.style and node.text.count("(") > node.text.count(")"):
+            message = f"the value {quoted(node.text)} ends before its bracket closes"
+            raise InputError("E103", message, _FLOW_HINT, node.place())
+
+    def _add(self, node: Node, size: int, anchor: str | None) -> None:
+        self.nodes += size
+        if self.nodes > limits.YAML_NODES:
+            message = f"the spec holds more than {limits.YAML_NODES:,} values"
+            raise InputError("E102", message, "Move large tables into files.", node.place())
+        if anchor:
+            self.anchors[anchor] = (node, size)
+        if not self.open:
+            if self.root is not None and not node.is_null:
+                raise InputError("E100", "the file holds a second document", "Keep one model a file.", node.place())
+            self.root = self.root or node
+            return
+        parent = self.open[-1]
+        if parent.node.items is not None:
+            parent.node.items.append(node)
+        elif parent.key is None:
+            if not node.is_scalar:
+                raise InputError("E100", "a key must be a name", "Quote text that holds { }.", node.place())
+            parent.key = node
+        else:
+            self._set_field(parent.node, parent.key, node)
+            parent.key = None
+
+    def _set_field(self, mapping: Node, key: Node, value: Node) -> None:
+        assert mapping.fields is not None
+        if first := mapping.keys.get(key.text):
+            message = f"{quoted(key.text)} is given twice; the first is on line {first.line + 1}"
+            self.faults.append(Fault("E101", message, "Remove or rename one of them.", key.place()))
+        else:
+            mapping.keys[key.text], mapping.fields[key.text] = key, value
+
+    def syntax_error(self, error: yaml.MarkedYAMLError) -> InputError:
+        mark = error.problem_mark or error.context_mark
+        place = _place(self.file, self.lines, mark.line if mark else 0, mark.column if mark else 0)
+        culprit = place.source[place.column - 1 : place.column]
+        if culprit == "[" and self.open and self.open[-1].flow:
+            return InputError("E103", "'[' cannot stand in an unquoted value here", _FLOW_HINT, place)
+        hint = "Check the indentation, colons and brackets. Quote text that holds ': ' or starts with a symbol."
+        if culprit == "\t":
+            hint = "Use spaces: YAML does not allow tabs here."
+        elif error.context_mark and error.context_mark.line + 1 != place.line:
+            hint = f"The trouble may start on line {error.context_mark.line + 1}. {hint}"
+        return InputError("E100", f"this is not valid YAML: {error.problem}", hint, place)

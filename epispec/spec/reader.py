@@ -1,0 +1,175 @@
+"""The passes that turn a spec's text into a `Spec`, reporting every fault at once."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import TypeVar
+
+from epispec.errors import Fault, InputError, quoted
+from epispec.spec import limits, quantities
+from epispec.spec.document import Node, read_document
+from epispec.spec.ordering import Roots, in_order
+from epispec.spec.scope import Scope
+from epispec.spec.structure import check_structure
+from epispec.spec.transitions import ignores_its_source, not_zero_when_empty, read_transition
+from epispec.spec.types import TIME, Definition, Entry, Spec
+from epispec.version import SPEC_FORMAT
+
+Read = TypeVar("Read")
+
+_DECLARING = {
+    "compartments": "compartment",
+    "parameters": "parameter",
+    "constants": "constant",
+    "definitions": "definition",
+}
+_COLUMN_SECTIONS = ("compartments", "transitions")  # their names head columns of data
+_RESERVED_COLUMNS = ("time", "run")
+
+
+def read_spec(text: str, file: str) -> Spec:
+    faults: list[Fault] = []
+    try:
+        root = read_document(text, file, faults)
+    except InputError as error:
+        raise InputError.of([*faults, *error.faults]) from None
+    _check_format(root)
+    reader = _Reader(root, check_structure(root, faults), Scope(faults))
+    # With a section unreadable, every use of its names would be reported as well.
+    if faults and not reader.sections_are_readable():
+        raise InputError.of(faults)
+    spec = reader.read(text, Path(file).stem)
+    if faults:
+        raise InputError.of(faults)
+    return spec
+
+
+def _check_format(root: Node) -> None:
+    version = root.get("epispec")
+    if version and version.number != SPEC_FORMAT:
+        message = f"the spec has format {quoted(version.text)}, and this release reads format {SPEC_FORMAT}"
+        raise InputError("E107", message, "Upgrade epispec to read a newer format.", version.place())
+
+
+class _Reader:
+    def __init__(self, root: Node, unsound: set[Node], scope: Scope) -> None:
+        self.root, self.unsound, self.scope = root, unsound, scope
+        self.entries: dict[str, list[tuple[Entry, Node]]] = {}
+
+    def sections_are_readable(self) -> bool:
+        sections = [self.root.get(name) for name in _DECLARING]
+        misspelt = any(fault.code == "E104" and "of the spec" in fault.message for fault in self.scope.faults)
+        return bool(sections[0]) and not misspelt and all(s is None or s.fields is not None for s in sections)
+
+    def read(self, text: str, default_name: str) -> Spec:
+        scope = self.scope
+        self._declare()
+        scale = quantities.scale_name(scope, self.root.get("population"))
+        scale_is_implicit = scale not in scope.entries
+        if scale_is_implicit:
+            scope.declare(Entry(name=scale, place=self.root.place()), "scale")
+        initial = self._each("compartments", quantities.read_initial)
+        written = self._each("definitions", _read_definition)
+        implicit = [*initial, *(self._scale(scale, initial) if scale_is_implicit else ())]
+        definitions = in_order([*implicit, *written], scope.faults)
+        time = self._sound("time")
+        start, start_date = 0.0, None
+        with scope.collecting():
+            start, start_date = quantities.read_start(time and time.get("start"))
+        spec = Spec(
+            name=_text(self._sound("name")) or default_name,
+            description=_text(self._sound("description")),
+            time_unit=_text(time and time.get("unit")) or "day",
+            start=start,
+            start_date=start_date,
+            strata=scope.strata,
+            scale=scale,
+            compartments=tuple(entry for entry, _ in self.entries["compartments"]),
+            parameters=self._each("parameters", quantities.read_parameter),
+            constants=self._each("constants", quantities.read_constant),
+            definitions=definitions,
+            transitions=self._each("transitions", read_transition),
+            text=text,
+        )
+        scope.faults.extend(_dependency_faults(spec, complete=len(definitions) == self._definition_count(implicit)))
+        return spec
+
+    def _definition_count(self, implicit: list[Definition]) -> int:
+        return len(implicit) + len(self.entries["definitions"])
+
+    def _sound(self, key: str) -> Node | None:
+        node = self.root.get(key)
+        return None if node in self.unsound else node
+
+    def _declare(self) -> None:
+        """Learn every name first, so that formulas may use them in any order."""
+        columns: dict[str, str] = {}
+        for section in dict.fromkeys([*_DECLARING, *_COLUMN_SECTIONS]):
+            self.entries[section] = []
+            node = self.root.get(section)
+            if node is None:
+                continue
+            for name, key in node.keys.items():
+                with self.scope.collecting():
+                    entry = self.scope.entry(key)
+                    if section in _DECLARING:
+                        self.scope.declare(entry, _DECLARING[section])
+                    if section in _COLUMN_SECTIONS:
+                        _claim_column(entry, section, columns)
+                    self.entries[section].append((entry, node[name]))
+                    self._check_size(section, entry)
+
+    def _check_size(self, section: str, entry: Entry) -> None:
+        entries = self.entries[section]
+        if len(entries) > limits.ENTRIES:
+            message = f"the spec has more than {limits.ENTRIES:,} {section}"
+            raise InputError("E102", message, "Write repeated entries once, with strata.", entry.place)
+        most = limits.TERMS if section in ("constants", "definitions") else limits.CELLS
+        if entry.indices and sum(self.scope.size(other.indices) for other, _ in entries) > most:
+            message = f"the expanded model has more than {most:,} {section}"
+            raise InputError("E102", message, "Use fewer or coarser strata.", entry.place)
+
+    def _each(self, section: str, read: Callable[[Scope, Entry, Node], Read | None]) -> tuple[Read, ...]:
+        found = []
+        for entry, node in self.entries[section]:
+            with self.scope.collecting():
+                if node not in self.unsound and (item := read(self.scope, entry, node)):
+                    found.append(item)
+        return tuple(found)
+
+    def _scale(self, name: str, initial: tuple[Definition, ...]) -> list[Definition]:
+        population = self._sound("population")
+        if population is None:
+            return [quantities.total_of_initial_counts(name, initial, self.root["compartments"].place())]
+        with self.scope.collecting():
+            formula = quantities.at_start(self.scope, self.scope.formula(population))
+            return [Definition(name=name, place=population.place(), formula=formula, implicit=True)]
+        return []
+
+
+def _text(node: Node | None) -> str:
+    return node.text.strip() if node else ""
+
+
+def _read_definition(scope: Scope, entry: Entry, node: Node) -> Definition:
+    return Definition(**vars(entry), formula=scope.formula(node, entry.indices))
+
+
+def _claim_column(entry: Entry, section: str, columns: dict[str, str]) -> None:
+    if entry.name in _RESERVED_COLUMNS:
+        raise InputError("E120", f"'{entry.name}' heads a column of every table", "Rename it.", entry.place)
+    if entry.name in columns:
+        message = f"'{entry.name}' is already used under '{columns[entry.name]}'"
+        raise InputError("E121", message, "Rename one: both would head the same column of data.", entry.place)
+    columns[entry.name] = section
+
+
+def _dependency_faults(spec: Spec, complete: bool) -> Iterator[Fault]:
+    roots = Roots(spec.definitions)
+    changing = {TIME, *(compartment.name for compartment in spec.compartments)}
+    for definition in spec.definitions:
+        if definition.implicit and (culprits := sorted(roots.of_definitions[definition.name] & changing)):
+            message = f"an initial count or the population cannot depend on '{culprits[0]}', which changes"
+            yield Fault("E126", message, "Use numbers, parameters and constants here.", definition.place)
+    for transition in spec.transitions if complete else ():  # a faulty definition may hide the source
+        if transition.source and ignores_its_source(transition, roots):
+            yield not_zero_when_empty(transition, transition.source.name)

@@ -1,0 +1,84 @@
+"""A checked spec. Every entry is a family with one cell for each combination of its indices."""
+
+import datetime
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from epispec.errors import Place
+from epispec.spec.formula import Formula, Name
+
+TIME = "t"
+
+Bindings = tuple[tuple[str, str], ...]  # (index variable, stratum)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    name: str
+    place: Place
+    indices: Bindings = ()
+
+    def cell(self) -> Name:
+        """A reference to the entry at its own indices."""
+        return Name(self.name, tuple(variable for variable, _ in self.indices))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constant(Entry):
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Constant):
+    bounds: tuple[float, float] = (0.0, math.inf)
+    description: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Definition(Entry):
+    formula: Formula
+    implicit: bool = False  # made by the reader: initial counts and the scale
+
+
+@dataclass(frozen=True, kw_only=True)
+class Transition(Entry):
+    changes: tuple[tuple[Name, int], ...]
+    source: Name | None
+    rate: Formula
+    rate_place: Place
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spec:
+    """Names in formulas are resolved, and each definition comes after those that it uses."""
+
+    name: str
+    description: str
+    time_unit: str
+    start: float
+    start_date: datetime.date | None
+    strata: Mapping[str, tuple[str, ...]]
+    scale: str
+    compartments: tuple[Entry, ...]
+    parameters: tuple[Parameter, ...]
+    constants: tuple[Constant, ...]
+    definitions: tuple[Definition, ...]
+    transitions: tuple[Transition, ...]
+    text: str
+    tables: Mapping[str, bytes] = field(default_factory=dict)
+
+    def shape(self, entry: Entry) -> tuple[int, ...]:
+        return tuple(len(self.strata[stratum]) for _, stratum in entry.indices)
+
+    def cell_names(self, entry: Entry) -> list[str]:
+        if not entry.indices:
+            return [entry.name]
+        labels = itertools.product(*(self.strata[stratum] for _, stratum in entry.indices))
+        return [f"{entry.name}[{','.join(combination)}]" for combination in labels]
+
+
+def initial_name(compartment: str) -> str:
+    """The implicit definition that holds a compartment's initial count. No user's name looks like it."""
+    return f"{compartment}(0)"
