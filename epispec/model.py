@@ -77,6 +77,14 @@ class Model:
         rows = [entries[name.partition("[")[0]].get("bounds", (0, math.inf)) for name in self.parameters]
         return np.array(rows, dtype=float).reshape(-1, 2)
 
+    @cached_property
+    def laws(self) -> np.ndarray:
+        """The weights of the totals that never change, a row for each."""
+        laws = np.zeros((len(self.module._CONSERVED), len(self.compartments)))
+        for row, law in zip(laws, self.module._CONSERVED, strict=True):
+            row[[self.module._POSITIONS[name] for name in law]] = list(law.values())
+        return laws
+
     def parameters_in(self, families: Any) -> np.ndarray:
         """A mask of the parameters that belong to these entries of the spec."""
         return np.array([name.partition("[")[0] in families for name in self.parameters], dtype=bool)
@@ -111,6 +119,17 @@ class Model:
         """The rates in counts, by NumPy. Axes of x after the first broadcast with t and with those of p."""
         return self.evaluate("_rates", len(self.transitions), t, x, p)
 
+    def rate_slopes(self, t: Any, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        """d rate / d theta as [transition, ..., parameter], with the axes of x after the first in between."""
+        t, x = np.asarray(t, dtype=float)[..., None], x[..., None]
+        shape = np.broadcast_shapes(t.shape, x.shape[1:], theta.shape)
+        work, work_slopes = np.zeros((2, self.about["work"], *shape))
+        rates, slopes = np.zeros((2, len(self.transitions), *shape))
+        with np.errstate(all="ignore"):
+            p, seeds = self.values(theta), self.value_slopes(theta)
+            self.module._rate_slopes(t, x, p, work, rates, 1, seeds, work_slopes, slopes)
+        return slopes
+
     def evaluate(self, function: str, outputs: int, t: Any, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         shape = np.broadcast_shapes(np.shape(t), x.shape[1:], p.shape[1:])
         out = np.zeros((outputs, *shape))
@@ -130,6 +149,11 @@ class Model:
 
     def state_text(self, x: np.ndarray) -> str:
         return listed([f"{name} = {count:.10g}" for name, count in zip(self.compartments, x, strict=False)], 8)
+
+    def law_text(self, law: np.ndarray) -> str:
+        terms = [f"{w:g}*" * (w != 1) + name for name, w in zip(self.compartments, law.tolist(), strict=True) if w]
+        shown = terms if len(terms) <= 12 else [*terms[:2], "...", terms[-1]]
+        return " + ".join(shown).replace("+ -1*", "- ").replace("+ -", "- ")
 
     def places_of(self, name: str, sections: tuple[str, ...] = ("parameters", "constants")) -> list[int]:
         """Where `beta`, `beta[child]` or all the cells of a stratified `beta` lie in p; empty if unknown."""

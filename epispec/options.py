@@ -24,7 +24,9 @@ def finite_number(name: str, value: Any, above: float = -math.inf, below: float 
         number = math.nan
     if not above < number < below:
         limits = [f"{word} {end:g}" for word, end in (("above", above), ("below", below)) if math.isfinite(end)]
-        raise InputError("E200", f"{name} cannot be {quoted(value)}", f"Give a finite number {listed(limits)}".strip() + ".")
+        raise InputError(
+            "E200", f"{name} cannot be {quoted(value)}", f"Give a finite number {listed(limits)}".strip() + "."
+        )
     return number
 
 
@@ -32,7 +34,9 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
     known = list(choices)
     if value not in known:
         hint = f"Choose from {listed(known, 20)}."
-        raise InputError("E200", f"{name} cannot be {quoted(value)}", f"{suggest(str(value), known, ' ')} {hint}".strip())
+        raise InputError(
+            "E200", f"{name} cannot be {quoted(value)}", f"{suggest(str(value), known, ' ')} {hint}".strip()
+        )
     return str(value)
 
 

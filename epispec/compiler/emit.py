@@ -137,5 +137,6 @@ def _about_values(program: Program) -> dict[str, Any]:
         "initial_at": initial[0].offset,
         "initial_uses": uses(frozenset().union(*(block.roots for block in initial))),
         "rates_use": _parameters_of(program, program.rates),
+        "rates_use_scale": program.reads(program.rates, spec.scale),
         "work": program.sizes["work"],
     }

@@ -9,7 +9,14 @@ from sympy.printing.str import StrPrinter
 
 from epispec.compiler.symbolic import Comparison, Expr
 
-_SPEC_NAMES = {"Minimum": "min", "Maximum": "max", "Absolute": "abs", "Floor": "floor", "Remainder": "mod"}
+_SPEC_NAMES = {
+    "Minimum": "min",
+    "Maximum": "max",
+    "Absolute": "abs",
+    "Floor": "floor",
+    "Remainder": "mod",
+    "Exponential": "exp",
+}
 _PYTHON_NAMES = _SPEC_NAMES | {
     "Minimum": "minimum",
     "Maximum": "maximum",
@@ -21,7 +28,7 @@ _PYTHON_NAMES = _SPEC_NAMES | {
 }
 
 # What generated functions take from NumPy. The runtime has a compiled twin of each function.
-NUMPY_NAMES = (*_PYTHON_NAMES.values(), "exp", "log", "sqrt", "sin", "cos", "tanh", "pi", "inf", "nan")
+NUMPY_NAMES = (*_PYTHON_NAMES.values(), "log", "sqrt", "sin", "cos", "tanh", "pi", "inf", "nan")
 _ARGUMENTS = ("t", "x", "p", "work", "out", "count", "dx", "dp", "dwork", "dout", "k", "np", "range")
 
 
@@ -57,9 +64,6 @@ class TextPrinter(StrPrinter):
     def _print_Float(self, number: Expr) -> str:
         return repr(float(number))
 
-    def _print_Exp1(self, _: Expr) -> str:
-        return "exp(1)"
-
     def _print_Infinity(self, _: Expr) -> str:
         return "inf"
 
@@ -80,6 +84,8 @@ class TextPrinter(StrPrinter):
                 return f"({arguments[1]} if {arguments[0]} else {arguments[2]})"
             if name in ("Both", "Either"):
                 return f"({f' {call.sign} '.join(arguments)})"
+            if name == "Total":
+                return f"sum({arguments[0]} for{arguments[1]} in{arguments[2]})"
             if name == "Negated":
                 return f"(not {arguments[0]})"
         return f"{self.names.get(name, name)}({', '.join(arguments)})"

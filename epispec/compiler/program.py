@@ -90,15 +90,20 @@ class Program:
         used = {index for symbol in expression.free_symbols for index in self.cells[symbol].indices}
         return tuple(binding for binding in among if binding[0] in used)
 
-    def needed_by(self, outputs: Iterable[Statement]) -> list[Statement]:
+    def _names(self, statements: Iterable[Statement]) -> set[str]:
+        return {self.cells[symbol].name for statement in statements for symbol in statement.expression.free_symbols}
+
+    def needed_by(self, outputs: Iterable[Statement], fixed_too: bool = False) -> list[Statement]:
         """The changing statements that `outputs` rest on, in order."""
-        wanted = {self.cells[symbol].name for output in outputs for symbol in output.expression.free_symbols}
-        needed = []
-        for statement in reversed(self.changing):
+        wanted, needed = self._names(outputs), []
+        for statement in reversed(self.fixed * fixed_too + self.changing):
             if statement.target in wanted:
                 needed.append(statement)
-                wanted.update(self.cells[symbol].name for symbol in statement.expression.free_symbols)
+                wanted |= self._names([statement])
         return needed[::-1]
+
+    def reads(self, outputs: list[Statement], name: str) -> bool:
+        return name in self._names([*outputs, *self.needed_by(outputs, fixed_too=True)])
 
     def positions(self, cell: Name, indices: Bindings) -> Iterator[int]:
         """Where `cell` lies in its store, for each combination of `indices` in turn."""

@@ -88,6 +88,17 @@ class Remainder(sympy.Function):
         return left.diff(symbol) - Floor(left / right) * right.diff(symbol)
 
 
+class Exponential(sympy.Function):
+    """SymPy's own would work out exp(n * log(2)) exactly, however large n is."""
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return self * self.args[0].diff(symbol)
+
+
+class Total(sympy.Function):
+    """Total(body, variable, stratum): a sum that stays in indexed form, for display."""
+
+
 def _power(base: Expr, exponent: Expr) -> Expr:
     """SymPy raises numeric factors exactly, which a huge power would make last for ever."""
     if exponent.is_Rational and abs(exponent.p) > _LARGEST_EXACT_POWER:
@@ -114,7 +125,7 @@ _NUMERIC: dict[str, Callable[..., Expr]] = {
     "inv": lambda value: 1 / value,
     "**": _power,
     "pi": lambda: sympy.pi,
-    "exp": lambda value: sympy.exp(value, evaluate=value.is_Number),  # else exp(n*log(2)) is worked out exactly
+    "exp": Exponential,
     "log": sympy.log,
     "sqrt": sympy.sqrt,
     "sin": sympy.sin,

@@ -31,7 +31,7 @@ def as_date(value: Any) -> np.datetime64 | None:
             value = datetime.datetime.fromisoformat(value.strip())
         except ValueError:
             return None
-    return np.datetime64(value, "s") if isinstance(value, datetime.date | np.datetime64) else None
+    return np.datetime64(value).astype("datetime64[s]") if isinstance(value, datetime.date | np.datetime64) else None
 
 
 def time_of_dates(model: Model, dates: Any, origin: Any) -> Any:

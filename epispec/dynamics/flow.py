@@ -74,7 +74,9 @@ class Flow:
     def set_patience(self, patient: bool) -> None:
         """An impatient flow gives up on stiff lanes: a search for a start need not know how bad they are."""
         can_solve_stiff = self.frame.size <= _LARGEST_STIFF
-        self.frame.stiff_solver = ctypes.cast(self._callback, ctypes.c_void_p).value * (patient and can_solve_stiff)
+        self.frame.stiff_solver = (
+            ctypes.cast(self._callback, ctypes.c_void_p).value if patient and can_solve_stiff else 0
+        )
         self.frame.step_limit = _STEPS_WITHOUT_STIFF if patient and not can_solve_stiff else _STEPS_BEFORE_STIFF
 
     def prepare(self, p: np.ndarray) -> None:

@@ -89,7 +89,7 @@ def dispatching(choose: Callable[..., Any], function: Any = None) -> Any:
 
 def callback(function: Callable[..., Any], argument_types: tuple[Any, ...]) -> Any:
     """A compiled C function, which kernels call by its address. So they compile once for all models."""
-    compiled = CFunc(function, (argument_types, numba.types.void), {}, dict(_OPTIONS))
+    compiled: Any = CFunc(function, (argument_types, numba.types.void), {}, dict(_OPTIONS))
     compiled._cache = _Cache(function.__name__)
     compiled.compile()
     return compiled

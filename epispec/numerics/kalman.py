@@ -8,12 +8,13 @@ With `offset`, the mean is a path that is never corrected plus a deviation in th
 import math
 
 from epispec.numerics.jit import Compiled, inlined, kernel, routine
-from epispec.numerics.packs import absolute, log, where
+from epispec.numerics.packs import absolute, larger, log, where
 from epispec.numerics.stepper import advance
 
 PEEK, START, RESET, EXACT = range(4)
 
 _CANCELLED = 1e-10  # of a variance before its row's updates: what is left below this is rounding error
+_CANCELLED_IN_ROW = 1e-13  # the same, of the largest variance in the row
 _NEGLIGIBLE = 1e-11  # a variance in counts that only rounding error in an empty compartment gives
 
 
@@ -69,8 +70,8 @@ def _pin(walk: Compiled, cell: int, value: float) -> None:
 
 
 @inlined
-def _observe_exactly(walk: Compiled, entry: int) -> None:
-    threshold = _CANCELLED * walk.variance[entry] + (0.0 if walk.offset else _NEGLIGIBLE)
+def _observe_exactly(walk: Compiled, entry: int, largest: Compiled) -> None:
+    threshold = _CANCELLED * walk.variance[entry] + _CANCELLED_IN_ROW * largest + (0.0 if walk.offset else _NEGLIGIBLE)
     _project(walk, entry)
     value, variance = walk.value[entry], walk.variance[entry]
     innovation = value - walk.predicted[entry]
@@ -102,9 +103,11 @@ def run_rows(walk: Compiled, first: int, last: int) -> None:
             _restart(walk)
         else:
             advance(flow, walk.times[row - 1], walk.times[row])
+        largest = 0.0 * flow.y[0]
         for entry in range(walk.row_start[row], walk.row_start[row + 1]):
             if walk.kind[entry] == EXACT:
                 _project(walk, entry)
+                largest = larger(walk.variance[entry], largest)
         for entry in range(walk.row_start[row], walk.row_start[row + 1]):
             kind, member = walk.kind[entry], walk.sum_start[walk.target[entry]]
             if kind == PEEK:
@@ -113,6 +116,6 @@ def run_rows(walk: Compiled, first: int, last: int) -> None:
                 flow.y[walk.sum_at[member]] = walk.value[entry]
             else:
                 if kind == EXACT:
-                    _observe_exactly(walk, entry)
+                    _observe_exactly(walk, entry, largest)
                 if walk.sum_start[walk.target[entry] + 1] == member + 1:
                     _pin(walk, walk.sum_at[member], walk.value[entry])

@@ -199,9 +199,7 @@ def _intrinsic_named(name: str) -> Any:
     return elementwise(lambda builder, value: llvm_math(builder, name, value), 1)
 
 
-exp, log, sqrt, sin, cos, floor, absolute = map(
-    _intrinsic_named, ("exp", "log", "sqrt", "sin", "cos", "floor", "fabs")
-)
+exp, log, sqrt, sin, cos, floor, absolute = map(_intrinsic_named, ("exp", "log", "sqrt", "sin", "cos", "floor", "fabs"))
 # Both return the second argument where either is NaN, as the processor's own instructions do.
 smaller = elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), 2)
 larger = elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), 2)

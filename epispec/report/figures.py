@@ -52,8 +52,8 @@ def band(axis: Any, times: np.ndarray, lower: np.ndarray, upper: np.ndarray, lab
     axis.fill_between(times, lower, upper, color=BLUE, alpha=alpha, linewidth=0, label=label)
 
 
-def one_legend(figure: Figure) -> None:
-    entries = {}
+def one_legend(figure: Any) -> None:
+    entries: dict[str, Any] = {}
     for axis in figure.axes:
         handles, labels = axis.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

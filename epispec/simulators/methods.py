@@ -19,9 +19,7 @@ class Simulator:
     whole: bool  # whether it counts individuals
 
 
-STOCHASTIC = {
-    "ssa": Simulator(ssa.prepare, whole=True),
-}
+STOCHASTIC = {"ssa": Simulator(ssa.prepare, whole=True)}
 NAMES = (*STOCHASTIC, *DETERMINISTIC)
 
 

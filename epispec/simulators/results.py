@@ -108,7 +108,9 @@ class Runs(Simulation):
         if self.spread is not None:
             return self._plot(self.names, None, gaussian_quantiles(self.values[0], self.spread))
         enough = self.runs >= _RUNS_FOR_BANDS
-        return self._plot(self.names, self.values, np.quantile(self.values, [*QUANTILES.values()], 0) if enough else None)
+        return self._plot(
+            self.names, self.values, np.quantile(self.values, [*QUANTILES.values()], 0) if enough else None
+        )
 
 
 @dataclass(frozen=True, repr=False, eq=False)

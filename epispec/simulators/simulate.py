@@ -71,7 +71,9 @@ def _check_log_is_possible(method: str, has_other_output: bool) -> None:
         raise InputError("E200", "an event log has no summary and no added columns", "Leave out one of the options.")
 
 
-def _deterministic(setting: Setting, method: str, times: np.ndarray, names: tuple[str, ...], summary: bool) -> Simulation:
+def _deterministic(
+    setting: Setting, method: str, times: np.ndarray, names: tuple[str, ...], summary: bool
+) -> Simulation:
     mean, sd = ode.solve(setting.model, times, setting.counters, spread=method == "lna")
     common = (setting.model, method, None, 1, times, names)
     if summary:
@@ -140,5 +142,7 @@ def _collect(job: Job, runs: int, threads: int) -> tuple[np.ndarray, Log | None]
             logs.append(block_log)
             logged += len(block_log[0])
             require_room("the event log", 40.0 * logged * runs / done, "Use fewer runs, or record counts instead.")
-    run, time, transition = map(np.concatenate, zip(*logs, strict=True)) if logs else (None,) * 3
-    return values, (run, time, transition) if logs else None
+    if not logs:
+        return values, None
+    run, time, transition = map(np.concatenate, zip(*logs, strict=True))
+    return values, (run, time, transition)

@@ -170,6 +170,7 @@ def _dependency_faults(spec: Spec, complete: bool) -> Iterator[Fault]:
         if definition.implicit and (culprits := sorted(roots.of_definitions[definition.name] & changing)):
             message = f"an initial count or the population cannot depend on '{culprits[0]}', which changes"
             yield Fault("E126", message, "Use numbers, parameters and constants here.", definition.place)
+            break  # N and other initial counts may only inherit the fault
     for transition in spec.transitions if complete else ():  # a faulty definition may hide the source
         if transition.source and ignores_its_source(transition, roots):
             yield not_zero_when_empty(transition, transition.source.name)

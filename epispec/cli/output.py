@@ -1,0 +1,50 @@
+"""Where a command's result goes."""
+
+import json
+import os
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+from epispec.errors import InputError, Place
+from epispec.files import replacing, write_text
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = (), plot: str | None = None) -> None:
+    """Before the work, so that none of it is lost to a mistyped path, and no input is overwritten."""
+    if plot is not None:
+        from epispec.report.figures import format_of
+
+        format_of(plot)
+    taken = {os.path.realpath(path) for path in inputs if path and os.path.isfile(path)}
+    for path in (path for path in (*outputs, plot) if path is not None):
+        real, place = os.path.realpath(path), Place(path)
+        if real in taken:
+            raise InputError("E005", "the command already reads or writes this file", "Choose another name.", place)
+        if os.path.isdir(real) or not (os.path.exists(path) or os.access(os.path.dirname(real), os.W_OK)):
+            hint = "Give a file's name, in a folder that exists and may be written to."
+            raise InputError("E004", "cannot write the file", hint, place)
+        taken.add(real)
+
+
+def write(text: str, output: str | None) -> None:
+    if output is None:
+        sys.stdout.write(text)
+    else:
+        write_text(output, text)
+
+
+def deliver(result: Any, as_json: bool, output: str | None, plot: str | None = None) -> None:
+    if as_json or (output or "").lower().endswith(".json"):
+        write(json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n", output)
+    elif not hasattr(result, "_write_csv"):
+        write(f"{result}\n", output)
+    elif output is None:
+        sys.stdout.flush()
+        result._write_csv(sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+    else:
+        with replacing(output) as stream:
+            result._write_csv(stream)
+    if plot is not None:
+        result.plot(plot)

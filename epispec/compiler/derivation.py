@@ -1,0 +1,180 @@
+"""The formulas that `show` prints: beta_l, b, Sigma and grad b, in densities (Guy et al. 2015, section 2)."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import sympy
+
+from epispec.compiler.homogeneity import degree
+from epispec.compiler.symbolic import Expr, Total, partial_derivatives, to_sympy
+from epispec.spec.formula import Formula, Name, Sum, names_in, walk
+from epispec.spec.types import Bindings, Definition, Spec, Transition
+
+_MOST_INLINED = 4_000  # parts of a formula
+_MOST_FOR_A_LIMIT = 60  # operations
+
+Indices = dict[str, str]  # an index variable, and the variable or label that it stands for
+
+
+@dataclass
+class Rate:
+    name: str
+    jump: dict[str, int]
+    counts: Expr
+    density: Expr
+    keeps_scale: bool = False
+    limit: Expr | None = None
+
+
+@dataclass
+class Derivation:
+    """Keys are compartments, with their index variables if they have strata. Entries that are zero are left out."""
+
+    densities: dict[str, Expr]
+    rates: list[Rate]
+    definitions: dict[str, Expr]
+    drift: dict[str, Expr] = field(default_factory=dict)
+    diffusion: dict[tuple[str, str], Expr] = field(default_factory=dict)
+    jacobian: dict[tuple[str, str], Expr] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+class Expander:
+    """Formulas with the definitions that involve counts or N written out, since N may cancel across them."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec = spec
+        self.entries = {e.name: e for e in (*spec.compartments, *spec.parameters, *spec.constants, *spec.definitions)}
+        self.inlined: dict[str, Definition] = {}
+        self.sizes = dict.fromkeys([spec.scale, *(compartment.name for compartment in spec.compartments)], 1)
+        for definition in spec.definitions:
+            if definition.name != spec.scale and self.sizes.keys() & set(names_in(definition.formula)):
+                self.sizes[definition.name] = self.size(definition.formula)
+                self.inlined[definition.name] = definition
+
+    def size(self, formula: Formula) -> int:
+        return sum(self.sizes.get(part.name, 1) if isinstance(part, Name) else 1 for part in walk(formula))
+
+    def labels(self, cell: Name, indices: Indices) -> list[str]:
+        strata = [stratum for _, stratum in self.entries[cell.name].indices] if cell.indices else []
+        return [
+            self.spec.strata[stratum][index] if isinstance(index, int) else indices.get(index, index)
+            for index, stratum in zip(cell.indices, strata, strict=True)
+        ]
+
+    def text(self, cell: Name, indices: Indices) -> str:
+        return cell.name + (f"[{','.join(self.labels(cell, indices))}]" if cell.indices else "")
+
+    def expression(self, formula: Formula, indices: Indices, inline: bool) -> Expr:
+        def leaf(part: Name | Sum) -> Expr:
+            if isinstance(part, Sum):
+                variable = part.variable if "#" not in part.variable else part.stratum[0]
+                while variable in indices.values() or variable in self.spec.strata[part.stratum]:
+                    variable += "_"
+                body = self.expression(part.body, {**indices, part.variable: variable}, inline)
+                return Total(body, sympy.Symbol(f" {variable}"), sympy.Symbol(f" {part.stratum}"))
+            if inline and (definition := self.inlined.get(part.name)):
+                own = dict(
+                    zip((variable for variable, _ in definition.indices), self.labels(part, indices), strict=True)
+                )
+                return self.expression(definition.formula, {f"{v} outside": v for v in indices.values()} | own, True)
+            return sympy.Symbol(self.text(part, indices))
+
+        return to_sympy(formula, leaf)
+
+
+def _own(indices: Bindings) -> Indices:
+    return {variable: variable for variable, _ in indices}
+
+
+def derive(spec: Spec) -> Derivation:
+    expander = Expander(spec)
+    densities = _density_names(spec, expander)
+    inline = all(expander.size(transition.rate) <= _MOST_INLINED for transition in spec.transitions)
+    rates = [_rate(expander, transition, densities, inline) for transition in spec.transitions]
+    definitions = {
+        expander.text(d.cell(), {}): expander.expression(d.formula, _own(d.indices), inline=False)
+        for d in spec.definitions
+        if not d.implicit
+    }
+    found = Derivation({name: sympy.Symbol(density) for name, density in densities.items()}, rates, definitions)
+    if not inline:
+        found.notes.append("The formulas are too long to write out. The generated module computes b, Sigma and grad b.")
+    elif not _is_aligned(spec):
+        found.notes.append("Transitions cross strata: b and Sigma are sums over all of their cells, as in the module.")
+    else:
+        _add_moments(found, with_jacobian=not any(compartment.indices for compartment in spec.compartments))
+    return found
+
+
+def _density_names(spec: Spec, expander: Expander) -> dict[str, str]:
+    """s for S, where that is free to use."""
+    names = [compartment.name for compartment in spec.compartments]
+    lowered = {name.lower() for name in names}
+    clash = len(lowered) < len(names) or lowered & {"t", "pi", *expander.entries}
+    return {name: f"y_{name}" if clash else name.lower() for name in names}
+
+
+def _rate(expander: Expander, transition: Transition, densities: dict[str, str], inline: bool) -> Rate:
+    own, scale = _own(transition.indices), sympy.Symbol(expander.spec.scale)
+    jump: dict[str, int] = defaultdict(int)
+    for cell, step in transition.changes:
+        jump[expander.text(cell, own)] += step
+    name = transition.name + (f"[{','.join(own)}]" if own else "")
+    written, counts = (expander.expression(transition.rate, own, choice) for choice in (False, inline))
+    cells = {symbol: symbol.name.partition("[") for symbol in counts.free_symbols}
+    shares = {
+        s: sympy.Symbol(densities[base] + mark + rest) for s, (base, mark, rest) in cells.items() if base in densities
+    }
+    if not inline:
+        return Rate(name, dict(jump), written, written / scale, keeps_scale=False)
+    if counts == 0 or degree(counts, {scale, *shares}) == 1:
+        return Rate(name, dict(jump), written, counts.xreplace({**shares, scale: sympy.S.One}))
+    density = counts.xreplace({symbol: scale * share for symbol, share in shares.items()}) / scale
+    density = sympy.factor_terms(density) if sympy.count_ops(density) <= _MOST_FOR_A_LIMIT else density
+    return Rate(name, dict(jump), written, density, density.has(scale), _limit(density, scale))
+
+
+def _limit(density: Expr, scale: Expr) -> Expr | None:
+    """As N grows, by the leading terms; None unless it is a short rational function that stays finite."""
+    powers = [power.exp for power in density.atoms(sympy.Pow) if power.base.has(scale)]
+    if sympy.count_ops(density) > _MOST_FOR_A_LIMIT or not all(p.is_Integer and abs(p) <= 4 for p in powers):
+        return None
+    if not density.has(scale) or not density.is_rational_function(scale):
+        return None
+    top, bottom = (sympy.Poly(part, scale) for part in sympy.fraction(sympy.together(density)))
+    if top.degree() > bottom.degree():
+        return None
+    return sympy.factor(top.LC() / bottom.LC()) if top.degree() == bottom.degree() else sympy.S.Zero
+
+
+def _is_aligned(spec: Spec) -> bool:
+    """Whether each transition stays within its own cell, and all name that cell by the same variables."""
+    seen: dict[str, tuple] = {}
+    return all(
+        cell.indices == transition.cell().indices == seen.setdefault(cell.name, cell.indices)
+        for transition in spec.transitions
+        for cell, _ in transition.changes
+    )
+
+
+def _add_moments(found: Derivation, with_jacobian: bool) -> None:
+    order = {name: position for position, name in enumerate(found.densities)}
+    drift, diffusion = defaultdict(list), defaultdict(list)
+    for rate in found.rates:
+        for row, step in rate.jump.items():
+            drift[row].append(step * rate.density)
+            for column, other in rate.jump.items():
+                diffusion[row, column].append(step * other * rate.density)
+
+    def position(cell: str) -> int:
+        return order[cell.partition("[")[0]]
+
+    found.drift = {row: sympy.Add(*drift[row]) for row in sorted(drift, key=position)}
+    found.diffusion = {at: sympy.Add(*diffusion[at]) for at in sorted(diffusion, key=lambda at: [*map(position, at)])}
+    if not with_jacobian:
+        found.notes.append("grad b couples the strata. The generated module computes it, as drift_jacobian.")
+        return
+    for row, expression in found.drift.items():
+        slopes = partial_derivatives(expression, list(found.densities.values()))
+        found.jacobian |= {(row, column): slopes[share] for column, share in found.densities.items() if share in slopes}

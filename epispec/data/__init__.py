@@ -1,0 +1,1 @@
+"""Users' files to typed series, event logs and networks."""

@@ -1,0 +1,1 @@
+"""One method a file, with one result type and one shared optimiser."""

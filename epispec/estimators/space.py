@@ -1,0 +1,77 @@
+"""Coordinates without bounds for the free parameters: logs, logits, or multiples of the start."""
+
+import numpy as np
+
+from epispec.estimators.problem import Likelihood
+
+REACH = 14.0  # how far a search may go from its start: a factor of a million
+_NUDGE = 0.01
+
+
+class Space:
+    def __init__(self, theta: np.ndarray, bounds: np.ndarray, free: np.ndarray) -> None:
+        self.base, self.free = theta.copy(), np.flatnonzero(free)
+        self.lower, self.upper = bounds[self.free].T
+        has_lower, has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
+        self._logit, self.is_linear = has_lower & has_upper, ~has_lower & ~has_upper
+        self._all_logs = bool(np.all(has_lower & ~has_upper))
+        start = theta[self.free]
+        # theta = origin + unit * f(z), where f is exp, the logistic function or the identity.
+        self._origin = np.where(has_lower, self.lower, np.where(has_upper, self.upper, 0.0))
+        self._unit = np.where(self._logit, self.upper - self.lower, np.where(has_upper, -1.0, 1.0))
+        self._unit[self.is_linear] = np.where(start == 0, 1.0, np.abs(start))[self.is_linear]
+        nudge = _NUDGE * np.minimum(1.0, self.upper - self.lower)
+        start = np.where(
+            start <= self.lower, self.lower + nudge, np.where(start >= self.upper, self.upper - nudge, start)
+        )
+        self.start = self.coordinates(start)
+        self.set_reach(REACH)
+
+    def set_reach(self, reach: float) -> None:
+        """Walls for the search. One beside a finite bound stands for that bound."""
+        reaches = np.where(self.is_linear, np.exp(reach), reach)
+        self.floor = np.where(self._logit, np.minimum(self.start, 0), self.start) - reaches
+        self.ceiling = np.where(self._logit, np.maximum(self.start, 0), self.start) + reaches
+
+    def bound_towards(self, coordinate: int, direction: int) -> float:
+        rising = (direction > 0) == (self._unit[coordinate] > 0)
+        return float((self.upper if rising else self.lower)[coordinate])
+
+    def coordinates(self, values: np.ndarray) -> np.ndarray:
+        share = (values - self._origin) / self._unit
+        with np.errstate(all="ignore"):
+            return np.where(self.is_linear, share, np.log(np.where(self._logit, share / (1 - share), share)))
+
+    def _shares(self, z: np.ndarray) -> np.ndarray:
+        grown = np.exp(np.minimum(z, 700))
+        return (
+            grown if self._all_logs else np.where(self.is_linear, z, np.where(self._logit, grown / (1 + grown), grown))
+        )
+
+    def theta(self, z: np.ndarray) -> np.ndarray:
+        """All the parameters, for one point or for a row of points each."""
+        theta = np.empty((*z.shape[:-1], len(self.base)))
+        theta[...] = self.base
+        theta[..., self.free] = self._origin + self._unit * self._shares(z)
+        return theta
+
+    def slopes(self, z: np.ndarray) -> np.ndarray:
+        """d theta / d z, a row for each parameter and a column for each coordinate."""
+        share = self._shares(z)
+        slopes = np.zeros((len(self.base), len(z)))
+        diagonal = self._unit * np.where(self.is_linear, 1.0, np.where(self._logit, share * (1 - share), share))
+        slopes[self.free, np.arange(len(z))] = diagonal
+        return slopes
+
+
+class Surface:
+    """A log-likelihood over a space."""
+
+    def __init__(self, likelihood: Likelihood, space: Space) -> None:
+        self.likelihood, self.space = likelihood, space
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        return self.likelihood.values(self.space.theta(points))
+
+    def rough(self, points: np.ndarray) -> np.ndarray:
+        return (self.likelihood.rough or self.likelihood.values)(self.space.theta(points))

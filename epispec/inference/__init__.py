@@ -1,0 +1,1 @@
+"""From estimates to answers: intervals, regions, tests, designs, studies, posteriors and forecasts."""

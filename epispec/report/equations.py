@@ -1,0 +1,112 @@
+"""A model's derivation as text and as JSON."""
+
+from typing import Any
+
+import numpy as np
+
+from epispec.compiler.derivation import Derivation, Rate
+from epispec.compiler.printers import TextPrinter
+from epispec.model import Model
+from epispec.report.result import strict_json
+from epispec.version import RESULT_FORMAT
+
+_MOST_LAWS = 20
+_LARGEST_MATRIX = 200
+
+text = TextPrinter().doprint
+
+
+def reproduction_number(model: Model) -> float | None:
+    places = model.places_of("R0", ("definitions", "parameters", "constants"))
+    return float(model.values()[places[0]]) if len(places) == 1 else None
+
+
+def law_totals(model: Model) -> np.ndarray:
+    return model.laws @ model.initial_counts(model.values())
+
+
+def jump_text(rate: Rate) -> str:
+    return ", ".join(f"{cell} {step:+d}" for cell, step in rate.jump.items())
+
+
+def _density_line(rate: Rate) -> str:
+    line = f"{rate.name}: {text(rate.density)}"
+    if rate.keeps_scale:
+        limit = "there is no simple limit" if rate.limit is None else f"the limit is {text(rate.limit)}"
+        line += f"    (N does not cancel; as N grows, {limit})"
+    return line
+
+
+def as_text(model: Model, derivation: Derivation) -> str:
+    p, r0 = model.values(), reproduction_number(model)
+    laws = [f"{model.law_text(law)} = {total:.10g}" for law, total in zip(model.laws, law_totals(model), strict=True)]
+    shares = ", ".join(f"{share} = {name}/N" for name, share in derivation.densities.items())
+    scalars = [(name, entry["at"]) for name, entry in model.about["constants"].items() if "strata" not in entry]
+    formula = derivation.definitions.get("R0")
+    sections = {
+        f"Initial counts, at t = {model.start:g} ({model.time_unit}s)": [
+            f"{model.state_text(model.initial_counts(p))}; N = {model.scale(p):.10g}"
+        ],
+        "Parameters": [f"{name} = {value:g}" for name, value in zip(model.parameters, model.theta, strict=True)],
+        "Constants": [f"{name} = {p[at]:g}" for name, at in scalars],
+        "Definitions": [f"{name} = {text(value)}" for name, value in derivation.definitions.items()],
+        "Jumps, and rates in counts": [f"{r.name}: {jump_text(r)} at {text(r.counts)}" for r in derivation.rates],
+        f"Density rates beta_l, with {shares}": [_density_line(rate) for rate in derivation.rates],
+        "Drift b": [f"b({row}) = {text(value)}" for row, value in derivation.drift.items()],
+        "Diffusion Sigma (other entries are zero)": [
+            f"Sigma({row}, {column}) = {text(value)}" for (row, column), value in derivation.diffusion.items()
+        ],
+        "Jacobian grad b (other entries are zero)": [
+            f"d b({row}) / d {derivation.densities[column]} = {text(value)}"
+            for (row, column), value in derivation.jacobian.items()
+        ],
+        "Conservation laws": (laws[:_MOST_LAWS] or ["none"])
+        + [f"and {len(laws) - _MOST_LAWS} more"] * (len(laws) > _MOST_LAWS),
+        "Reproduction number": []
+        if r0 is None
+        else [f"R0 = {'' if formula is None else text(formula) + ' = '}{r0:.6g}"],
+        "Notes": derivation.notes,
+    }
+    blocks = ["\n  ".join([title, *lines]) for title, lines in sections.items() if lines]
+    return "\n\n".join([model.name + (f": {model.description}" if model.description else ""), *blocks]) + "\n"
+
+
+def as_dict(model: Model, derivation: Derivation) -> dict[str, Any]:
+    cells = list(derivation.drift if model.about["strata"] else derivation.densities)
+    p = model.values()
+
+    def matrix(entries: dict[tuple[str, str], Any]) -> list[list[str]] | None:
+        if not entries or len(cells) > _LARGEST_MATRIX:
+            return None
+        return [[text(entries[row, column]) if (row, column) in entries else "0" for column in cells] for row in cells]
+
+    rates = derivation.rates
+    return strict_json(
+        {
+            "format": RESULT_FORMAT,
+            "name": model.name,
+            "description": model.description,
+            "model_hash": model.hash,
+            "N": model.scale(p),
+            "compartments": model.compartments,
+            "initial": model.initial_counts(p),
+            "parameters": dict(zip(model.parameters, model.theta, strict=True)),
+            "definitions": {name: text(value) for name, value in derivation.definitions.items()},
+            "transitions": model.transitions,
+            "jumps": model.jumps,
+            "densities": {name: share.name for name, share in derivation.densities.items()},
+            "rates": {rate.name: text(rate.counts) for rate in rates},
+            "density_rates": {rate.name: text(rate.density) for rate in rates},
+            "limits": {r.name: None if r.limit is None else text(r.limit) for r in rates if r.keeps_scale},
+            "rows": cells,
+            "drift": [text(derivation.drift.get(cell, 0)) for cell in cells] if derivation.drift else None,
+            "diffusion": matrix(derivation.diffusion),
+            "drift_jacobian": matrix(derivation.jacobian),
+            "conservation_laws": [
+                {"weights": {model.compartments[at]: int(law[at]) for at in np.flatnonzero(law)}, "total": total}
+                for law, total in zip(model.laws, law_totals(model), strict=True)
+            ],
+            "R0": reproduction_number(model),
+            "notes": derivation.notes,
+        }
+    )

@@ -1,0 +1,52 @@
+"""Independent implementations, in SciPy, of what the package computes in its own kernels."""
+
+import numpy as np
+from scipy import stats
+from scipy.integrate import solve_ivp
+
+
+def sir_moments(state, span, beta, gamma, size):
+    """The mean, resolvent and covariance of (S, I) after `span`. `beta` may be a function of time."""
+
+    def equations(t, y):
+        (s, i), phi, c = y[:2], y[2:6].reshape(2, 2), y[6:].reshape(2, 2)
+        b = (beta(t) if callable(beta) else beta) / size
+        jacobian = np.array([[-b * i, -b * s], [b * i, b * s - gamma]])
+        sigma = b * s * i * np.array([[1, -1], [-1, 1]]) + np.diag([0, gamma * i])
+        return [
+            -b * s * i,
+            b * s * i - gamma * i,
+            *(jacobian @ phi).flat,
+            *(jacobian @ c + c @ jacobian.T + sigma).flat,
+        ]
+
+    y = solve_ivp(equations, span, [*state, 1, 0, 0, 1, 0, 0, 0, 0], "LSODA", rtol=1e-11, atol=1e-11).y[:, -1]
+    return y[:2], y[2:6].reshape(2, 2), y[6:].reshape(2, 2)
+
+
+def sir_lna_loglik(frame, beta, gamma, size):
+    times, states, total = frame["time"].to_numpy(), frame[["S", "I"]].to_numpy(float), 0.0
+    for k in np.flatnonzero(states[:-1, 1]):
+        mean, _, covariance = sir_moments(states[k], times[k : k + 2], beta, gamma, size)
+        total += stats.multivariate_normal.logpdf(states[k + 1], mean, covariance)
+    return total
+
+
+def sir_contrast(frame, beta, gamma, size):
+    """N U_N of Guy et al., equation (20), up to a constant."""
+    times, states, total = frame["time"].to_numpy(), frame[["S", "I"]].to_numpy(float), 0.0
+    path = states[0]
+    for k in range(len(times) - 1):
+        ahead, phi, covariance = sir_moments(path, times[k : k + 2], beta, gamma, size)
+        error = states[k + 1] - ahead - phi @ (states[k] - path)
+        total, path = total + np.log(np.linalg.det(covariance)) + error @ np.linalg.solve(covariance, error), ahead
+    return total
+
+
+def assert_peak(function, fit, names=None):
+    """A Newton step on `function` from the estimate moves less than a hundredth of a standard error."""
+    for name in names or fit.parameters:
+        at, se = {n: fit.estimates[n].value for n in fit.parameters}, fit.estimates[name].se
+        below, middle, above = (function(**{**at, name: at[name] + step * se / 20}) for step in (-1, 0, 1))
+        assert above + below < 2 * middle
+        assert abs((above - below) / (above + below - 2 * middle)) / 40 < 0.01
