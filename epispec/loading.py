@@ -1,8 +1,10 @@
 """From what a user names (a spec, a generated module, a bundled spec) to a `Model`."""
 
+import json
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -11,7 +13,7 @@ from epispec import cache
 from epispec.errors import InputError, Place, quoted, suggest
 from epispec.files import PathLike, decode, read_bytes
 from epispec.model import Model
-from epispec.spec.limits import SPEC_BYTES
+from epispec.spec.limits import SPEC_BYTES, TABLE_BYTES
 from epispec.version import MODULE_FORMAT
 
 if TYPE_CHECKING:
@@ -25,7 +27,15 @@ BUNDLED = _PACKAGE / "specs" if (_PACKAGE / "specs").is_dir() else _PACKAGE.pare
 
 _MODULE_MARK = re.compile(r"# epispec module, format (\d+)$", re.MULTILINE)
 _MODULE_BYTES = 200_000_000
-_COMPILER_FILES = ("version.py", "spec/*.py", "spec/*.json", "compiler/*.py", "compiler/templates/*")
+_COMPILER_FILES = (
+    "version.py",
+    "grids.py",
+    "units.py",
+    "spec/*.py",
+    "spec/*.json",
+    "compiler/*.py",
+    "compiler/templates/*",
+)
 
 
 def bundled_names() -> list[str]:
@@ -60,21 +70,30 @@ def spec_of(model: Model) -> "Spec":
     """The spec that a module carries."""
     from epispec.spec.reader import read_spec
 
-    return read_spec(model.module._SPEC, f"{model.name}.yaml")
+    return read_spec(model.module._SPEC, f"{model.name}.yaml", lambda name: (name, model.module._TABLES[name]))
 
 
 def _compiled(path: Path) -> str:
+    """One entry lists the spec's table files, and the module's key covers their contents too."""
     text = decode(read_bytes(path, SPEC_BYTES), str(path))
+
+    def open_table(name: str) -> tuple[str, str]:
+        file = str(path.parent / name)
+        return file, decode(read_bytes(file, TABLE_BYTES), file)
+
     key = cache.digest(text, path.stem, cache.source_digest(*_COMPILER_FILES))
-    if stored := cache.read("modules", key):
-        return stored.decode()
+    if listed := cache.read("tables", key):
+        with suppress(InputError):  # the reader says where the spec names a missing table
+            if stored := cache.read("modules", cache.digest(key, *(open_table(n)[1] for n in json.loads(listed)))):
+                return stored.decode()
     from epispec.spec.reader import read_spec
 
-    spec = read_spec(text, str(path))
+    spec = read_spec(text, str(path), open_table)
     from epispec.compiler import compile_spec  # only now, so that a faulty spec is refused before SymPy loads
 
     module = compile_spec(spec)
-    cache.write("modules", key, module.encode())
+    cache.write("modules", cache.digest(key, *spec.tables.values()), module.encode())
+    cache.write("tables", key, json.dumps(list(spec.tables)).encode())
     return module
 
 

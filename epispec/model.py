@@ -121,14 +121,41 @@ class Model:
 
     def rate_slopes(self, t: Any, x: np.ndarray, theta: np.ndarray) -> np.ndarray:
         """d rate / d theta as [transition, ..., parameter], with the axes of x after the first in between."""
+        return self._slopes(t, x, self.values(theta), self.value_slopes(theta))
+
+    def _slopes(self, t: Any, x: np.ndarray, p: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         t, x = np.asarray(t, dtype=float)[..., None], x[..., None]
-        shape = np.broadcast_shapes(t.shape, x.shape[1:], theta.shape)
+        shape = np.broadcast_shapes(t.shape, x.shape[1:], seeds.shape[1:])
         work, work_slopes = np.zeros((2, self.about["work"], *shape))
         rates, slopes = np.zeros((2, len(self.transitions), *shape))
         with np.errstate(all="ignore"):
-            p, seeds = self.values(theta), self.value_slopes(theta)
             self.module._rate_slopes(t, x, p, work, rates, 1, seeds, work_slopes, slopes)
         return slopes
+
+    def noise_seeds(self, p: np.ndarray) -> np.ndarray:
+        """How each source of noise (second axis) moves p, per unit of its Brownian motion."""
+        seeds = np.zeros((len(p), len(self.about["noise"]), *p.shape[1:]))
+        for source, (on, intensity) in enumerate(self.about["noise"]):
+            seeds[on, source] = p[intensity]
+        with np.errstate(all="ignore"):
+            self.module._settle_tangents(p, 1, seeds)
+        return seeds
+
+    def noise_slopes(self, t: Any, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """sigma * d rate / d beta, as [transition, ..., source of noise]."""
+        return self._slopes(t, x, p, self.noise_seeds(p))
+
+    def event_times(self, p: np.ndarray) -> np.ndarray:
+        return p[[event["time_at"] for event in self.about["events"]]]
+
+    def event_amounts(self, number: int, t: float, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """For each cell that the event acts on, the count that it sets or the fraction that it moves."""
+        ends = np.cumsum([0, *(len(event["cells"]) for event in self.about["events"])])
+        return self.evaluate("_events", ends[-1], t, x, p)[ends[number] : ends[number + 1]]
+
+    @cached_property
+    def input_times(self) -> np.ndarray:
+        return np.unique([t for n in range(self.about["inputs"]) for t in getattr(self.module, f"_INPUT_{n}")[0]])
 
     def evaluate(self, function: str, outputs: int, t: Any, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         shape = np.broadcast_shapes(np.shape(t), x.shape[1:], p.shape[1:])

@@ -13,7 +13,7 @@ from epispec.compiler.functions import Writer
 from epispec.compiler.printers import NUMPY_NAMES
 from epispec.compiler.program import GIVEN_SCALE, Program, Statement
 from epispec.compiler.timing import find_timing
-from epispec.spec.types import initial_name
+from epispec.spec.types import Definition, initial_name
 from epispec.version import MODULE_FORMAT, __version__
 
 _WIDTH = 100
@@ -55,7 +55,7 @@ def _template() -> jinja2.Template:
 
 def emit_module(program: Program) -> str:
     spec, writer, timing = program.spec, Writer(program), find_timing(program)
-    estimated = [parameter.name for parameter in spec.parameters]
+    varied = [*(parameter.name for parameter in spec.parameters), *program.noisy]
     compartments = [cell for entry in spec.compartments for cell in spec.cell_names(entry)]
     transitions = [cell for entry in spec.transitions for cell in spec.cell_names(entry)]
     vectors = jumps.jump_vectors(program)
@@ -65,18 +65,25 @@ def emit_module(program: Program) -> str:
 
     bodies = {
         "settle": writer.settle(),
-        "settle_tangents": writer.settle(seeds=estimated),
+        "settle_tangents": writer.settle(seeds=varied),
         "rates": writer.outputs(program.rates),
         "rate_tangents": writer.outputs(program.rates, seeds=program.compartments),
-        "rate_slopes": writer.outputs(program.rates, seeds=estimated),
+        "rate_slopes": writer.outputs(program.rates, seeds=varied),
+        "event_tangents": writer.outputs(program.amounts, seeds=program.compartments),
+        "events": writer.outputs(program.amounts),
         "timing": writer.outputs(timing.switches + timing.forcings),
     }
     words = set(re.findall(r"\w+", "\n".join(line for body in bodies.values() for line in body)))
     about = {
         **_about_values(program),
         "sources": jumps.sources(program),
+        "events": jumps.event_cells(program),
+        "inputs": len(spec.inputs),
+        "noise": [
+            (program.blocks[noise.on].offset, program.blocks[noise.intensity.name].offset) for noise in spec.noise
+        ],
         "switches": sum(program.size(switch.loops) for switch in timing.switches),
-        "switches_use": _parameters_of(program, timing.switches),
+        "stops_use": _parameters_of(program, timing.switches + _defining(program, [e.time for e in spec.events])),
         "forcings": sum(program.size(forcing.loops) for forcing in timing.forcings),
         "smooth_in_time": timing.smooth,
     }
@@ -89,7 +96,9 @@ def emit_module(program: Program) -> str:
         compartments=compartments,
         parameters=[cell for entry in spec.parameters for cell in spec.cell_names(entry)],
         changes=dict(zip(transitions, map(by_name, vectors), strict=True)),
-        laws=[by_name(law) for law in jumps.conservation_laws(vectors, len(compartments))],
+        laws=[
+            by_name(law) for law in jumps.conservation_laws(vectors + jumps.event_vectors(program), len(compartments))
+        ],
         given=[value for entry in (*spec.parameters, *spec.constants) for value in entry.values],
         sizes=program.sizes,
         scale_at=program.blocks[spec.scale].offset,
@@ -97,6 +106,11 @@ def emit_module(program: Program) -> str:
         source_lines=[line + "\n" for line in spec.text.removesuffix("\n").split("\n")],
         bodies=bodies,
     )
+
+
+def _defining(program: Program, definitions: list[Definition]) -> list[Statement]:
+    names = {definition.name for definition in definitions}
+    return [statement for statement in program.fixed if statement.target in names]
 
 
 def _parameters_of(program: Program, statements: list[Statement]) -> list[str]:
@@ -137,6 +151,11 @@ def _about_values(program: Program) -> dict[str, Any]:
         "initial_at": initial[0].offset,
         "initial_uses": uses(frozenset().union(*(block.roots for block in initial))),
         "rates_use": _parameters_of(program, program.rates),
+        "events_use": _parameters_of(program, program.amounts + _defining(program, [e.time for e in spec.events])),
+        "noise_uses": _parameters_of(program, _defining(program, [noise.intensity for noise in spec.noise])),
+        "rates_read": sorted(
+            program.compartments & frozenset().union(*(program.roots(r.expression) for r in program.rates))
+        ),
         "rates_use_scale": program.reads(program.rates, spec.scale),
         "work": program.sizes["work"],
     }

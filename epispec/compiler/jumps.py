@@ -1,6 +1,8 @@
 """The jump of every transition, cell by cell, and the conservation laws that follow."""
 
 import math
+from itertools import zip_longest
+from typing import Any
 
 from sympy import QQ
 from sympy.polys.matrices import DomainMatrix
@@ -28,6 +30,26 @@ def sources(program: Program) -> list[int]:
         cell, indices = transition.source, transition.indices
         found += program.positions(cell, indices) if cell else [-1] * program.size(indices)
     return found
+
+
+def event_cells(program: Program) -> list[dict[str, Any]]:
+    """For each event, where its time lies in p, the cells that it acts on, and where it moves them."""
+    found: list[dict[str, Any]] = []
+    for event in program.spec.events:
+        cells = [at for action in event.actions for at in program.positions(action.cell, action.indices)]
+        found.append({"time_at": program.blocks[event.time.name].offset, "cells": cells})
+        if (action := event.actions[0]).moves:
+            found[-1]["targets"] = list(program.positions(action.target, action.indices)) if action.target else []
+    return found
+
+
+def event_vectors(program: Program) -> list[Sparse]:
+    """The directions in which events can move the state."""
+    return [
+        {cell: -1} if target is None else {cell: -1, target: 1}
+        for event in event_cells(program)
+        for cell, target in zip_longest(event["cells"], event.get("targets", ()))
+    ]
 
 
 def conservation_laws(jumps: list[Sparse], compartments: int) -> list[Sparse]:

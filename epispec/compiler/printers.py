@@ -64,6 +64,9 @@ class TextPrinter(StrPrinter):
     def _print_Float(self, number: Expr) -> str:
         return repr(float(number))
 
+    def _print_Lookup(self, lookup: Expr) -> str:
+        return f"a {'linear' if lookup.args[2] else 'step'} function of t"
+
     def _print_Infinity(self, _: Expr) -> str:
         return "inf"
 
@@ -93,6 +96,9 @@ class TextPrinter(StrPrinter):
 
 class PythonPrinter(TextPrinter):
     names = _PYTHON_NAMES
+
+    def _print_Lookup(self, lookup: Expr) -> str:
+        return f"_input(t, _INPUT_{lookup.args[1]}, {bool(lookup.args[2])})"
 
     def _print_Integer(self, number: Expr) -> str:
         return str(number.p) if abs(number.p) < 2**53 else repr(float(number))

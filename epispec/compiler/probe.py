@@ -18,7 +18,11 @@ def probe_module(text: str, program: Program) -> None:
     module: dict[str, Any] = {}
     exec(compile(text, "<generated module>", "exec"), module)
     with np.errstate(all="ignore"):
-        faults = [*_initial_faults(module, program), *_empty_source_faults(module, program)]
+        faults = [
+            *_initial_faults(module, program),
+            *_empty_source_faults(module, program),
+            *_event_faults(module, program),
+        ]
     if faults:
         raise InputError.of(faults)
 
@@ -54,3 +58,24 @@ def _empty_source_faults(module: dict[str, Any], program: Program) -> Iterator[F
         usual = np.median(np.nan_to_num(rate, posinf=0))
         if transition.source and np.any(rate[x[source] == 0] > _ROUNDING * usual):
             yield not_zero_when_empty(transition, transition.source.name)
+
+
+def _event_faults(module: dict[str, Any], program: Program) -> Iterator[Fault]:
+    """Times, and the amounts that do not depend on the state. Runs check the others."""
+    spec, p = program.spec, module["_values"](module["_GIVEN"][: len(module["PARAMETERS"])])
+    amounts, statements = np.zeros(sum(program.size(s.loops) for s in program.amounts)), iter(program.amounts)
+    if spec.events:
+        module["_events"](
+            np.float64(spec.start), np.ones(program.sizes["x"]), p, np.zeros(program.sizes["work"]), amounts
+        )
+    for event in spec.events:
+        if not spec.start <= (time := p[program.blocks[event.time.name].offset]) < np.inf:
+            hint = f"Give a time from the start, {spec.start:g}, on."
+            yield Fault("E152", f"the event at {time:g} would never happen", hint, event.time.place)
+        for action, statement in zip(event.actions, statements, strict=False):
+            own, amounts = np.split(amounts, [program.size(action.indices)])
+            if program.is_fixed(statement.expression) and not np.all(
+                (own >= 0) & (own <= (1 if action.moves else 1e300))
+            ):
+                hint = "A fraction lies from 0 to 1." if action.moves else "A count is zero or more."
+                yield Fault("E152", "the event's amount is out of range", hint, action.place)

@@ -53,6 +53,7 @@ class Program:
         self.fixed: list[Statement] = []
         self.changing: list[Statement] = []
         self.compartments = frozenset(compartment.name for compartment in spec.compartments)
+        self.noisy = frozenset(noise.on for noise in spec.noise)
         self._sums: dict[tuple, Expr] = {}
         self.time = self.symbol(Name(TIME))
         self._lay_out()
@@ -66,6 +67,11 @@ class Program:
                 source=transition.source and self.symbol(transition.source),
             )
             for transition in spec.transitions
+        ]
+        self.amounts = [
+            Statement(f"event {number}", action.indices, self.lower(action.amount, action.indices))
+            for number, event in enumerate(spec.events, 1)
+            for action in event.actions
         ]
 
     def size(self, indices: Bindings) -> int:
@@ -130,14 +136,14 @@ class Program:
         for parameter in spec.parameters:
             self._allocate(parameter.name, "p", parameter.indices, [parameter.name])
         for constant in spec.constants:
-            self._allocate(constant.name, "p", constant.indices)
+            self._allocate(constant.name, "p", constant.indices, {constant.name} & self.noisy)
         if spec.scale not in self.blocks:
             self._allocate(GIVEN_SCALE, "p", ())
         roots, estimated = Roots(spec.definitions).of_definitions, {p.name for p in spec.parameters}
         for compartment in spec.compartments:  # initial counts lie together, in the order of x
             initial = initial_name(compartment.name)
             self._allocate(compartment.name, "x", compartment.indices, [compartment.name])
-            self._allocate(initial, "p", compartment.indices, roots[initial] & estimated)
+            self._allocate(initial, "p", compartment.indices, roots[initial] & (estimated | self.noisy))
 
     def _define(self, definition: Definition) -> None:
         expression = self.lower(definition.formula, definition.indices)

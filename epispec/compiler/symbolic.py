@@ -95,6 +95,10 @@ class Exponential(sympy.Function):
         return self * self.args[0].diff(symbol)
 
 
+class Lookup(sympy.Function):
+    """Lookup(t, the input's number, 1 if it is linear)."""
+
+
 class Total(sympy.Function):
     """Total(body, variable, stratum): a sum that stays in indexed form, for display."""
 
@@ -131,6 +135,7 @@ _NUMERIC: dict[str, Callable[..., Expr]] = {
     "sin": sympy.sin,
     "cos": sympy.cos,
     "tanh": sympy.tanh,
+    "input": Lookup,
     "abs": Absolute,
     "floor": Floor,
     "mod": Remainder,

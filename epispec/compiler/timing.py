@@ -13,6 +13,7 @@ from epispec.compiler.symbolic import (
     Expr,
     Floor,
     Less,
+    Lookup,
     Maximum,
     Minimum,
     Remainder,
@@ -40,6 +41,8 @@ def find_timing(program: Program) -> Timing:
     def varies(part: Expr) -> bool:
         if part.is_Symbol:
             return program.cells[part].name in varying
+        if isinstance(part, Lookup):
+            return bool(part.args[2])
         return not (isinstance(part, Comparison | Floor) and is_timed(part)) and any(map(varies, part.args))
 
     def forcings_in(part: Expr) -> Iterator[Expr]:

@@ -106,6 +106,8 @@ def _fill_in(counts: np.ndarray, laws: np.ndarray, totals: np.ndarray) -> None:
 def _check_directions(model: Model, states: States) -> None:
     """A compartment that transitions only drain cannot rise, and one that they only fill cannot fall."""
     can_rise, can_fall = model.jumps.max(axis=0) > 0, model.jumps.min(axis=0) < 0
+    for event in model.about["events"]:
+        can_fall[list(event["cells"])] = can_rise[list(event.get("targets", event["cells"]))] = True
     for cell in np.flatnonzero(~(can_rise & can_fall)):
         rows = np.flatnonzero(~np.isnan(states.counts[:, cell]))
         seen = states.counts[rows, cell]

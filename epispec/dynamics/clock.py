@@ -7,21 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from epispec.errors import InputError, listed
+from epispec.errors import InputError
 from epispec.model import Model
 from epispec.options import finite_number
+from epispec.units import days_in
 
-DAYS_IN = {"second": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24, "day": 1.0, "week": 7.0}
-DAYS_IN |= {"month": 365.25 / 12, "year": 365.25}
 _MOST_TIMES = 10_000_000
-
-
-def days_per_unit(model: Model) -> float:
-    unit = model.time_unit.lower().removesuffix("s")
-    if unit not in DAYS_IN:
-        message = f"dates cannot be counted in the unit '{model.time_unit}'"
-        raise InputError("E204", message, f"Set time.unit to one of {listed(DAYS_IN)}.")
-    return DAYS_IN[unit]
 
 
 def as_date(value: Any) -> np.datetime64 | None:
@@ -35,14 +26,14 @@ def as_date(value: Any) -> np.datetime64 | None:
 
 
 def time_of_dates(model: Model, dates: Any, origin: Any) -> Any:
-    return model.start + (dates - np.datetime64(origin, "s")) / np.timedelta64(1, "D") / days_per_unit(model)
+    return model.start + (dates - np.datetime64(origin, "s")) / np.timedelta64(1, "D") / days_in(model.time_unit)
 
 
 def dates_of_times(model: Model, times: np.ndarray, origin: Any) -> np.ndarray | None:
     """None without an origin, or where the times reach past the calendar."""
     if origin is None:
         return None
-    days = (times - model.start) * days_per_unit(model)
+    days = (times - model.start) * days_in(model.time_unit)
     if np.any(np.abs(days) > 2e6):
         return None
     return np.datetime64(origin, "s") + np.round(days * 86400).astype("timedelta64[s]")

@@ -9,6 +9,7 @@ from epispec.dynamics.jumps import Counters, sparse_jumps
 from epispec.dynamics.stops import pulse_times, switch_times
 from epispec.model import Model
 from epispec.numerics.frames import Frame, lanes
+from epispec.numerics.impulses import REMOVES, SETS
 from epispec.numerics.stepper import STAGES, slopes_of_trial
 
 LANES = 8
@@ -17,6 +18,22 @@ _LARGEST_STIFF = 2_000  # equations; LSODA factorises a dense matrix of them
 _STEPS_BEFORE_STIFF = 2_000
 _STEPS_WITHOUT_STIFF = 200_000
 _STIFF_SOLVER = ctypes.CFUNCTYPE(None, ctypes.c_double, ctypes.c_double)
+
+
+def _events(model: Model, count: int, width: int) -> Frame:
+    events = model.about["events"]
+    cells = [cell for event in events for cell in event["cells"]]
+    targets = [e.get("targets") or [REMOVES if "targets" in e else SETS] * len(e["cells"]) for e in events]
+    return Frame(
+        count=len(events),
+        function=model.kernel("_event_tangents", width, "values") if events else 0,
+        time_at=np.array([event["time_at"] for event in events], np.int64),
+        start=np.cumsum([0, *map(len, targets)]),
+        cell=np.array(cells, np.int64),
+        target=np.array([target for group in targets for target in group], np.int64),
+        amounts=lanes(len(cells), width),
+        tangents=lanes(len(cells) * count, width),
+    )
 
 
 class Flow:
@@ -30,6 +47,7 @@ class Flow:
         count = n * spread + carried
         size, rates, work = n * (1 + count), len(model.transitions), model.about["work"]
         self.width = width = LANES if size <= _LARGEST_IN_LANES else 1
+        noises = len(model.about["noise"]) * spread
         variances = n + np.arange(n * spread) * (count + 1)
         # The means and variances set the step. The other entries obey the same linear equation as they do.
         watched = np.concatenate([np.arange(n), variances])
@@ -47,9 +65,14 @@ class Flow:
             x=lanes(n, width),
             p=lanes(len(model.given), width),
             work=lanes(work, width),
-            work_tangents=lanes(work * count, width),
+            work_tangents=lanes(work * max(count, noises), width),
             rates=lanes(rates, width),
-            rate_tangents=lanes(rates * count, width),
+            rate_tangents=lanes(rates * max(count, noises), width),
+            noises=noises,
+            slope_function=model.kernel("_rate_slopes", width, "values") if noises else 0,
+            noise_seeds=lanes(len(model.given) * noises, width),
+            noise_column=lanes(n, width),
+            events=_events(model, count, width),
             watched=watched,
             watched_count=len(watched),
             rtol=rtol,
@@ -67,7 +90,7 @@ class Flow:
         self._callback = _STIFF_SOLVER(self._solve_stiff)
         self._interruption: BaseException | None = None
         self._pulses = pulse_times(model, model.values(), *span)
-        self._stops_move = bool(model.about["switches_use"])
+        self._stops_move = bool(model.about["stops_use"])
         self._set_stops(model.values()[:, None])
         self.set_patience(True)
 
@@ -84,6 +107,8 @@ class Flow:
         frame = self.frame
         frame.p[:, : p.shape[1]], frame.p[:, p.shape[1] :] = p, p[:, -1:]
         frame.step, frame.peak_rate[:] = max(self.span[1] - self.span[0], 1e-300), 0
+        if frame.noises:
+            frame.noise_seeds[:] = self.model.noise_seeds(frame.p).reshape(frame.noise_seeds.shape)
         if self._stops_move:
             self._set_stops(p)
 

@@ -15,14 +15,16 @@ _MOST_WINDOWS = 10_000
 
 
 def switch_times(model: Model, p: np.ndarray, start: float, end: float) -> np.ndarray:
-    """Where a threshold on t changes its branch: the first float of each new branch in (start, end]."""
-    if not model.about["switches"] or end <= start:
-        return np.empty(0)
-    found = _scan(model, p, find_switches, _MOST_SWITCHES, start, end)
-    if found is None:
-        message = f"the rates switch more than {_MOST_SWITCHES:,} times between t = {start:g} and {end:g}"
-        raise ComputationError("E305", message, "Check the thresholds on t, or use a shorter span.")
-    return found
+    """Events, the knots of inputs, and the first float of each new branch of a threshold on t, in (start, end]."""
+    found = [model.event_times(p), model.input_times]
+    if model.about["switches"] and end > start:
+        switches = _scan(model, p, find_switches, _MOST_SWITCHES, start, end)
+        if switches is None:
+            message = f"the rates switch more than {_MOST_SWITCHES:,} times between t = {start:g} and {end:g}"
+            raise ComputationError("E305", message, "Check the thresholds on t, or use a shorter span.")
+        found.append(switches)
+    times = np.unique(np.concatenate(found))
+    return times[(times > start) & (times <= end)]
 
 
 def pulse_times(model: Model, p: np.ndarray, start: float, end: float) -> np.ndarray:

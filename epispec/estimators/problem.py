@@ -35,7 +35,9 @@ class Problem:
         """The parameters that the dynamics of these data rest on."""
         about = self.model.about
         from_spec = any(not states.anchored for states in self.states)
-        return self.model.parameters_in([*about["rates_use"], *about["initial_uses"] * from_spec])
+        return self.model.parameters_in(
+            [*about["rates_use"], *about["events_use"], *about["noise_uses"], *about["initial_uses"] * from_spec]
+        )
 
 
 Values = Callable[[np.ndarray], np.ndarray]  # a row of parameters in, a number out, for each row

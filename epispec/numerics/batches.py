@@ -5,11 +5,12 @@ times[first:last], which all lie before `end`. `room` is the kernel's own worksp
 """
 
 from epispec.numerics.frames import unpacked
-from epispec.numerics.jit import Compiled, routine
+from epispec.numerics.jit import Compiled, inlined, routine
 from epispec.numerics.packs import lane_count
 from epispec.numerics.streams import WORDS
 
 DONE, CANCELLED, BAD_RATE, NEGATIVE_COUNT, MANY_EVENTS, LOG_FULL = range(6)
+LARGEST_COUNT = 2.0**53  # past it, floats skip whole numbers
 POLL_MASK = 2**12 - 1  # steps between looks at the cancel flag
 
 
@@ -31,16 +32,25 @@ def store_run(batch: Compiled, room: Compiled, run: int, lane: int) -> None:
         batch.streams[run * WORDS + word] = stream[word * width + lane]
 
 
-@routine
+@inlined
+def record(batch: Compiled, room: Compiled, run: int, lane: int, row: int) -> None:
+    width, x, cells = lane_count(room.x[0]), unpacked(room.x), batch.records[(run * batch.rows + row) * batch.n :]
+    for i in range(batch.n):
+        cells[i] = x[i * width + lane]
+
+
+@inlined
 def record_before(batch: Compiled, room: Compiled, run: int, lane: int, row: int, t: float) -> int:
     """Record the lane's state at the times from `row` on that precede t. Returns the next row."""
-    width, x, n = lane_count(room.x[0]), unpacked(room.x), batch.n
     while row < batch.last and batch.times[row] < t:
-        record = batch.records[(run * batch.rows + row) * n :]
-        for i in range(n):
-            record[i] = x[i * width + lane]
+        record(batch, room, run, lane, row)
         row += 1
     return row
+
+
+@inlined
+def time_in(room: Compiled, lane: int) -> float:
+    return unpacked(room.time)[lane]
 
 
 @routine
@@ -52,7 +62,7 @@ def fail(batch: Compiled, room: Compiled, status: int, lane: int, t: float) -> i
     return status
 
 
-@routine
+@inlined
 def jump(batch: Compiled, x: Compiled, transition: int, times: float) -> bool:
     """Make the transition so many times in a single run. Returns whether all counts are still zero or more."""
     jumps, sound = batch.jumps, True
@@ -62,7 +72,7 @@ def jump(batch: Compiled, x: Compiled, transition: int, times: float) -> bool:
     return sound
 
 
-@routine
+@inlined
 def fire(batch: Compiled, room: Compiled, run: int, transition: int, t: float) -> int:
     """One event of a single run, entered in the log if there is one. Returns a status."""
     if not jump(batch, room.x, transition, 1.0):

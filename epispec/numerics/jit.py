@@ -60,10 +60,15 @@ def _file_digest(path: str) -> str:
     return disk.digest(Path(path).read_bytes())
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """A compiled function that Python calls. It releases the GIL and is cached on disk."""
+def kernel(function: Callable[..., Any], identity: Any = None) -> Any:
+    """A compiled function that Python calls. It releases the GIL and is cached on disk.
+
+    A closure goes by the name and the file of `identity`, the function that it was made around.
+    """
+    identity = identity or function
+    function.__qualname__ = f"{identity.__module__}.{identity.__name__}"
     dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    dispatcher._cache = _Cache(function.__module__, function.__name__, _file_digest(function.__code__.co_filename))
+    dispatcher._cache = _Cache(function.__qualname__, _file_digest(identity.__code__.co_filename))
     return dispatcher
 
 

@@ -7,6 +7,7 @@ With `offset`, the mean is a path that is never corrected plus a deviation in th
 
 import math
 
+from epispec.numerics.impulses import apply_events
 from epispec.numerics.jit import Compiled, inlined, kernel, routine
 from epispec.numerics.packs import absolute, larger, log, where
 from epispec.numerics.stepper import advance
@@ -101,6 +102,7 @@ def run_rows(walk: Compiled, first: int, last: int) -> None:
     for row in range(first, last):
         if walk.restarts[row]:
             _restart(walk)
+            apply_events(flow, walk.times[row])  # a row that gives the state overwrites this
         else:
             advance(flow, walk.times[row - 1], walk.times[row])
         largest = 0.0 * flow.y[0]
@@ -114,6 +116,7 @@ def run_rows(walk: Compiled, first: int, last: int) -> None:
                 _project(walk, entry)
             elif kind == START:
                 flow.y[walk.sum_at[member]] = walk.value[entry]
+                _pin(walk, walk.sum_at[member], walk.value[entry])
             else:
                 if kind == EXACT:
                     _observe_exactly(walk, entry, largest)

@@ -10,6 +10,23 @@ from epispec.numerics.packs import larger
 
 
 @routine
+def _add_environmental_noise(flow: Compiled, matrix: Compiled) -> None:
+    """Half of g g' for each noise column g = sigma * db/dbeta."""
+    jumps, noises, column, slopes = flow.jumps, flow.noises, flow.noise_column, flow.rate_tangents
+    arguments = (flow.time, flow.x, flow.p, flow.work, flow.rates, noises, flow.noise_seeds, flow.work_tangents, slopes)
+    call(flow.slope_function, arguments)
+    for k in range(noises):
+        for i in range(flow.n):
+            column[i] = 0.0
+        for l in range(jumps.count):
+            for entry in range(jumps.start[l], jumps.start[l + 1]):
+                column[jumps.at[entry]] += jumps.step[entry] * slopes[l * noises + k]
+        for i in range(flow.n):
+            for j in range(flow.n):
+                matrix[i * flow.count + j] += 0.5 * column[i] * column[j]
+
+
+@routine
 def moment_slopes(flow: Compiled, t: float, y: Compiled, slope: Compiled) -> None:
     n, count, spread = flow.n, flow.count, flow.spread
     x, rates, tangents, matrix = flow.x, flow.rates, flow.rate_tangents, slope[n:]
@@ -33,6 +50,8 @@ def moment_slopes(flow: Compiled, t: float, y: Compiled, slope: Compiled) -> Non
             if spread:
                 for other in range(jump_start[l], jump_start[l + 1]):
                     matrix[i * count + jump_at[other]] += step * jump_step[other] * half_rate
+    if flow.noises:
+        _add_environmental_noise(flow, matrix)
     for i in range(spread):
         for j in range(i + 1):
             both = matrix[i * count + j] + matrix[j * count + i]

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from epispec.numerics.frames import call
+from epispec.numerics.impulses import apply_events
 from epispec.numerics.jit import Compiled, inlined, kernel, routine
 from epispec.numerics.moments import moment_slopes
 from epispec.numerics.packs import absolute, lane, lane_count, lanes_where, larger, where
@@ -114,6 +115,8 @@ def advance(flow: Compiled, t: float, end: float) -> None:
         halt = min(end, flow.stops[flow.next_stop])
         integrate(flow, t, halt)
         t = halt
+        if t == flow.stops[flow.next_stop]:
+            apply_events(flow, t)
 
 
 @kernel

@@ -10,7 +10,7 @@ from typing import Any
 
 from numba import types
 
-from epispec.numerics import packs
+from epispec.numerics import inputs, packs
 from epispec.numerics.frames import Cells
 from epispec.numerics.jit import Compiled, callback, dispatching, inlined
 from epispec.numerics.packs import lane, lane_count, larger, packed_type, smaller, with_lane
@@ -78,6 +78,7 @@ _twin(
     lambda rate, source: packs.where((source == 0) & (rate != rate), 0.0, rate),
     lambda rate, source: between(0.0, 0.0) if source == 0 else rate,
 )
+_twin("_input", inputs.on_numbers, inputs.on_ranges)
 _twin("_finite", lambda slope: packs.where(packs.absolute(slope) < math.inf, slope, 0.0), lambda slope: slope)
 
 

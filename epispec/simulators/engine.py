@@ -8,13 +8,14 @@ import numpy as np
 
 from epispec.dynamics import failures
 from epispec.dynamics.jumps import Counters, sparse_jumps
-from epispec.dynamics.stops import switch_times
+from epispec.dynamics.stops import pulse_times, switch_times
 from epispec.errors import ComputationError
 from epispec.model import Model
 from epispec.numerics import batches
 from epispec.numerics.frames import Frame, lanes
 from epispec.numerics.streams import WORDS
 from epispec.simulators.growth import expected_events
+from epispec.simulators.scheduled import apply_events
 
 _EVENTS_BEFORE_CHECK = 4_000_000
 _FIRST_LOG_ROOM = 2**16
@@ -29,6 +30,8 @@ class Setting:
     counters: Counters = ()
     dt: float | None = None
     log: bool = False
+    grain: str = "whole"  # or "gaussian" or "smooth": how an event's fraction is drawn
+    seeks_pulses: bool = False
 
     @property
     def n(self) -> int:
@@ -96,10 +99,17 @@ class Engine:
     def use_values(self, p: np.ndarray) -> None:
         self.batch.p = np.ascontiguousarray(p)
         self.stops = switch_times(self.model, p, *self.span)
+        if self.setting.seeks_pulses:
+            self.stops = np.union1d(self.stops, pulse_times(self.model, p, *self.span))
+        if hasattr(self.room, "noise_seeds"):
+            self.room.noise_seeds[:] = self.model.noise_seeds(p).reshape(-1, 1)
 
-    def initial_states(self, runs: int) -> np.ndarray:
-        states = np.zeros((runs, self.setting.n))
-        states[:, : len(self.model.compartments)] = self.model.initial_counts(self.batch.p)
+    def initial_states(self, streams: np.ndarray) -> np.ndarray:
+        """The spec's counts for each run, after any events at the very start."""
+        model, p = self.model, self.batch.p
+        states, counts = np.zeros((len(streams), self.setting.n)), model.initial_counts(p)
+        states[:, : len(counts)] = np.round(counts) if self.setting.grain == "whole" else counts
+        apply_events(model, p, model.start, states, streams, self.setting.grain)
         return states
 
     def advance(self, states: np.ndarray, streams: np.ndarray, start: float, times: np.ndarray) -> np.ndarray:
@@ -113,6 +123,7 @@ class Engine:
                 batch.start, batch.end, batch.progress = start, halt, 0.0
                 batch.first, batch.last = batch.last, np.searchsorted(times, halt)
                 self._run_span()
+                apply_events(self.model, batch.p, halt, states, streams, self.setting.grain)
             start = halt
         records[:, -1] = states
         return records

@@ -48,13 +48,13 @@ def simulate(
         _check_log_is_possible(method, summary or incidence)
         at = at if until is None else np.union1d(at, [model_time(loaded, "until", until)])
     counters = [[transition] for transition in range(len(loaded.transitions))] if incidence else []
-    setting = Setting(loaded, counters, None if dt is None else options.finite_number("dt", dt, above=0), events)
+    dt = None if dt is None else options.finite_number("dt", dt, above=0)
     names = loaded.compartments + loaded.transitions * incidence
     if method in methods.DETERMINISTIC:
         if runs > 1:
             log.warning(f"{method} is deterministic, so there is one run")
-        return _deterministic(setting, method, at, names, summary)
-    methods.check_suits(method, setting)
+        return _deterministic(Setting(loaded, counters), method, at, names, summary)
+    setting = methods.setting_for(method, loaded, at[-1], dt, counters, events)
     job = Job(method, setting, at, options.chosen_seed(seed))
     common = (loaded, method, job.seed, runs, at)
     if summary:
@@ -95,7 +95,7 @@ class Job:
 
     @property
     def whole(self) -> bool:
-        return methods.STOCHASTIC[self.method].whole
+        return self.setting.grain == "whole"
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -109,9 +109,8 @@ class Job:
         return in_blocks(engines, self._block, runs, size, "simulating")
 
     def _block(self, engine: Engine, runs: range) -> tuple[np.ndarray, Log | None]:
-        model, states = self.setting.model, engine.initial_states(len(runs))
-        streams = seeded_streams(self.seed, runs.start, len(runs))
-        records = engine.advance(np.round(states) if self.whole else states, streams, model.start, self.times)
+        model, streams = self.setting.model, seeded_streams(self.seed, runs.start, len(runs))
+        records = engine.advance(engine.initial_states(streams), streams, model.start, self.times)
         counted = records[:, :, len(model.compartments) :]
         counted[:, 1:] = np.diff(counted, axis=1)
         if not self.setting.log:

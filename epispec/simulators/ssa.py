@@ -14,6 +14,7 @@ from epispec.numerics.frames import Frame, call, lanes, unpacked
 from epispec.numerics.jit import Compiled, inlined, kernel, routine
 from epispec.numerics.packs import by_width, lane, lane_count, lanes_where, lowest_lane, smaller, where
 from epispec.numerics.streams import exponential, uniform
+from epispec.simulators import thinning
 from epispec.simulators.engine import Setting
 
 _WIDTH = 32
@@ -21,6 +22,8 @@ _FEWEST_IN_LOCKSTEP = 8
 
 
 def prepare(setting: Setting, runs: int) -> tuple[Any, Frame]:
+    if setting.model.about["smooth_in_time"]:
+        return thinning.prepare(setting, runs)
     width = _WIDTH if runs >= _FEWEST_IN_LOCKSTEP and not setting.log else 1
     per_lane = {name: np.zeros(width, np.int64) for name in ("run", "row", "loaded_at")}
     packs = {name: lanes(1, width) for name in ("arrival", "target", "horizon")}

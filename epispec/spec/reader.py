@@ -1,17 +1,19 @@
 """The passes that turn a spec's text into a `Spec`, reporting every fault at once."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from epispec.errors import Fault, InputError, quoted
-from epispec.spec import limits, quantities
+from epispec.spec import influences, limits, quantities
 from epispec.spec.document import Node, read_document
 from epispec.spec.ordering import Roots, in_order
 from epispec.spec.scope import Scope
 from epispec.spec.structure import check_structure
+from epispec.spec.tables import Opener, Tables
 from epispec.spec.transitions import ignores_its_source, not_zero_when_empty, read_transition
-from epispec.spec.types import TIME, Definition, Entry, Spec
+from epispec.spec.types import TIME, Definition, Entry, Event, Noise, Spec
 from epispec.version import SPEC_FORMAT
 
 Read = TypeVar("Read")
@@ -21,19 +23,20 @@ _DECLARING = {
     "parameters": "parameter",
     "constants": "constant",
     "definitions": "definition",
+    "inputs": "input",
 }
 _COLUMN_SECTIONS = ("compartments", "transitions")  # their names head columns of data
 _RESERVED_COLUMNS = ("time", "run")
 
 
-def read_spec(text: str, file: str) -> Spec:
+def read_spec(text: str, file: str, opener: Opener) -> Spec:
     faults: list[Fault] = []
     try:
         root = read_document(text, file, faults)
     except InputError as error:
         raise InputError.of([*faults, *error.faults]) from None
     _check_format(root)
-    reader = _Reader(root, check_structure(root, faults), Scope(faults))
+    reader = _Reader(root, check_structure(root, faults), Scope(faults), Tables(opener))
     # With a section unreadable, every use of its names would be reported as well.
     if faults and not reader.sections_are_readable():
         raise InputError.of(faults)
@@ -51,8 +54,8 @@ def _check_format(root: Node) -> None:
 
 
 class _Reader:
-    def __init__(self, root: Node, unsound: set[Node], scope: Scope) -> None:
-        self.root, self.unsound, self.scope = root, unsound, scope
+    def __init__(self, root: Node, unsound: set[Node], scope: Scope, tables: Tables) -> None:
+        self.root, self.unsound, self.scope, self.tables = root, unsound, scope, tables
         self.entries: dict[str, list[tuple[Entry, Node]]] = {}
 
     def sections_are_readable(self) -> bool:
@@ -61,24 +64,26 @@ class _Reader:
         return bool(sections[0]) and not misspelt and all(s is None or s.fields is not None for s in sections)
 
     def read(self, text: str, default_name: str) -> Spec:
-        scope = self.scope
+        scope, time = self.scope, self._sound("time")
         self._declare()
         scale = quantities.scale_name(scope, self.root.get("population"))
-        scale_is_implicit = scale not in scope.entries
-        if scale_is_implicit:
+        if scale_is_implicit := scale not in scope.entries:
             scope.declare(Entry(name=scale, place=self.root.place()), "scale")
-        initial = self._each("compartments", quantities.read_initial)
-        written = self._each("definitions", _read_definition)
-        implicit = [*initial, *(self._scale(scale, initial) if scale_is_implicit else ())]
-        definitions = in_order([*implicit, *written], scope.faults)
-        time = self._sound("time")
         start, start_date = 0.0, None
         with scope.collecting():
             start, start_date = quantities.read_start(time and time.get("start"))
+        calendar = influences.Calendar(_text(time and time.get("unit")) or "day", start_date)
+        initial = self._each("compartments", quantities.read_initial)
+        inputs = self._each("inputs", partial(influences.read_input, tables=self.tables, calendar=calendar))
+        events, noise = self._events(calendar), self._noise()
+        implicit = [*initial, *(self._scale(scale, initial) if scale_is_implicit else ())]
+        implicit += [*(event.time for event in events), *(source.intensity for source in noise)]
+        lookups = [entry.definition(number) for number, entry in enumerate(inputs)]
+        definitions = in_order([*implicit, *lookups, *self._each("definitions", _read_definition)], scope.faults)
         spec = Spec(
             name=_text(self._sound("name")) or default_name,
             description=_text(self._sound("description")),
-            time_unit=_text(time and time.get("unit")) or "day",
+            time_unit=calendar.unit,
             start=start,
             start_date=start_date,
             strata=scope.strata,
@@ -88,13 +93,31 @@ class _Reader:
             constants=self._each("constants", quantities.read_constant),
             definitions=definitions,
             transitions=self._each("transitions", read_transition),
+            inputs=inputs,
+            events=events,
+            noise=noise,
             text=text,
+            tables=self.tables.texts,
         )
-        scope.faults.extend(_dependency_faults(spec, complete=len(definitions) == self._definition_count(implicit)))
+        sound = {definition.name for definition in definitions}
+        scope.faults.extend(
+            _dependency_faults(spec, all(entry.name in sound for entry, _ in self.entries["definitions"]))
+        )
         return spec
 
-    def _definition_count(self, implicit: list[Definition]) -> int:
-        return len(implicit) + len(self.entries["definitions"])
+    def _events(self, calendar: influences.Calendar) -> tuple[Event, ...]:
+        section, events = self.root.get("events"), []
+        for number, node in enumerate((section and section.items) or (), 1):
+            with self.scope.collecting():
+                events += [] if node in self.unsound else [influences.read_event(self.scope, number, node, calendar)]
+        return tuple(events)
+
+    def _noise(self) -> tuple[Noise, ...]:
+        section, noise = self._sound("noise"), []
+        for name, key in section.keys.items() if section else ():
+            with self.scope.collecting():
+                noise.append(influences.read_noise(self.scope, key, self.root["noise"][name]))
+        return tuple(noise)
 
     def _sound(self, key: str) -> Node | None:
         node = self.root.get(key)
@@ -168,7 +191,7 @@ def _dependency_faults(spec: Spec, complete: bool) -> Iterator[Fault]:
     changing = {TIME, *(compartment.name for compartment in spec.compartments)}
     for definition in spec.definitions:
         if definition.implicit and (culprits := sorted(roots.of_definitions[definition.name] & changing)):
-            message = f"an initial count or the population cannot depend on '{culprits[0]}', which changes"
+            message = f"this must stay fixed during a run, but it depends on '{culprits[0]}', which changes"
             yield Fault("E126", message, "Use numbers, parameters and constants here.", definition.place)
             break  # N and other initial counts may only inherit the fault
     for transition in spec.transitions if complete else ():  # a faulty definition may hide the source

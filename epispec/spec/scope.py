@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 
 from epispec.errors import Fault, InputError, Place, quoted, suggest
 from epispec.spec import limits
@@ -106,6 +107,23 @@ class Scope:
             hint = suggest(node.text.partition("[")[0], compartments)
             raise InputError("E122", f"{quoted(node.text)} is not a compartment", hint, node.place())
         return self._indexed(cell, dict(indices), node.place)
+
+    def compartment_cells(self, node: Node, bound: Bindings = ()) -> tuple[Name, Bindings]:
+        """The cells that an event acts on: `S` or `S[age]` for all, `S[a in age]` with an index, `S[child]` for one."""
+        name, _, rest = node.text.partition("[")
+        declared = self.entries.get(name.strip())
+        if declared is None or not declared.indices:
+            return self.compartment(node, bound), bound
+        parts = [part.strip() for part in rest.rstrip("] ").split(",")] if rest else [s for _, s in declared.indices]
+        indices, written = dict(bound), []
+        for part in parts:
+            binding = _BINDING.fullmatch(part)
+            if binding and binding[2] in self.strata:
+                part = binding[1] or next((v for v, stratum in bound if stratum == binding[2]), binding[2])
+                indices[part] = binding[2]
+            written.append(part)
+        found = tuple(indices.items())
+        return self.compartment(replace(node, text=f"{name}[{','.join(written)}]"), found), found
 
     def _resolve(self, formula: Formula, bound: Mapping[str, str], locate: Locate) -> Formula:
         self.terms += self.size(tuple(bound.items())) if isinstance(formula, Name) else 0

@@ -4,10 +4,10 @@ import datetime
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from epispec.errors import Place
-from epispec.spec.formula import Formula, Name
+from epispec.spec.formula import Call, Formula, Name, Number
 
 TIME = "t"
 
@@ -39,7 +39,7 @@ class Parameter(Constant):
 @dataclass(frozen=True, kw_only=True)
 class Definition(Entry):
     formula: Formula
-    implicit: bool = False  # made by the reader: initial counts and the scale
+    implicit: bool = False  # made by the reader: initial counts, the scale, times of events, intensities
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +48,41 @@ class Transition(Entry):
     source: Name | None
     rate: Formula
     rate_place: Place
+
+
+@dataclass(frozen=True, kw_only=True)
+class Input(Entry):
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+    is_linear: bool
+
+    def definition(self, number: int) -> Definition:
+        lookup = Call("input", (Name(TIME), Number(float(number)), Number(float(self.is_linear))))
+        return Definition(name=self.name, place=self.place, formula=lookup)
+
+
+@dataclass(frozen=True)
+class Action:
+    """Sets `cell` to the amount; or, if it `moves`, sends that fraction of it to `target`."""
+
+    indices: Bindings
+    cell: Name
+    amount: Formula
+    place: Place
+    moves: bool = False
+    target: Name | None = None
+
+
+@dataclass(frozen=True)
+class Event:
+    time: Definition
+    actions: tuple[Action, ...]
+
+
+@dataclass(frozen=True)
+class Noise:
+    on: str
+    intensity: Definition
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,8 +101,11 @@ class Spec:
     constants: tuple[Constant, ...]
     definitions: tuple[Definition, ...]
     transitions: tuple[Transition, ...]
+    inputs: tuple[Input, ...]
+    events: tuple[Event, ...]
+    noise: tuple[Noise, ...]
     text: str
-    tables: Mapping[str, bytes] = field(default_factory=dict)
+    tables: Mapping[str, str]
 
     def shape(self, entry: Entry) -> tuple[int, ...]:
         return tuple(len(self.strata[stratum]) for _, stratum in entry.indices)

@@ -83,7 +83,7 @@ def test_a_damaged_or_unusable_cache_costs_only_time(tmp_path, monkeypatch):
     script = "import epispec; print(epispec.load('sir').kernel('_rates', 1, 'runs') > 0)"
     assert python(script) == "True"
     entries = [path for path in Path("cache").rglob("*") if path.is_file()]
-    assert len(entries) == 2
+    assert len(entries) == 3
     for path in entries:
         path.write_bytes(path.read_bytes()[:-100])
     assert python(script) == "True"

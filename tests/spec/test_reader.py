@@ -113,6 +113,6 @@ def test_bundled_specs_are_sound_and_match_the_schema_as_an_editor_reads_them(na
 @given(st.integers(0, len(SIR)), st.integers(0, 12), st.text("{}[]:,-*&# \n'\"aS1", max_size=4))
 def test_a_damaged_spec_is_read_or_refused(at, cut, inserted):
     try:
-        assert read_spec(SIR[:at] + inserted + SIR[at + cut :], "model.yaml").transitions
+        assert read_spec(SIR[:at] + inserted + SIR[at + cut :], "model.yaml", lambda path: (path, "")).transitions
     except epispec.InputError as error:
         assert all(fault.place.line > 0 for fault in error.faults)

@@ -1,0 +1,75 @@
+"""The table files that a spec names. Their text is kept, for the cache's key and for the generated module."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from epispec.errors import InputError, Place, quoted, suggest
+from epispec.grids import find_delimiter, split_rows
+from epispec.spec.document import Node
+
+Opener = Callable[[str], tuple[str, str]]  # a path as the spec gives it, to its name in messages and its text
+
+
+@dataclass(frozen=True)
+class Sheet:
+    file: str
+    delimiter: str
+    header: list[str]
+    rows: list[tuple[int, list[str]]]
+
+    def place(self, line: int) -> Place:
+        cells = next((cells for at, cells in self.rows if at == line), self.header)
+        return Place(self.file, line, 0, self.delimiter.join(cells))
+
+    def column(self, name: Node) -> int:
+        matches = [at for at, title in enumerate(self.header) if title == name.text]
+        matches = matches or [at for at, title in enumerate(self.header) if title.lower() == name.text.lower()]
+        if len(matches) != 1:
+            message = f"{self.file} has {'more than one' if matches else 'no'} column {quoted(name.text)}"
+            raise InputError("E150", message, suggest(name.text, self.header), name.place())
+        return matches[0]
+
+    def number(self, line: int, cell: str) -> float:
+        # With semicolons a comma is the decimal mark. Elsewhere 1,234 could mean two things.
+        decimal = self.delimiter == ";" or not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell)
+        try:
+            number = float(cell.replace(",", ".") if decimal else cell)
+        except ValueError:
+            number = math.nan
+        if not math.isfinite(number):
+            hint = "Fill every cell with a plain number, without thousands separators."
+            raise InputError("E150", f"{quoted(cell)} is not a number", hint, self.place(line))
+        return number
+
+
+class Tables:
+    def __init__(self, opener: Opener) -> None:
+        self.opener = opener
+        self.texts: dict[str, str] = {}
+        self._sheets: dict[str, Sheet] = {}
+
+    def open(self, path: Node) -> Sheet:
+        if path.text not in self._sheets:
+            try:
+                file, self.texts[path.text] = self.opener(path.text)
+            except InputError as error:
+                fault = error.faults[0]
+                hint = f"{fault.hint} Paths are relative to the spec."
+                raise InputError(fault.code, f"{quoted(path.text)}: {fault.message}", hint, path.place()) from None
+            self._sheets[path.text] = _split(file, self.texts[path.text])
+        return self._sheets[path.text]
+
+
+def _split(file: str, text: str) -> Sheet:
+    delimiter = find_delimiter(text)
+    rows = [row for row in split_rows(text, file, delimiter) if not row[1][0].startswith("#")]
+    if len(rows) < 2:
+        raise InputError("E150", "the table has no rows", "It needs a header and rows below it.", Place(file))
+    sheet = Sheet(file, delimiter, rows[0][1], rows[1:])
+    for line, cells in sheet.rows:
+        if len(cells) != len(sheet.header):
+            message = f"the row has {len(cells)} cells, and the header has {len(sheet.header)}"
+            raise InputError("E150", message, "Give every row a cell under each heading.", sheet.place(line))
+    return sheet

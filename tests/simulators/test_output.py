@@ -1,0 +1,86 @@
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import SIR, cli, cli_json, model, refused
+
+import epispec
+from epispec.simulators.tally import QUANTILES, Tally
+
+LEVELS = list(QUANTILES.values())
+
+
+@pytest.mark.parametrize("rate", ["beta", "beta * (1 + sin(t))", "beta * (t < 9)"])
+def test_the_event_log_is_that_of_the_counts(rate):
+    spec = model(SIR.replace("beta * S", f"{rate} * S"))
+    options = {"until": 30, "every": 10, "runs": 100, "seed": 2}
+    log = epispec.simulate(spec, events=True, **options).to_frame()
+    counts = epispec.simulate(spec, **options).counts
+    assert list(log) == ["run", "time", "transition"] and log.groupby("run")["time"].is_monotonic_increasing.all()
+    infections = log.query("transition == 'infection' and time <= 20").groupby("run").size()
+    assert infections.tolist() == (990 - counts[:, 2, 0]).tolist()
+
+
+@pytest.mark.parametrize("method", ["ssa", "tau", "binomial", "diffusion", "ode", "lna"])
+def test_incidence_counts_events_since_the_row_before(method):
+    frame = epispec.simulate("sir", method=method, until=30, every=5, seed=1, incidence=True).to_frame()
+    np.testing.assert_allclose(frame["infection"], -frame["S"].diff().fillna(0), atol=1e-6)
+    np.testing.assert_allclose(frame["removal"].cumsum(), frame["R"], atol=1e-6)
+
+
+@pytest.mark.parametrize("runs", [50, 9000])
+def test_a_summary_is_that_of_the_runs(runs):
+    options = {"until": 4, "runs": runs, "seed": 3}
+    counts, summary = epispec.simulate("eyam", **options).counts, epispec.simulate("eyam", summary=True, **options)
+    np.testing.assert_allclose([summary.mean, summary.sd], [counts.mean(0), counts.std(0, ddof=1)], rtol=1e-12)
+    np.testing.assert_allclose(summary.quantiles, np.quantile(counts, LEVELS, axis=0))
+    assert summary.to_frame().equals(epispec.simulate("eyam", summary=True, workers=3, **options).to_frame())
+    assert list(summary.to_frame())[:4] == ["time", "S_mean", "S_sd", "S_q025"]
+
+
+def test_a_tally_of_real_numbers_widens_as_they_spread():
+    numbers = np.random.default_rng(0).normal(size=(40, 1000, 2)) * np.geomspace(1e-3, 1e3, 40)[:, None, None]
+    tally = Tally((2,), whole=False)
+    for block in numbers:
+        tally.add(block)
+    exact = np.quantile(numbers.reshape(-1, 2), LEVELS, axis=0)
+    assert np.abs(tally.quantiles() - exact).max() <= 4 * np.ptp(numbers) / tally.bins
+
+
+def test_output_that_would_not_fit_is_refused_beforehand():
+    with refused("E203", "--summary"):
+        epispec.simulate("sir", until=1000, runs=10**9)
+    with refused("E203", "--every"):
+        epispec.simulate("sir", until=1e9, every=1e-3)
+
+
+def test_csv_json_dates_and_a_plot():
+    model(SIR + "time: {unit: week, start: 2020-03-01}\nname: a $b")
+    arguments = ("simulate", "model.yaml", "--until", "2020-04-26", "--runs", 25, "--seed", 1)
+    assert cli(*arguments, "-o", "runs.csv", "--plot", "runs.svg").status == 0
+    table = pd.read_csv("runs.csv")
+    assert list(table) == ["run", "time", "S", "I", "R", "date"] and table["date"].iloc[-1] == "2020-04-26"
+    assert cli_json(*arguments)["table"]["I"] == table["I"].tolist()
+    assert all(label in Path("runs.svg").read_text() for label in ("95% band", "ODE", "runs"))
+    assert cli("simulate", "model.yaml", "--until", 3, "--set", "beta=1e308").status == 3
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_ends_a_long_run_and_leaves_no_file():
+    script = """
+import signal, threading, epispec
+from epispec.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+epispec.simulate("sis", until=1, runs=64)
+threading.Timer(0.5, lambda: print("running", flush=True)).start()
+main("simulate sis --until 1e7 --runs 64 -o out.csv".split())
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline() == b"running\n"
+        process.send_signal(signal.SIGINT)
+        assert b"Traceback" not in process.communicate(timeout=30)[1]
+    assert process.returncode == 130 and not list(Path().iterdir())
