@@ -4,6 +4,7 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Callable
+from typing import Any
 
 from sympy.printing.str import StrPrinter
 
@@ -29,6 +30,7 @@ _PYTHON_NAMES = _SPEC_NAMES | {
 
 # What generated functions take from NumPy. The runtime has a compiled twin of each function.
 NUMPY_NAMES = (*_PYTHON_NAMES.values(), "log", "sqrt", "sin", "cos", "tanh", "pi", "inf", "nan")
+_LONGEST_CHAIN = 7
 _ARGUMENTS = ("t", "x", "p", "work", "out", "count", "dx", "dp", "dwork", "dout", "k", "np", "range")
 
 
@@ -99,6 +101,13 @@ class PythonPrinter(TextPrinter):
 
     def _print_Lookup(self, lookup: Expr) -> str:
         return f"_input(t, _INPUT_{lookup.args[1]}, {bool(lookup.args[2])})"
+
+    def _print_Add(self, total: Expr, order: Any = None) -> str:
+        """A long sum in bracketed parts: the processor adds them side by side, and Python's parser stays shallow."""
+        if len(total.args) <= _LONGEST_CHAIN:
+            return super()._print_Add(total, order)
+        terms, size = total.args, -(-len(total.args) // 4)
+        return " + ".join(f"({self._print(total.func(*terms[at : at + size]))})" for at in range(0, len(terms), size))
 
     def _print_Integer(self, number: Expr) -> str:
         return str(number.p) if abs(number.p) < 2**53 else repr(float(number))

@@ -4,8 +4,10 @@ A kernel advances each run from `start` to `end`, a span in which no rate jumps,
 times[first:last], which all lie before `end`. `room` is the kernel's own workspace.
 """
 
+from typing import Any
+
 from epispec.numerics.frames import unpacked
-from epispec.numerics.jit import Compiled, inlined, routine
+from epispec.numerics.jit import Compiled, inlined, kernel, routine
 from epispec.numerics.packs import lane_count
 from epispec.numerics.streams import WORDS
 
@@ -72,13 +74,20 @@ def jump(batch: Compiled, x: Compiled, transition: int, times: float) -> bool:
     return sound
 
 
+@routine
+def fail_on_negative(batch: Compiled, room: Compiled, lane: int, transition: int, t: float) -> int:
+    """For a lane that has just made the transition. The state that is reported is the one before it."""
+    batch.failed_transition = transition
+    fail(batch, room, NEGATIVE_COUNT, lane, t)
+    jump(batch, batch.failed_state, transition, -1.0)
+    return NEGATIVE_COUNT
+
+
 @inlined
 def fire(batch: Compiled, room: Compiled, run: int, transition: int, t: float) -> int:
     """One event of a single run, entered in the log if there is one. Returns a status."""
     if not jump(batch, room.x, transition, 1.0):
-        jump(batch, room.x, transition, -1.0)
-        batch.failed_transition = transition
-        return fail(batch, room, NEGATIVE_COUNT, 0, t)
+        return fail_on_negative(batch, room, 0, transition, t)
     if batch.log_room:
         if batch.logged == batch.log_room:
             return LOG_FULL
@@ -95,3 +104,19 @@ def poll(batch: Compiled, room: Compiled, lane: int, t: float, runs_done: int, e
     if events > batch.event_limit:
         return fail(batch, room, MANY_EVENTS, lane, t)
     return CANCELLED if batch.cancel[0] else DONE
+
+
+def one_by_one(advance: Any) -> Any:
+    """A kernel around the routine advance(batch, room, run), which takes a loaded run to the end."""
+
+    def simulate(batch: Compiled, room: Compiled) -> int:
+        for run in range(batch.runs):
+            load_run(batch, room, run, 0)
+            status = advance(batch, room, run)
+            if status != DONE or batch.cancel[0]:
+                return status
+            store_run(batch, room, run, 0)
+            batch.progress = run + 1
+        return DONE
+
+    return kernel(simulate, identity=advance.py_func)

@@ -1,6 +1,7 @@
 """Compiling with Numba, through epispec's own disk cache.
 
 Numba's cache goes by file dates, fails on a damaged entry, and cannot hold functions without a file.
+Kernels avoid the := operator, whose result Numba fails to type.
 """
 
 import pickle

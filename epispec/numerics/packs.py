@@ -14,8 +14,6 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-from epispec.numerics.jit import dispatching
-
 _LLVM_TYPES = {types.float64: ir.DoubleType(), types.uint64: ir.IntType(64), types.boolean: ir.IntType(1)}
 _INT32 = ir.IntType(32)
 
@@ -169,6 +167,11 @@ def lowest_lane(context: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def count_lanes(context: Any, lanes: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
+
+
+@intrinsic
 def lane_count(context: Any, value: Any) -> Any:
     """A constant, so that branches on it cost nothing."""
     return types.int64(value), lambda *_: ir.IntType(64)(width_of(value))
@@ -188,11 +191,6 @@ def with_lane(context: Any, value: Any, index: Any, replacement: Any) -> Any:
         return builder.insert_element(values[0], values[2], values[1]) if isinstance(value, Pack) else values[2]
 
     return value(value, types.int64, getattr(value, "element", value)), lower
-
-
-def by_width(alone: Callable[..., Any], in_lockstep: Callable[..., Any]) -> Any:
-    """A compiled function that is `in_lockstep` where an argument is a pack, and `alone` otherwise."""
-    return dispatching(lambda *operands: in_lockstep if width_of(*operands) > 1 else alone)
 
 
 def _intrinsic_named(name: str) -> Any:

@@ -40,15 +40,15 @@ class Setting:
     def room(self, width: int, **more: Any) -> Frame:
         """A workspace with what every kernel uses, and `more`."""
         model = self.model
-        return Frame(
-            function=model.kernel("_rates", width, "runs"),
-            time=lanes(1, width),
-            x=lanes(self.n, width),
-            stream=lanes(WORDS, width, np.uint64),
-            work=lanes(model.about["work"], width),
-            rates=lanes(len(model.transitions), width),
-            **more,
-        )
+        common = {
+            "function": model.kernel("_rates", width, "runs"),
+            "time": lanes(1, width),
+            "x": lanes(self.n, width),
+            "stream": lanes(WORDS, width, np.uint64),
+            "work": lanes(model.about["work"], width),
+            "rates": lanes(len(model.transitions), width),
+        }
+        return Frame(**common | more)
 
 
 # Given the setting and the number of runs in a batch: a kernel(batch, room) and its room.

@@ -1,149 +1,24 @@
-"""Gillespie's direct method, for rates that are constant between stops.
+"""`ssa`: exact simulation, by the kernel that suits the model and the number of runs.
 
-One kernel serves a single run and many in lockstep, with the same arithmetic: a run is the same either way.
+The lone and the lockstep kernels do the same arithmetic in the same order, so a run is the same in both.
+They add the rates up in columns (transition l is in column l mod 8), which a lone run does in one instruction.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from epispec.numerics import batches
-from epispec.numerics.batches import BAD_RATE, DONE, NEGATIVE_COUNT, POLL_MASK
-from epispec.numerics.frames import Frame, call, lanes, unpacked
-from epispec.numerics.jit import Compiled, inlined, kernel, routine
-from epispec.numerics.packs import by_width, lane, lane_count, lanes_where, lowest_lane, smaller, where
-from epispec.numerics.streams import exponential, uniform
-from epispec.simulators import thinning
+from epispec.numerics.frames import Frame
+from epispec.simulators import ssa_lockstep, ssa_lone, ssa_thinning
 from epispec.simulators.engine import Setting
 
-_WIDTH = 32
-_FEWEST_IN_LOCKSTEP = 8
+_COLUMNS = 8
 
 
 def prepare(setting: Setting, runs: int) -> tuple[Any, Frame]:
     if setting.model.about["smooth_in_time"]:
-        return thinning.prepare(setting, runs)
-    width = _WIDTH if runs >= _FEWEST_IN_LOCKSTEP and not setting.log else 1
-    per_lane = {name: np.zeros(width, np.int64) for name in ("run", "row", "loaded_at")}
-    packs = {name: lanes(1, width) for name in ("arrival", "target", "horizon")}
-    return _simulate, setting.room(width, live=0, next_run=0, **per_lane, **packs)
-
-
-@routine
-def _take_next_run(batch: Compiled, room: Compiled, at: int, step: int) -> None:
-    unpacked(room.arrival)[at], unpacked(room.target)[at] = batch.start, -1.0  # no event in this step
-    if room.next_run == batch.runs:
-        room.live &= ~(1 << at)
-        return
-    batches.load_run(batch, room, room.next_run, at)
-    room.run[at], room.row[at], room.loaded_at[at] = room.next_run, batch.first, step
-    unpacked(room.horizon)[at] = batch.start
-    room.next_run += 1
-    room.live |= 1 << at
-
-
-@routine
-def _attend(batch: Compiled, room: Compiled, due: int, step: int) -> None:
-    """Record the lanes whose next event comes after a record is due, and refill those that have ended."""
-    while due:
-        at = lowest_lane(due)
-        due &= due - 1
-        arrival = unpacked(room.arrival)[at]
-        row = batches.record_before(batch, room, room.run[at], at, room.row[at], arrival)
-        if arrival >= batch.end:
-            batches.store_run(batch, room, room.run[at], at)
-            _take_next_run(batch, room, at, step)
-        else:
-            room.row[at] = row
-            unpacked(room.horizon)[at] = batch.times[row] if row < batch.last else batch.end
-
-
-@inlined
-def _chosen(batch: Compiled, cumulative: Compiled, at: int, target: float) -> int:
-    """Counting has no branch to mispredict, unlike a search."""
-    count = 0
-    for l in range(batch.jumps.count - 1):
-        count += lane(cumulative[l], at) <= target
-    return count
-
-
-def _fire_in_lockstep(batch: Compiled, room: Compiled, target: Compiled) -> int:
-    x, cumulative = room.x, room.rates
-    jump_start, jump_at, jump_step = batch.jumps.start, batch.jumps.at, batch.jumps.step
-    waiting, least = target >= 0.0, target * 0.0
-    for l in range(batch.jumps.count):
-        passed = cumulative[l] <= target
-        fired = waiting & ~passed
-        waiting = passed
-        for entry in range(jump_start[l], jump_start[l + 1]):
-            count = x[jump_at[entry]] + where(fired, jump_step[entry], 0.0)
-            x[jump_at[entry]] = count
-            least = smaller(count, least)
-    negative = lanes_where(least < 0.0) & room.live
-    if negative:
-        return _fail_on_negative(batch, room, lowest_lane(negative), lane(target, lowest_lane(negative)))
-    return DONE
-
-
-@routine
-def _fail_on_negative(batch: Compiled, room: Compiled, at: int, target: float) -> int:
-    batch.failed_transition = _chosen(batch, room.rates, at, target)
-    batches.fail(batch, room, NEGATIVE_COUNT, at, unpacked(room.time)[at])
-    batches.jump(batch, batch.failed_state, batch.failed_transition, -1.0)
-    return NEGATIVE_COUNT
-
-
-def _fire_alone(batch: Compiled, room: Compiled, target: Compiled) -> int:
-    if target < 0:
-        return DONE
-    return batches.fire(batch, room, room.run[0], _chosen(batch, room.rates, 0, target), room.time[0])
-
-
-_fire = by_width(_fire_alone, _fire_in_lockstep)
-
-
-@routine
-def _poll(batch: Compiled, room: Compiled, step: int) -> int:
-    oldest, busy = lowest_lane(room.live), 0
-    for at in range(lane_count(room.x[0])):
-        if room.live >> at & 1:
-            busy += 1
-            oldest = at if room.loaded_at[at] < room.loaded_at[oldest] else oldest
-    t = unpacked(room.time)[oldest]
-    status = batches.poll(batch, room, oldest, t, room.next_run - busy, step - room.loaded_at[oldest])
-    batch.progress += (busy - 1) * (t - batch.start) / (batch.end - batch.start)
-    return status
-
-
-@kernel
-def _simulate(batch: Compiled, room: Compiled) -> int:
-    rates, stream, time, transitions = room.rates, room.stream, room.time, batch.jumps.count
-    room.live, room.next_run = 0, 0
-    for at in range(lane_count(time[0])):
-        _take_next_run(batch, room, at, 0)
-    time[0] = batch.start
-    step, status = 0, DONE
-    while room.live and status == DONE:
-        call(room.function, (time, room.x, batch.p, room.work, rates))
-        total = lowest = rates[0] + 0.0  # adding zero turns -0 into 0
-        for l in range(1, transitions):
-            lowest = smaller(rates[l], lowest)
-            total += rates[l]
-            rates[l] = total
-        bad = lanes_where(~((lowest >= 0.0) & (total < math.inf))) & room.live
-        if bad:
-            return batches.fail(batch, room, BAD_RATE, lowest_lane(bad), lane(time[0], lowest_lane(bad)))
-        arrival = time[0] + exponential(stream) / total
-        target = uniform(stream) * total
-        step += 1
-        due = lanes_where(arrival >= room.horizon[0]) & room.live
-        if due:
-            room.arrival[0], room.target[0] = arrival, target
-            _attend(batch, room, due, step)
-            arrival, target = room.arrival[0], room.target[0]
-        time[0] = arrival
-        status = _fire(batch, room, target)
-        if step & POLL_MASK == 0 and room.live and status == DONE:
-            status = _poll(batch, room, step)
-    return status
+        return ssa_thinning.prepare(setting)
+    rows = -(-len(setting.model.transitions) // _COLUMNS)
+    grid = np.arange(rows * _COLUMNS).reshape(rows, _COLUMNS)
+    fewest_in_lockstep = 3 if rows == 1 else 12  # where the two were measured to cost the same
+    return (ssa_lockstep if runs >= fewest_in_lockstep and not setting.log else ssa_lone).prepare(setting, grid)

@@ -9,7 +9,7 @@ from epispec.numerics import batches, draws
 from epispec.numerics.batches import BAD_RATE, DONE, LARGEST_COUNT, POLL_MASK
 from epispec.numerics.fixed_steps import check_rates, check_supply
 from epispec.numerics.frames import Frame, call
-from epispec.numerics.jit import Compiled, kernel, routine
+from epispec.numerics.jit import Compiled, routine
 from epispec.numerics.streams import exponential, uniform
 from epispec.simulators.engine import Setting
 
@@ -153,18 +153,16 @@ def _leap_to(batch: Compiled, room: Compiled, run: int, t: float, halt: float) -
     return DONE
 
 
-@kernel
-def _simulate(batch: Compiled, room: Compiled) -> int:
-    for run in range(batch.runs):
-        batches.load_run(batch, room, run, 0)
-        t = batch.start
-        for row in range(batch.first, batch.last + 1):
-            halt = batch.times[row] if row < batch.last else batch.end
-            status = _leap_to(batch, room, run, t, halt)
-            if status != DONE:
-                return status
-            if row < batch.last:
-                batches.record(batch, room, run, 0, row)
-            t = halt
-        batches.store_run(batch, room, run, 0)
-    return DONE
+@routine
+def _run(batch: Compiled, room: Compiled, run: int) -> int:
+    t = batch.start
+    for row in range(batch.first, batch.last):
+        status = _leap_to(batch, room, run, t, batch.times[row])
+        if status != DONE:
+            return status
+        batches.record(batch, room, run, 0, row)
+        t = batch.times[row]
+    return _leap_to(batch, room, run, t, batch.end)
+
+
+_simulate = batches.one_by_one(_run)

@@ -141,6 +141,16 @@ def test_a_run_depends_on_the_seed_and_its_index_alone(method):
     assert len({run.tobytes() for run in few}) == 10
 
 
+def test_a_lone_run_of_a_large_model_is_the_same_as_in_lockstep():
+    counts = {f"X{at}": 30 for at in range(21)}
+    moves = "".join(
+        f"  m{at}: {{from: X{at}, to: X{(at + 5) % 21}, per_capita: 1 + X3 / {at + 7}}}\n" for at in range(21)
+    )
+    spec = model(f"compartments: {counts}\nevents: [{{at: 1, set: {{X0: 9}}}}]\ntransitions:\n{moves}")
+    lone, many = (epispec.simulate(spec, until=2, runs=runs, workers=1, seed=1).counts for runs in (2, 70))
+    assert np.array_equal(lone, many[:2]) and not np.array_equal(many[0], many[1])
+
+
 @pytest.mark.parametrize("method", ALL)
 @pytest.mark.parametrize(
     ("rate", "jump", "code", "words"),

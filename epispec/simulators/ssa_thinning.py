@@ -9,7 +9,7 @@ from epispec.numerics import batches
 from epispec.numerics.batches import BAD_RATE, DONE, POLL_MASK
 from epispec.numerics.fixed_steps import check_rates
 from epispec.numerics.frames import Frame, call, lanes
-from epispec.numerics.jit import Compiled, kernel, routine
+from epispec.numerics.jit import Compiled, routine
 from epispec.numerics.ranges import RANGE, between, high, low
 from epispec.numerics.streams import exponential, uniform
 from epispec.simulators.engine import Setting
@@ -18,7 +18,7 @@ _MOST_CANDIDATES = 8.0  # expected in one window; a longer window has a looser b
 _FINEST_DOUBT = 2.0**-10  # of the span: how closely to look where a rate might dip below zero
 
 
-def prepare(setting: Setting, runs: int) -> tuple[Any, Frame]:
+def prepare(setting: Setting) -> tuple[Any, Frame]:
     model = setting.model
     return _simulate, setting.room(
         1,
@@ -81,12 +81,4 @@ def _run(batch: Compiled, room: Compiled, run: int) -> int:
     return status
 
 
-@kernel
-def _simulate(batch: Compiled, room: Compiled) -> int:
-    for run in range(batch.runs):
-        batches.load_run(batch, room, run, 0)
-        status = _run(batch, room, run)
-        if status != DONE:
-            return status
-        batches.store_run(batch, room, run, 0)
-    return DONE
+_simulate = batches.one_by_one(_run)
