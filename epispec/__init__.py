@@ -8,7 +8,9 @@ from epispec.version import __version__
 
 if TYPE_CHECKING:
     from epispec.authoring import check, compile, examples, new, show
+    from epispec.inference.design import design
     from epispec.inference.fitting import fit
+    from epispec.inference.study import study
     from epispec.loading import load
     from epispec.simulators.simulate import simulate
 
@@ -19,18 +21,22 @@ __all__ = [
     "__version__",
     "check",
     "compile",
+    "design",
     "examples",
     "fit",
     "load",
     "new",
     "show",
     "simulate",
+    "study",
 ]
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
     **dict.fromkeys(("check", "compile", "examples", "new", "show"), "authoring"),
     "fit": "inference.fitting",
+    "design": "inference.design",
+    "study": "inference.study",
     "load": "loading",
     "simulate": "simulators.simulate",
 }

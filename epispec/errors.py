@@ -99,7 +99,7 @@ def suggest(word: str, known: Iterable[str], otherwise: str = "") -> str:
     choices = list(known)
     if match := nearest(word, choices):
         return f"Did you mean '{match}'?"
-    return otherwise or (f"Choose from {listed(choices)}." if choices else "The model has none.")
+    return otherwise or (f"Choose from {listed(choices, 20)}." if choices else "The model has none.")
 
 
 def listed(names: Iterable[object], most: int = 12) -> str:

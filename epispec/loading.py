@@ -57,6 +57,8 @@ def locate(source: PathLike) -> Path:
         hint = "Give a path, the name of a bundled spec, or what epispec.load returned."
         raise InputError("E200", f"a {type(source).__name__} is not a model", hint)
     path = Path(source)
+    if not os.path.exists(path) and path.name == str(source) and (BUNDLED / path).is_file():
+        raise InputError("E001", "there is no such file", f"The bundled spec is '{path.stem}'.", Place(str(path)))
     if os.path.isfile(path) or path.suffix or path.name != str(source):
         return path
     if (name := path.name.lower().replace("-", "_")) in bundled_names():

@@ -132,18 +132,18 @@ class Model:
             self.module._rate_slopes(t, x, p, work, rates, 1, seeds, work_slopes, slopes)
         return slopes
 
-    def noise_seeds(self, p: np.ndarray) -> np.ndarray:
+    def noise_seeds(self, p: np.ndarray, unit: bool = False) -> np.ndarray:
         """How each source of noise (second axis) moves p, per unit of its Brownian motion."""
         seeds = np.zeros((len(p), len(self.about["noise"]), *p.shape[1:]))
         for source, (on, intensity) in enumerate(self.about["noise"]):
-            seeds[on, source] = p[intensity]
+            seeds[on, source] = 1 if unit else p[intensity]
         with np.errstate(all="ignore"):
             self.module._settle_tangents(p, 1, seeds)
         return seeds
 
-    def noise_slopes(self, t: Any, x: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """sigma * d rate / d beta, as [transition, ..., source of noise]."""
-        return self._slopes(t, x, p, self.noise_seeds(p))
+    def noise_slopes(self, t: Any, x: np.ndarray, p: np.ndarray, unit: bool = False) -> np.ndarray:
+        """sigma * d rate / d beta, as [transition, ..., source of noise]. With `unit`, for sigma = 1."""
+        return self._slopes(t, x, p, self.noise_seeds(p, unit))
 
     def event_times(self, p: np.ndarray) -> np.ndarray:
         return p[[event["time_at"] for event in self.about["events"]]]
@@ -195,9 +195,14 @@ class Model:
         """The same compiled code with other parameters, constants or N."""
         if not values:
             return self
+        if not isinstance(values, Mapping):
+            raise InputError("E200", "parameters must map names to values", "For example: {'beta': 0.6}.")
         changed = self._overridden(values)
         changed._check_initial_counts(before=self, scale_was_set="N" in values)
         return changed
+
+    def at(self, theta: np.ndarray) -> "Model":
+        return self._overridden(dict(zip(self.parameters, np.clip(theta, *self.bounds.T).tolist(), strict=True)))
 
     def _overridden(self, values: Mapping[str, float]) -> "Model":
         changed = copy.copy(self)

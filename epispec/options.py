@@ -19,8 +19,9 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
 
 def finite_number(name: str, value: Any, above: float = -math.inf, below: float = math.inf) -> float:
     try:
-        number = float(value)
-    except (TypeError, ValueError, OverflowError):
+        top, _, bottom = value.partition("/") if isinstance(value, str) else (value, "", "")
+        number = float(top) / float(bottom or 1)
+    except (TypeError, ValueError, ArithmeticError):
         number = math.nan
     if not above < number < below:
         limits = [f"{word} {end:g}" for word, end in (("above", above), ("below", below)) if math.isfinite(end)]
@@ -53,3 +54,7 @@ def worker_count(workers: Any) -> int:
     if workers is not None:
         return min(whole_number("workers", workers), 1024)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def step(dt: Any) -> float | None:
+    return None if dt is None else finite_number("dt", dt, above=0)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from epispec.cli import fitting, simulating, specs
+from epispec.cli import fitting, planning, simulating, specs
 from epispec.version import __version__
 
 app = typer.Typer(
@@ -29,5 +29,15 @@ def _epispec(
     """Compile, simulate and fit stochastic epidemic models. Try: epispec fit eyam eyam.csv"""
 
 
-for command in (specs.new, specs.examples, specs.check, specs.show, specs.compile, simulating.simulate, fitting.fit):
+for command in (
+    specs.new,
+    specs.examples,
+    specs.check,
+    specs.show,
+    specs.compile,
+    simulating.simulate,
+    fitting.fit,
+    planning.design,
+    planning.study,
+):
     app.command(command.__name__.rstrip("_"))(command)

@@ -1,10 +1,14 @@
 """Commands that read data."""
 
+from typing import Annotated
+
 from typer import Exit
 
 import epispec
 from epispec.cli import flags
-from epispec.cli.output import check_outputs, deliver
+from epispec.cli.output import check_outputs, forward
+
+RegionPlot = Annotated[str | None, flags.text("--region-plot", "FILE", "Draw the region.")]
 
 
 def fit(
@@ -13,20 +17,28 @@ def fit(
     method: flags.Method = None,
     fix: flags.Fix = None,
     level: flags.Level = 0.95,
-    set_: flags.Set = None,
+    intervals: flags.Intervals = None,
+    test: flags.Test = None,
+    statistic: flags.Statistic = None,
+    region: flags.Region = None,
+    region_kind: flags.RegionKind = None,
+    region_plot: RegionPlot = None,
+    alpha: flags.Alpha = 0.75,
+    replicates: flags.Replicates = 500,
+    simulator: flags.Simulator = None,
+    dt: flags.Dt = None,
+    until: flags.Until = None,
+    parameters: flags.Set = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
     as_json: flags.Json = False,
     output: flags.Output = None,
 ) -> None:
     """Estimate a model's parameters from data."""
-    check_outputs([output], [model, *data])
-    result = epispec.fit(
-        model,
-        data,
-        method=method,
-        fix=flags.pairs("--fix", fix, value_optional=True),
-        level=level,
-        parameters=flags.pairs("--set", set_),
-    )
-    deliver(result, as_json, output)
+    arguments = dict(locals())
+    check_outputs([output], [model, *data], arguments.pop("region_plot"))
+    result = forward(epispec.fit, arguments)
+    if region_plot and result.converged:
+        (result.requested_region or result.region()).plot(region_plot)
     if not result.converged:
         raise Exit(3)

@@ -28,6 +28,17 @@ Until = Annotated[str | None, text("--until", "T", "The last time or date.")]
 Every = Annotated[float | None, text("--every", "D", "The time between rows.")]
 Times = Annotated[str | None, text("--times", "A,B,...", "The rows' times, in place of --every.")]
 Method = Annotated[str | None, text("--method", "M", "The estimator. By default, chosen from the model and the data.")]
+Runs = Annotated[int, Option("--runs", metavar="R", help="The number of runs.")]
+Simulator = Annotated[str | None, text("--simulator", "M", "The simulator. By default ssa, or the one that suits.")]
+Intervals = Annotated[str | None, text("--intervals", "KIND", "wald, profile, adjusted, bootstrap or moderate.")]
+Replicates = Annotated[int, Option("--replicates", metavar="B", help="Refits in a bootstrap.")]
+Alpha = Annotated[float, Option("--alpha", metavar="A", help="Moderate intervals reach N^(A - 1) to each side.")]
+Test = Annotated[list[str] | None, text("--test", '"R0 > 1"', "The alternative to test. Repeatable.")]
+Statistic = Annotated[str | None, text("--statistic", "KIND", "Of tests: lr, adjusted, wald or null.")]
+Region = Annotated[
+    str | None, text("--region", "A,B", "A joint region. A=1,B=2 also asks whether it holds that point.")
+]
+RegionKind = Annotated[str | None, text("--region-kind", "KIND", "normal, f, lr or adjusted.")]
 
 
 def pairs(flag: str, given: list[str] | None, value_optional: bool = False) -> dict[str, Any]:

@@ -3,9 +3,10 @@
 import json
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+from epispec.cli.flags import pairs
 from epispec.errors import InputError, Place
 from epispec.files import replacing, write_text
 
@@ -34,7 +35,7 @@ def write(text: str, output: str | None) -> None:
         write_text(output, text)
 
 
-def deliver(result: Any, as_json: bool, output: str | None, plot: str | None = None) -> None:
+def _deliver(result: Any, as_json: bool, output: str | None, plot: str | None = None) -> None:
     if as_json or (output or "").lower().endswith(".json"):
         write(json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n", output)
     elif not hasattr(result, "_write_csv"):
@@ -48,3 +49,16 @@ def deliver(result: Any, as_json: bool, output: str | None, plot: str | None = N
             result._write_csv(stream)
     if plot is not None:
         result.plot(plot)
+
+
+def forward(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+    """Call a public function with a command's flags, which bear its arguments' names, and deliver its result."""
+    arguments = dict(arguments)
+    as_json, output, plot = (arguments.pop(name, None) for name in ("as_json", "output", "plot"))
+    check_outputs([output], [arguments["model"], *arguments.get("data", ())], plot)
+    for name, flag in (("parameters", "--set"), ("fix", "--fix")):
+        if name in arguments:
+            arguments[name] = pairs(flag, arguments[name], value_optional=name == "fix")
+    result = function(**arguments)
+    _deliver(result, as_json, output, plot)
+    return result

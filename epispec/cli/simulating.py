@@ -6,7 +6,7 @@ from typer import Option
 
 import epispec
 from epispec.cli import flags
-from epispec.cli.output import check_outputs, deliver
+from epispec.cli.output import forward
 from epispec.errors import log
 
 _METHODS = "ssa, tau, binomial, diffusion, sde, ode or lna."
@@ -18,14 +18,14 @@ def simulate(
     every: flags.Every = None,
     times: flags.Times = None,
     method: Annotated[str, Option("--method", metavar="M", help=_METHODS)] = "ssa",
-    runs: Annotated[int, Option("--runs", metavar="R", help="The number of runs.")] = 1,
+    runs: flags.Runs = 1,
     dt: flags.Dt = None,
     summary: Annotated[bool, Option("--summary", help="Write means, sds and quantiles over the runs.")] = False,
     incidence: Annotated[
         bool, Option("--incidence", help="Add each transition's events since the row before.")
     ] = False,
     events: Annotated[bool, Option("--events", help="Write every event.")] = False,
-    set_: flags.Set = None,
+    parameters: flags.Set = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
     as_json: flags.Json = False,
@@ -33,22 +33,6 @@ def simulate(
     plot: flags.Plot = None,
 ) -> None:
     """Simulate a model, and write CSV."""
-    check_outputs([output], [model], plot)
-    result = epispec.simulate(
-        model,
-        until=until,
-        every=every,
-        times=times,
-        method=method,
-        runs=runs,
-        dt=dt,
-        summary=summary,
-        incidence=incidence,
-        events=events,
-        parameters=flags.pairs("--set", set_),
-        seed=seed,
-        workers=workers,
-    )
+    result = forward(epispec.simulate, locals())
     if seed is None and result.seed is not None:
         log.info(f"--seed {result.seed} gives these runs again")
-    deliver(result, as_json, output, plot)

@@ -10,6 +10,7 @@ import jinja2
 
 from epispec.compiler import jumps
 from epispec.compiler.functions import Writer
+from epispec.compiler.homogeneity import is_separable
 from epispec.compiler.printers import NUMPY_NAMES
 from epispec.compiler.program import GIVEN_SCALE, Program, Statement
 from epispec.compiler.timing import find_timing
@@ -78,6 +79,7 @@ def emit_module(program: Program) -> str:
         **_about_values(program),
         "sources": jumps.sources(program),
         "events": jumps.event_cells(program),
+        "separable": is_separable(program),
         "inputs": len(spec.inputs),
         "noise": [
             (program.blocks[noise.on].offset, program.blocks[noise.intensity.name].offset) for noise in spec.noise

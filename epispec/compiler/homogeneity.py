@@ -1,7 +1,8 @@
-"""Whether N cancels from a rate: it does where the rate grows in proportion to the counts and N together."""
+"""How rates scale: with the population, which decides whether N cancels, and with the parameters."""
 
 import math
 
+from epispec.compiler.program import Program
 from epispec.compiler.symbolic import Absolute, Comparison, Expr, Maximum, Minimum, Total, Where
 
 
@@ -27,3 +28,23 @@ def _shared(parts: tuple[Expr, ...], degrees: list[float]) -> float:
     """Zero fits any degree."""
     distinct = {found for part, found in zip(parts, degrees, strict=True) if part != 0} or {0.0}
     return distinct.pop() if len(distinct) == 1 else math.nan
+
+
+def is_separable(program: Program) -> bool:
+    """Whether every rate is a function of the parameters times a function of the state and the time."""
+    estimated = {parameter.name for parameter in program.spec.parameters}
+    separable: set[str] = set()
+
+    def splits(expression: Expr) -> bool:
+        if program.is_fixed(expression) or estimated.isdisjoint(program.roots(expression)):
+            return True
+        if expression.is_Symbol:
+            return program.cells[expression].name in separable
+        return (expression.is_Mul or (expression.is_Pow and expression.exp.is_Number)) and all(
+            map(splits, expression.args)
+        )
+
+    for statement in program.changing:
+        if not statement.summed and splits(statement.expression):
+            separable.add(statement.target)
+    return all(splits(rate.expression) for rate in program.rates)

@@ -27,23 +27,19 @@ class Counts:
     notes: tuple[str, ...] = ()
 
 
-def read_counts(model: Model, table: Table) -> Counts:
+def read_counts(model: Model, table: Table, times: np.ndarray, until: float | None) -> Counts:
     known = (*model.compartments, *model.transitions)
     used = {name: at for name in known if (at := table.find(name)) is not None}
     time, run = table.find("time"), table.find("run")
-    if time is None:
-        raise InputError(
-            "E401", "the table has no column 'time'", f"Its columns are {listed(table.header)}.", table.place()
-        )
     if not used:
         message = f"none of the columns {listed(table.header)} belongs to the model"
         raise InputError("E402", message, f"Name a column after one of {listed(known)}.", table.place())
-    times, values = table.numbers(time), np.column_stack([table.numbers(at) for at in used.values()])
-    if not np.all(np.isfinite(times)):
-        row = int(np.argmin(np.isfinite(times)))
-        raise InputError("E403", "the row has no time", "Give it one, or remove it.", table.place(row))
+    values = np.column_stack([table.numbers(at) for at in used.values()])
     labels = table.texts(run) if run is not None else np.full(len(table), "")
-    series = tuple(_series(table, label, rows, times, tuple(used), values) for label, rows in rows_by_label(labels))
+    series = tuple(
+        _series(table, label, rows[times[rows] <= (np.inf if until is None else until)], times, tuple(used), values)
+        for label, rows in rows_by_label(labels)
+    )
     unused = [name for at, name in enumerate(table.header) if at not in (time, run, *used.values())]
     return Counts(series, _unused_note(table, unused, [name for name in known if name not in used]))
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,11 @@ class Table:
 
     def texts(self, column: int) -> np.ndarray:
         return self.columns[column].astype(str)
+
+    def labels(self, column: int, known: Sequence[str]) -> np.ndarray:
+        """Each cell's position in `known`, or -1."""
+        distinct, which = np.unique(self.texts(column), return_inverse=True)
+        return np.array([known.index(text) if text in known else -1 for text in distinct], dtype=int)[which]
 
     def numbers(self, column: int) -> np.ndarray:
         """NaN where a value is missing."""

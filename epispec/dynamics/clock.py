@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from epispec.errors import InputError
+from epispec.errors import InputError, log
 from epispec.model import Model
 from epispec.options import finite_number
 from epispec.units import days_in
@@ -78,5 +78,7 @@ def regular_times(start: float, end: float, every: Any) -> np.ndarray:
     if span / step > _MOST_TIMES:
         raise InputError("E203", f"that is more than {_MOST_TIMES:,} times", "Record less often, with --every.")
     times = start + step * np.arange(math.floor(span / step * (1 + 1e-12)) + 1)
+    if end - times[-1] > 1e-9 * step:
+        log.info(f"the last row is at {times[-1]:g}, the last whole step before {end:g}")
     digits = 14 - math.ceil(math.log10(max(abs(start), abs(end), step)))
     return np.round(times, min(digits, 22))  # so that 3 * 0.1 is 0.3

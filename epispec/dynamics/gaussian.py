@@ -1,6 +1,6 @@
 """The linear noise approximation along a schedule of rows, for many parameter vectors at once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -94,6 +94,18 @@ class Gaussian:
             for used in self._passes(thetas)
         ]
         return Predictions(*map(np.hstack, zip(*parts, strict=True)))
+
+    def impatiently(self, function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
+        """`function`, with stiff lanes given up on."""
+
+        def rough(thetas: np.ndarray) -> np.ndarray:
+            self.flow.set_patience(False)
+            try:
+                return function(thetas)
+            finally:
+                self.flow.set_patience(True)
+
+        return rough
 
     def failure(self) -> ComputationError:
         """Why the first lane of the last pass turned NaN."""

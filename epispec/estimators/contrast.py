@@ -23,7 +23,7 @@ _DIFFERENCE = 1e-5
 
 
 def objection(problem: Problem) -> str | None:
-    return None if all(states.complete for states in problem.states) else "it needs every compartment in every row"
+    return problem.why_not_complete()
 
 
 def likelihood(problem: Problem) -> Likelihood:
@@ -37,6 +37,11 @@ def estimate(problem: Problem) -> Estimate:
     with suppress(EpispecError):  # the contrast has many peaks, and the restarted likelihood has one, close by
         starts.append(lna.estimate(problem).theta)
     found = maximise(problem, likelihood(problem), starts)
+    use_limit_covariance(problem, found)
+    return found
+
+
+def use_limit_covariance(problem: Problem, found: Estimate) -> None:
     free = found.covariance.diagonal() > 0
     for direction in found.flat:  # what the data determine has the same variance wherever a ridge is held
         free[np.argmax(np.abs(direction) * free)] = False
@@ -46,7 +51,6 @@ def estimate(problem: Problem) -> Estimate:
             inverse = np.linalg.inv(matrix)
             found.covariance[:] = 0
             found.covariance[np.ix_(free, free)] = inverse
-    return found
 
 
 def information(model: Model, schedule: Schedule, theta: np.ndarray, free: np.ndarray) -> np.ndarray:

@@ -21,15 +21,12 @@ def weak_coordinates(peak: Peak) -> np.ndarray:
 def describe_peak(model: Model, peak: Peak) -> Estimate:
     space, size = peak.surface.space, len(model.parameters)
     estimate = Estimate(space.theta(peak.z), np.zeros((size, size)), peak.converged, peak.value, peak=peak)
+    estimate.spread = np.zeros_like(peak.hessian)
     interior = _set_aside_edges(model, peak, estimate) if peak.converged else None
     if interior is not None and interior.any():
         _add_covariance(model, peak, interior, estimate)
     if not estimate.converged:
-        estimate.covariance[np.ix_(space.free, space.free)] = np.nan
-        estimate.warnings.append(
-            "the fit did not converge, so these values are not estimates. "
-            "Try other starting values (--set), tighter bounds, or fewer free parameters (--fix)."
-        )
+        estimate.give_up(space.free)
     return estimate
 
 
@@ -69,6 +66,32 @@ def note_ridge(model: Model, estimate: Estimate, direction: np.ndarray, involved
     estimate.warnings += [warning] * (warning not in estimate.warnings)
 
 
+def note_unused(model: Model, estimate: Estimate, unused: np.ndarray) -> None:
+    if places := np.flatnonzero(unused).tolist():
+        estimate.unknown += places
+        names = listed(model.parameters[at] for at in places)
+        estimate.warnings.append(f"{names} cannot be estimated: these data do not depend on it. Use --fix.")
+
+
+def invert_information(
+    model: Model, theta: np.ndarray, free: np.ndarray, information: np.ndarray, least: float = 1e-9
+) -> Estimate:
+    """From a matrix over the free parameters. In correlation form, an eigenvalue below `least` is zero."""
+    estimate = Estimate(theta, np.zeros((len(theta), len(theta))))
+    felt, places = information.diagonal() > 0, np.flatnonzero(free)
+    note_unused(model, estimate, np.isin(np.arange(len(theta)), places[~felt]))
+    scale = np.sqrt(information.diagonal()[felt])
+    sizes, axes = np.linalg.eigh(information[np.ix_(felt, felt)] / scale / scale[:, None])
+    for size, axis in zip(sizes, axes.T, strict=True):
+        direction = np.zeros(len(theta))
+        direction[places[felt]] = np.where((size >= least) | (np.abs(axis) > 1e-4), axis, 0) / scale
+        if size < least:
+            note_ridge(model, estimate, direction, np.flatnonzero(direction))
+        else:
+            estimate.covariance += np.outer(direction, direction) / size
+    return estimate
+
+
 def _add_covariance(model: Model, peak: Peak, interior: np.ndarray, estimate: Estimate) -> None:
     space, information = peak.surface.space, -peak.hessian[np.ix_(interior, interior)]
     scale = 1 / np.sqrt(np.abs(information.diagonal()) + 1e-300)
@@ -83,6 +106,7 @@ def _add_covariance(model: Model, peak: Peak, interior: np.ndarray, estimate: Es
             note_ridge(model, estimate, moved, np.flatnonzero(moved))
         elif curvature > 0:
             estimate.covariance += np.outer(moved, moved) / curvature
+            estimate.spread += np.outer(direction, direction) / curvature
         else:
             estimate.converged = False
 

@@ -10,16 +10,12 @@ from epispec.estimators.schedule import Layout, lay_out
 
 
 def objection(problem: Problem) -> str | None:
-    return None if all(states.complete for states in problem.states) else "it needs every compartment in every row"
+    return problem.why_not_complete()
 
 
 def gaussian_likelihood(problem: Problem, layout: Layout, gaussian: Gaussian, multimodal: bool) -> Likelihood:
-    def rough(thetas: np.ndarray) -> np.ndarray:
-        gaussian.flow.set_patience(False)
-        try:
-            return gaussian.loglik(thetas)
-        finally:
-            gaussian.flow.set_patience(True)
+    def terms(thetas: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(gaussian.predictions(thetas).score, np.unique(layout.schedule.row, return_index=True)[1])
 
     def why_impossible(theta: np.ndarray) -> EpispecError:
         found = gaussian.predictions(theta[None])
@@ -29,16 +25,16 @@ def gaussian_likelihood(problem: Problem, layout: Layout, gaussian: Gaussian, mu
         series, row = problem.states[layout.series[entry]].series, layout.row[entry]
         message = f"{layout.names[layout.schedule.target[entry]]} is {layout.schedule.value[entry]:g} at time "
         message += f"{series.times[row]:g}, where the model allows only {found.mean[entry, 0]:.6g}"
-        hint = "Nothing can happen in the state before this row. Correct the row, the initial counts or the model."
+        hint = "The earlier rows and columns leave no other value. Correct the row, the initial counts or the model."
         return InputError("E409", message, hint, series.place(row))
 
-    return Likelihood(gaussian.loglik, rough, multimodal, why_impossible)
+    return Likelihood(gaussian.loglik, gaussian.impatiently(gaussian.loglik), multimodal, why_impossible, terms)
 
 
 def likelihood(problem: Problem) -> Likelihood:
     layout = lay_out(problem)
-    # Rows that each fix the state leave one peak. Long stretches without that let the path slip a cycle.
-    restarted = all(states.complete and states.anchored for states in problem.states)
+    # Where rows do not fix the state, the path can slip a cycle, and each slip is a peak.
+    restarted = all(states.complete for states in problem.states)
     return gaussian_likelihood(problem, layout, Gaussian(problem.model, layout.schedule), multimodal=not restarted)
 
 

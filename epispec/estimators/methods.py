@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from epispec import options
-from epispec.errors import InputError, listed
-from epispec.estimators import contrast, lna
+from epispec.data.counts import Counts
+from epispec.errors import InputError, listed, log
+from epispec.estimators import contrast, lna, martingale, mle, moments, regression
 from epispec.estimators.problem import Estimate, Likelihood, Problem
 
 
@@ -14,18 +17,50 @@ class Estimator:
     objection: Callable[[Problem], str | None]  # why it does not suit, if it does not
     estimate: Callable[[Problem], Estimate]
     likelihood: Callable[[Problem], Likelihood] | None
+    default_interval: str
+    statistics: tuple[str, ...]  # the first is the default
+    covariance_at: Callable[[Problem, np.ndarray, np.ndarray], np.ndarray] | None = None
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        return ("normal", *(kind for kind in ("lr", "adjusted") if kind in self.statistics))
+
+    @property
+    def intervals(self) -> tuple[str, ...]:
+        """The first is the default."""
+        profiles = [{"lr": "profile"}.get(kind, kind) for kind in self.regions[1:]]
+        return tuple(dict.fromkeys([self.default_interval, "wald", *profiles, "bootstrap", "moderate"]))
 
 
 ESTIMATORS = {
-    "lna": Estimator(lna.objection, lna.estimate, lna.likelihood),
-    "contrast": Estimator(contrast.objection, contrast.estimate, contrast.likelihood),
+    "lna": Estimator(lna.objection, lna.estimate, lna.likelihood, "adjusted", ("lr", "adjusted", "wald")),
+    "contrast": Estimator(contrast.objection, contrast.estimate, contrast.likelihood, "wald", ("wald", "lr")),
+    "moments": Estimator(moments.objection, moments.estimate, None, "wald", ("null", "wald"), moments.covariance_at),
+    "martingale": Estimator(martingale.objection, martingale.estimate, None, "wald", ("null", "wald")),
+    "mle": Estimator(mle.objection, mle.estimate, mle.likelihood, "wald", ("lr", "wald", "null")),
+    "least-squares": Estimator(
+        regression.objection, regression.least_squares, regression.likelihood, "wald", ("wald", "lr")
+    ),
+    "pseudo-mle": Estimator(regression.objection, regression.pseudo_mle, regression.likelihood, "wald", ("lr", "wald")),
 }
 
 
+def _default(problem: Problem) -> tuple[str, str]:
+    if not isinstance(problem.data, Counts):
+        return "mle", "the data give the time of every event"
+    if not regression.objection(problem):
+        return "least-squares", "the spec has environmental noise"
+    if not moments.objection(problem) and not problem.model.about["noise"]:
+        return "moments", "the data are a single late observation"
+    return "lna", "the data are counts over time"
+
+
 def choose(problem: Problem, method: str | None) -> str:
-    name = options.one_of("method", method or "lna", ESTIMATORS)
+    name, why = _default(problem) if method is None else (options.one_of("method", method, ESTIMATORS), "")
     if reason := ESTIMATORS[name].objection(problem):
         suitable = [other for other, estimator in ESTIMATORS.items() if not estimator.objection(problem)]
-        hint = f"These suit: {listed(suitable)}." if suitable else "No method suits them; see the page on fitting."
-        raise InputError("E220", f"{name} does not suit these data: {reason}", hint)
+        hint = f"These suit: {listed(suitable)}." if suitable else "No other method suits them either."
+        raise InputError("E220", f"{name} does not suit this model and these data: {reason}", hint)
+    if why:
+        log.info(f"method {name}, because {why}")
     return name

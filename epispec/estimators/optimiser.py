@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from epispec.errors import ComputationError, listed
-from epispec.estimators.curvature import describe_peak, weak_coordinates
+from epispec.errors import ComputationError
+from epispec.estimators.curvature import describe_peak, note_unused, weak_coordinates
 from epispec.estimators.newton import Peak, climb
 from epispec.estimators.problem import Estimate, Likelihood, Problem
 from epispec.estimators.space import REACH, Space, Surface
@@ -32,10 +32,7 @@ def maximise(problem: Problem, likelihood: Likelihood, starts: Sequence[np.ndarr
         message = "the data are impossible at every value that was tried"
         raise ComputationError("E310", message, "Check the data against the model, and the starting values.")
     estimate = describe_peak(model, peak)
-    if unused := np.flatnonzero(problem.free & ~problem.used).tolist():
-        estimate.unknown += unused
-        names = listed(model.parameters[at] for at in unused)
-        estimate.warnings.append(f"{names} cannot be estimated: these data do not depend on it. Use --fix.")
+    note_unused(model, estimate, problem.free & ~problem.used)
     return estimate
 
 
@@ -43,9 +40,15 @@ def _is_plain(peak: Peak) -> bool:
     return peak.converged and not weak_coordinates(peak).any()
 
 
+def _slower_is_better(peak: Peak) -> bool:
+    """Data in which little happens have a false peak, where large flows cancel. Low rates are cheap to try."""
+    shifts = np.vstack([np.outer([1.5, 3, 6, 10], np.ones(len(peak.z))), 8 * np.eye(len(peak.z))[:4]])
+    return bool(peak.surface.rough(np.maximum(peak.z - shifts, peak.surface.space.floor)).max() > peak.value)
+
+
 def _highest(surface: Surface, starts: list[np.ndarray]) -> Peak:
     best = climb(surface, starts[0])
-    if surface.likelihood.multimodal or not _is_plain(best):
+    if surface.likelihood.multimodal or not _is_plain(best) or _slower_is_better(best):
         for z in _further_starts(surface, starts[1:]):
             peak = climb(surface, z)
             confirmed = peak.converged and best.converged and abs(peak.value - best.value) < _SAME_PEAK
@@ -62,7 +65,7 @@ def _further_starts(surface: Surface, given: list[np.ndarray]) -> Iterator[np.nd
     """The best of a fixed scatter around the start, with points where all the parameters are off together."""
     space, size = surface.space, len(surface.space.free)
     scatter = np.random.default_rng(0).uniform(-1, 1, (8 * min(2 * size, 12) - len(given), size))
-    together = np.array([-1, -0.75, -0.5, -0.25, 0.25, 0.5, 0.75, 1])[:, None] * np.ones(size)
+    together = np.array([-3, -1.7, -1, -0.6, -0.3, 0.3, 0.6, 1])[:, None] * np.ones(size)
     points = np.vstack([*given, space.start + _SCAN_REACH * np.vstack([scatter, together])])
     values = surface.rough(points)
     if not np.isfinite(values).any():

@@ -2,22 +2,18 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from statistics import NormalDist
 from typing import Any
-
-import numpy as np
 
 from epispec import options
 from epispec.data.reading import read_sources
-from epispec.errors import InputError, log, quoted, suggest
-from epispec.estimators.methods import ESTIMATORS, choose
+from epispec.errors import log
+from epispec.estimators.methods import choose
 from epispec.estimators.problem import Problem
-from epispec.inference.quantities import Quantities
-from epispec.inference.result import Fit, Quantity
+from epispec.inference.analysis import Analysis
+from epispec.inference.bootstrap import Bootstrap
+from epispec.inference.request import Fixed, Request, hold
+from epispec.inference.result import Fit
 from epispec.loading import ModelLike, load
-from epispec.model import Model
-
-Fixed = Mapping[str, float | None] | Iterable[str] | None
 
 
 def fit(
@@ -28,52 +24,50 @@ def fit(
     fix: Fixed = None,
     parameters: Mapping[str, float] | None = None,
     level: float = 0.95,
+    intervals: str | None = None,
+    test: str | Iterable[str] | None = None,
+    statistic: str | None = None,
+    region: Any = None,
+    region_kind: str | None = None,
+    alpha: float = 0.75,
+    replicates: int = 500,
+    simulator: str | None = None,
+    dt: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    until: Any = None,
 ) -> Fit:
     """Estimate a model's parameters from a path, a DataFrame, or a list of them."""
     loaded, free = hold(load(model, parameters=parameters), fix)
-    problem = Problem(loaded, read_sources(loaded, data), free)
-    result = solve(problem, choose(problem, method), options.confidence_level(level))
-    result.warnings[:0] = problem.data.notes
+    problem = Problem(loaded, read_sources(loaded, data, until), free)
+    request = Request.read(
+        problem, choose(problem, method), level, intervals, alpha, test, statistic, region, region_kind
+    )
+    dt, cores, seed = options.step(dt), options.worker_count(workers), options.chosen_seed(seed)
+    for note in problem.data.notes:
+        log.warning(note)
+    analysis = Analysis(problem, request.method)
+    if request.intervals == "bootstrap":
+        ends, notes = Bootstrap(replicates, simulator, dt).intervals(analysis, request.level, seed, cores)
+    else:
+        ends, notes = request.ends(analysis), []
+    result = Fit(analysis, request, ends, request.tests(analysis), [*analysis.estimate.warnings, *notes])
+    result.seed = seed if request.intervals == "bootstrap" else None
     sources = data if isinstance(data, list | tuple) else [data]
+    given = {"until": until, "simulator": simulator, "dt": dt, "region": region, "region_kind": region_kind}
+    given |= {"replicates": replicates} if request.intervals == "bootstrap" else {}
+    given |= {"alpha": alpha} if request.intervals == "moderate" else {}
+    given |= (
+        {"test": [h.text for h in request.hypotheses], "statistic": request.statistic} if request.hypotheses else {}
+    )
     result.options = {
-        "data": [str(source) if isinstance(source, str | os.PathLike) else None for source in sources],
+        "data": [os.fspath(source) if isinstance(source, str | os.PathLike) else None for source in sources],
         "parameters": {name: value for name, value in loaded.overrides.items() if name not in result.fixed},
         "fix": result.fixed,
+        **{name: value for name, value in given.items() if value is not None},
     }
+    result.add_requested_region()
     for warning in result.warnings:
         log.warning(warning)
+    result.warnings[:0] = problem.data.notes
     return result
-
-
-def hold(model: Model, fix: Fixed) -> tuple[Model, np.ndarray]:
-    """The model with the fixed values in place, and a mask of the parameters that stay free."""
-    fixed = dict(fix) if isinstance(fix, Mapping) else dict.fromkeys([fix] if isinstance(fix, str) else fix or ())
-    free = np.ones(len(model.parameters), dtype=bool)
-    for name in fixed:
-        if not (places := model.places_of(name, ("parameters",))):
-            hint = (
-                "It is a constant; change it with --set." if model.places_of(name) else suggest(name, model.parameters)
-            )
-            raise InputError("E201", f"{quoted(name)} is not a parameter, so it cannot be fixed", hint)
-        free[places] = False
-    if not free.any():
-        hint = "Leave one free. Unknown numbers belong under 'parameters' in the spec."
-        raise InputError("E221", "there is no parameter to estimate", hint)
-    return model.with_values({name: value for name, value in fixed.items() if value is not None}), free
-
-
-def solve(problem: Problem, method: str, level: float) -> Fit:
-    estimate = ESTIMATORS[method].estimate(problem)
-    quantities, count = Quantities(problem.model, problem.free), int(problem.free.sum())
-    values, covariance = quantities.point_estimates(estimate)
-    se = np.sqrt(np.maximum(covariance.diagonal(), 0))
-    reach = NormalDist().inv_cdf((1 + level) / 2) * se
-    ends = np.column_stack([values - reach, values + reach])
-    bounds = problem.model.bounds[problem.free]
-    ends[:count] = np.clip(ends[:count], bounds[:, :1], bounds[:, 1:])
-    rows = np.column_stack([values, se, ends]).tolist()
-    estimates = {name: Quantity(*row) for name, row in zip(quantities.names, rows, strict=True)}
-    names = quantities.names[:count]
-    return Fit(
-        method, level, "wald", names, covariance[:count, :count], estimates, estimate.warnings, problem, estimate
-    )

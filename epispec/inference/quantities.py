@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epispec.errors import InputError, listed, quoted, suggest
 from epispec.estimators.problem import Estimate
 from epispec.model import Model
 
@@ -20,6 +21,14 @@ class Quantities:
             ):
                 places |= cells
         self.names, self._places = list(places), list(places.values())
+        unbounded = np.tile([-np.inf, np.inf], (len(places) - free.sum(), 1))
+        self.bounds = np.vstack([model.bounds[free], unbounded])
+
+    def position(self, name: str) -> int:
+        if (compact := name.replace(", ", ",")) not in self.names:
+            hint = suggest(name, self.names, f"The estimated quantities are {listed(self.names)}.")
+            raise InputError("E223", f"{quoted(name)} is not a free parameter, or a definition that rests on one", hint)
+        return self.names.index(compact)
 
     def values(self, thetas: np.ndarray) -> np.ndarray:
         """A row for each quantity; a column for each row of `thetas`, if it has rows."""

@@ -1,16 +1,23 @@
 """What `fit` returns."""
 
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epispec.estimators.problem import Estimate, Problem
-from epispec.report.result import Result, aligned, number_text, strict_json
-from epispec.version import RESULT_FORMAT, __version__
+from epispec.errors import ComputationError
+from epispec.inference import intervals
+from epispec.inference.analysis import Analysis
+from epispec.inference.hypotheses import STATISTICS, Test
+from epispec.inference.regions import Region
+from epispec.inference.request import Request
+from epispec.report.result import Result, aligned, number_text, provenance, strict_json
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_INTERVAL_NAMES = {"wald": "Wald", "adjusted": "adjusted profile"}
 
 
 @dataclass(frozen=True)
@@ -25,66 +32,110 @@ class Quantity:
 
 @dataclass(repr=False, eq=False)
 class Fit(Result):
-    method: str
-    level: float
-    intervals: str
-    parameters: list[str]
-    covariance: np.ndarray
-    estimates: dict[str, Quantity]
+    analysis: Analysis
+    request: Request
+    ends: np.ndarray
+    tests: list[Test]
     warnings: list[str]
-    problem: Problem
-    estimate: Estimate
     seed: int | None = None
     options: dict[str, Any] = field(default_factory=dict)
+    requested_region: Region | None = None
+
+    @property
+    def method(self) -> str:
+        return self.request.method
+
+    @property
+    def level(self) -> float:
+        return self.request.level
 
     @property
     def converged(self) -> bool:
-        return bool(self.estimate.converged)
+        return bool(self.analysis.estimate.converged)
 
     @property
     def loglik(self) -> float | None:
-        return self.estimate.loglik
+        return self.analysis.estimate.loglik
+
+    @property
+    def parameters(self) -> list[str]:
+        return self.analysis.quantities.names[: self.analysis.problem.free.sum()]
+
+    @property
+    def covariance(self) -> np.ndarray:
+        return self.analysis.covariance[: len(self.parameters), : len(self.parameters)]
+
+    @cached_property
+    def estimates(self) -> dict[str, Quantity]:
+        rows = np.column_stack([self.analysis.values, self.analysis.se, self.ends]).tolist()
+        return {name: Quantity(*row) for name, row in zip(self.analysis.quantities.names, rows, strict=True)}
 
     @property
     def fixed(self) -> dict[str, float]:
-        model = self.problem.model
-        return {model.parameters[at]: float(model.theta[at]) for at in np.flatnonzero(~self.problem.free)}
+        problem = self.analysis.problem
+        return {problem.model.parameters[at]: float(problem.model.theta[at]) for at in np.flatnonzero(~problem.free)}
+
+    def region(self, names: Any = None, kind: str | None = None, level: float | None = None) -> Region:
+        """A joint confidence region, with `area`, `contains(point)` and `plot()`."""
+        return self.request.joint_region(self.analysis, names, kind, level)
+
+    def add_requested_region(self) -> None:
+        """A region that the fit cannot give must not cost the user the fit."""
+        if self.request.region is not None or self.request.region_kind is not None:
+            try:
+                self.requested_region = self.region(self.request.region, self.request.region_kind)
+            except ComputationError as error:
+                self.warnings.append(f"there is no region: {error.faults[0].message}.")
+
+    def _rows(self) -> dict[str, dict[str, float]]:
+        rows = {name: asdict(quantity) for name, quantity in self.estimates.items()}
+        if self.request.intervals == "moderate":
+            for row, details in zip(
+                rows.values(), intervals.moderate(self.analysis, self.request.alpha)[1], strict=True
+            ):
+                row |= details
+        return rows
 
     def to_dict(self) -> dict[str, Any]:
-        model = self.problem.model
-        return strict_json(
-            {
-                "format": RESULT_FORMAT,
-                "method": self.method,
-                "converged": self.converged,
-                "loglik": self.loglik,
-                "level": self.level,
-                "intervals": self.intervals,
-                "parameters": self.parameters,
-                "covariance": self.covariance,
-                "estimates": {name: asdict(quantity) for name, quantity in self.estimates.items()},
-                "fixed": self.fixed,
-                "tests": [],
-                "warnings": self.warnings,
-                "version": __version__,
-                "model": model.name,
-                "model_hash": model.hash,
-                "seed": self.seed,
-                "options": self.options,
-            }
-        )
+        found = {
+            "method": self.method,
+            "converged": self.converged,
+            "loglik": self.loglik,
+            "level": self.level,
+            "intervals": self.request.intervals,
+            "parameters": self.parameters,
+            "covariance": self.covariance,
+            "estimates": self._rows(),
+            "fixed": self.fixed,
+            "tests": [asdict(test) for test in self.tests],
+            "region": self.requested_region and self.requested_region.to_dict(),
+            "warnings": self.warnings,
+            "options": self.options,
+        }
+        return strict_json({**provenance(self.analysis.problem.model, self.seed), **found})
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame([asdict(q) for q in self.estimates.values()], pd.Index(self.estimates, name="name"))
+        return pd.DataFrame(self._rows()).T.rename_axis("name")
+
+    def interval_text(self) -> str:
+        kind = self.request.intervals
+        if kind == "moderate":
+            return f"Moderate-deviation intervals, with alpha = {self.request.alpha:g}. Go by the normal level."
+        return f"{100 * self.level:g}% {_INTERVAL_NAMES.get(kind, kind)} intervals."
 
     def __str__(self) -> str:
-        title = f"{self.problem.model.name}: {self.method}"
-        title += "" if self.loglik is None else f", log-likelihood {self.loglik:.4f}"
-        rows = [["", "estimate", "se", "lower", "upper"]]
-        rows += [[name, *map(number_text, asdict(quantity).values())] for name, quantity in self.estimates.items()]
-        rows += [[name, number_text(value), "fixed", "", ""] for name, value in self.fixed.items()]
-        footer = f"{100 * self.level:g}% {self.intervals.replace('wald', 'Wald')} intervals."
-        footer += f" The unit of time is the {self.problem.model.time_unit}."
-        return "\n".join([title + ", NOT CONVERGED" * (not self.converged), "", aligned(rows), "", footer])
+        model, found = self.analysis.problem.model, self._rows()
+        title = f"{model.name}: {self.method}" + ("" if self.loglik is None else f", log-likelihood {self.loglik:.4f}")
+        rows = [["", "estimate", *(key.replace("_", " ") for key in list(next(iter(found.values())))[1:])]]
+        rows += [[name, *map(number_text, row.values())] for name, row in found.items()]
+        rows += [[name, number_text(value), "fixed", *[""] * (len(rows[0]) - 3)] for name, value in self.fixed.items()]
+        lines = [title + ", NOT CONVERGED" * (not self.converged), "", aligned(rows), ""]
+        lines += [
+            f"{t.hypothesis}: statistic {number_text(t.statistic, 4)}, "
+            f"p = {number_text(t.p_value, 2)} ({STATISTICS[t.method]})"
+            for t in self.tests
+        ]
+        lines += [str(self.requested_region)] if self.requested_region else []
+        return "\n".join([*lines, f"{self.interval_text()} The unit of time is the {model.time_unit}."])

@@ -2,12 +2,14 @@
 
 import html
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
 from epispec.files import PathLike
+from epispec.model import Model
+from epispec.version import RESULT_FORMAT, __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,15 +80,27 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def strict_json(value: Any) -> Any:
+def strict_json(value: Any, keep_nan: bool = False) -> Any:
     """Plain Python values, with None for what is not finite."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if isinstance(value, dict):
-        return {key: strict_json(item) for key, item in value.items()}
+    if isinstance(value, Mapping):
+        return {key: strict_json(item, keep_nan) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [strict_json(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return [strict_json(item, keep_nan) for item in value]
+    if isinstance(value, float):
+        return value if keep_nan or math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def provenance(model: Model, seed: int | None) -> dict[str, Any]:
+    return {
+        "format": RESULT_FORMAT,
+        "version": __version__,
+        "model": model.name,
+        "model_hash": model.hash,
+        "seed": seed,
+    }
 
 
 def number_text(value: float | None, digits: int = 5) -> str:

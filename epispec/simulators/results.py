@@ -11,10 +11,9 @@ import numpy as np
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import ComputationError
 from epispec.model import Model
-from epispec.report.result import TableResult
+from epispec.report.result import TableResult, provenance
 from epispec.simulators import ode
 from epispec.simulators.tally import QUANTILES
-from epispec.version import RESULT_FORMAT, __version__
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,8 +39,7 @@ class Simulation(TableResult):
         return f"{self.model.name}: {self.method}{runs}"
 
     def _header(self) -> dict[str, Any]:
-        about = {"method": self.method, "runs": self.runs, "seed": self.seed, "model_hash": self.model.hash}
-        return {"format": RESULT_FORMAT, "version": __version__, **about}
+        return {**provenance(self.model, self.seed), "method": self.method, "runs": self.runs}
 
     def _table(self, columns: dict[str, Any]) -> "pd.DataFrame":
         import pandas as pd

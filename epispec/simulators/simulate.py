@@ -48,7 +48,7 @@ def simulate(
         _check_log_is_possible(method, summary or incidence)
         at = at if until is None else np.union1d(at, [model_time(loaded, "until", until)])
     counters = [[transition] for transition in range(len(loaded.transitions))] if incidence else []
-    dt = None if dt is None else options.finite_number("dt", dt, above=0)
+    dt = options.step(dt)
     names = loaded.compartments + loaded.transitions * incidence
     if method in methods.DETERMINISTIC:
         if runs > 1:

@@ -27,6 +27,8 @@ def fastest_rate(model: Model, end: float) -> float:
         paces = [np.tensordot(np.maximum(-model.jumps.T, 0), rates, 1) / states]
         feeding = np.abs(model.rates(times, 1.001 * states, p)) - rates  # births, which empty nothing
         paces.append(feeding[model.jumps.min(axis=1) >= 0] / (0.001 * states.max(axis=0)))
+        inflows = np.tensordot(np.maximum(model.jumps.T, 0) * (model.jumps.min(axis=1) >= 0), rates, 1)
+        paces.append(inflows / np.maximum(states, inflows * (end - model.start) / 10))
         if model.about["noise"]:
             paces.append(
                 (np.tensordot(model.jumps.T, model.noise_slopes(times, states, p), 1) / states[..., None]) ** 2

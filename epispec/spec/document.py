@@ -176,6 +176,8 @@ class _Builder:
 
     def _set_field(self, mapping: Node, key: Node, value: Node) -> None:
         assert mapping.fields is not None
+        if self.open[-1].flow and value.is_null and key.number is not None:
+            raise InputError("E103", f"a comma stands before {key.text}", "Write numbers with a point.", key.place())
         if first := mapping.keys.get(key.text):
             message = f"{quoted(key.text)} is given twice; the first is on line {first.line + 1}"
             self.faults.append(Fault("E101", message, "Remove or rename one of them.", key.place()))

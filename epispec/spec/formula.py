@@ -51,7 +51,16 @@ _TOKEN = re.compile(
     r"|(?P<symbol>\*\*|[<>=!]=|[-+*/^(),<>])"
 )
 _GRAMMAR = "Formulas use numbers, names, + - * / ^, comparisons, 'a if c else b' and functions such as exp."
-_LOOKALIKES = {"−": "-", "–": "-", "×": "*", "·": "*", "=": "==", "&": "and", "|": "or", "%": "mod(a, b)"}
+_LOOKALIKES = {
+    "−": "-",
+    "–": "-",
+    "×": "*",
+    "·": "*",
+    "=": "==",
+    "&": "and",
+    "|": "or",
+    "%": "a share as 0.4, and a remainder as mod(a, b)",
+}
 
 
 def walk(formula: Formula) -> Iterator[Formula]:

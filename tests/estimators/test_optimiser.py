@@ -68,3 +68,8 @@ def test_a_fit_that_has_not_converged_says_so(method, monkeypatch):
     monkeypatch.setattr(newton, "derivatives", lambda *_: None)
     ran = cli("fit", write("model.yaml", SIR), write("data.csv", outbreak().to_csv(index=False)), "--method", method)
     assert ran.status == 3 and "NOT CONVERGED" in ran.out and "did not converge" in ran.err
+
+
+def test_a_table_in_which_nothing_happens_has_no_false_peak(method):
+    fit = epispec.fit("eyam", pd.DataFrame({"time": range(5), "S": 254, "I": 7}), method=method)
+    assert (values(fit)["beta"], values(fit)["gamma"]) == (0, 0.1) and np.isnan(fit.covariance).all()

@@ -113,6 +113,11 @@ def test_competing_exits_never_overdraw(method):
         assert_moments(counts[:, -1, 1], 1.5, 0.75)
 
 
+def test_the_default_step_resolves_a_threshold_on_the_state():
+    spec = one("rate: 1000 if X < 1010 else 0", 1000, "to: X")
+    assert 1010 <= epispec.simulate(spec, method="binomial", times=[10], runs=50, seed=1).counts.mean() < 1015
+
+
 def test_times_are_exact_in_decimal():
     assert epispec.simulate("sir", until=0.3, every=0.1).times.tolist() == [0, 0.1, 0.2, 0.3]
 

@@ -1,0 +1,53 @@
+"""`moments`: Bu and Xue's (2020) estimator, which matches the ODE to one late observation."""
+
+import numpy as np
+
+from epispec.data.counts import Counts
+from epispec.dynamics.gaussian import Gaussian
+from epispec.estimators import contrast, lna
+from epispec.estimators.optimiser import maximise
+from epispec.estimators.problem import Estimate, Likelihood, Problem
+from epispec.estimators.schedule import lay_out
+from epispec.numerics.kalman import EXACT
+
+_MATCHED = 1e-4  # a squared distance, in standard deviations
+
+
+def objection(problem: Problem) -> str | None:
+    if not isinstance(problem.data, Counts):
+        return "it needs counts"
+    start = problem.model.start
+    late = (np.sum(s.series.times > (s.series.times[0] if s.anchored else start)) for s in problem.states)
+    return None if all(rows == 1 for rows in late) else "it needs a single row after the start of each series"
+
+
+def estimate(problem: Problem) -> Estimate:
+    layout = lay_out(problem)
+    gaussian, read = Gaussian(problem.model, layout.schedule, rtol=1e-9), layout.schedule.kind == EXACT
+    observed = layout.schedule.value[read, None]
+
+    def closeness(thetas: np.ndarray) -> np.ndarray:
+        """Minus half the squared distance to the ODE, weighted by the limit covariance."""
+        found = gaussian.predictions(thetas)
+        mean, variance = found.mean[read], found.variance[read]
+        squares = np.divide((observed - mean) ** 2, variance, out=np.zeros_like(mean), where=variance > 0)
+        return np.where(np.isfinite(found.score).all(axis=0), -squares.sum(axis=0) / 2, -np.inf)
+
+    why_impossible = lna.gaussian_likelihood(problem, layout, gaussian, False).why_impossible
+    found = maximise(problem, Likelihood(closeness, gaussian.impatiently(closeness), False, why_impossible))
+    numbers = np.count_nonzero(gaussian.predictions(found.theta[None]).variance[read])
+    assert found.peak is not None
+    if found.converged and numbers <= len(found.peak.z) and found.peak.value < -_MATCHED:
+        found.warnings.append("no values within the bounds match the data. These come closest.")
+    contrast.use_limit_covariance(problem, found)
+    found.loglik = found.peak = None
+    return found
+
+
+def covariance_at(problem: Problem, theta: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """For their test, whose variance is taken under the null."""
+    covariance = np.zeros((len(theta), len(theta)))
+    covariance[np.ix_(free, free)] = np.linalg.pinv(
+        contrast.information(problem.model, lay_out(problem).schedule, theta, free)
+    )
+    return covariance

@@ -1,0 +1,130 @@
+"""`least-squares` and `pseudo-mle` (Pan et al. 2014): Euler increments, divided by the noise column."""
+
+import numpy as np
+
+from epispec.errors import InputError
+from epispec.estimators.curvature import invert_information, note_bound, note_unused
+from epispec.estimators.exposure import reference_theta
+from epispec.estimators.problem import Estimate, Likelihood, Problem
+from epispec.model import Model
+
+_REWEIGHTINGS = 50
+_COLLINEAR = 1e-13
+
+
+def objection(problem: Problem) -> str | None:
+    model = problem.model
+    if len(model.about["noise"]) != 1:
+        return "it needs a spec with one source of 'noise'"
+    if reason := problem.why_not_paths():
+        return reason
+    in_intensity = problem.free & model.parameters_in(model.about["noise_uses"])
+    theta, at = reference_theta(model, problem.free), model.about["noise"][0][1]
+    is_plain = in_intensity.sum() == 1 and model.values(theta)[at] == theta[in_intensity][0]
+    if in_intensity.any() and (not is_plain or (in_intensity & model.parameters_in(model.about["rates_use"])).any()):
+        return "it needs the noise's intensity to be known, or to be a parameter of its own"
+    return None
+
+
+class _Regression:
+    def __init__(self, problem: Problem) -> None:
+        self.model = model = problem.model
+        self.on, self.intensity = model.about["noise"][0]
+        self.drift = problem.free & model.parameters_in(model.about["rates_use"])
+        self.sigma = np.flatnonzero(problem.free & model.parameters_in(model.about["noise_uses"]))
+        self.t, self.widths, self.x, after = problem.intervals(model.values())
+        self.increments = after - self.x
+        felt = np.any(self.column(reference_theta(model, problem.free)) != 0, axis=0)
+        self.skipped = int(np.sum(~felt & np.any(self.increments != 0, axis=0)))
+        self.t, self.widths, self.x, self.increments = (
+            a[..., felt] for a in (self.t, self.widths, self.x, self.increments)
+        )
+
+    def column(self, theta: np.ndarray) -> np.ndarray:
+        """db/dbeta at each row."""
+        p = self.model.values(theta)
+        return self.model.jumps.T @ self.model.noise_slopes(self.t, self.x, p, unit=True)[..., 0]
+
+    def weights(self, column: np.ndarray) -> np.ndarray:
+        """They turn a vector of residuals into sigma times a standard normal."""
+        return column / (column**2).sum(axis=0) / np.sqrt(self.widths)
+
+    def residuals(self, theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        drift = self.model.jumps.T @ self.model.rates(self.t, self.x, self.model.values(theta))
+        return ((self.increments - drift * self.widths) * weights).sum(axis=0)
+
+    def design(self, theta: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        slopes = self.model.rate_slopes(self.t, self.x, theta)[..., self.drift]
+        return np.einsum("lk,lkp->kp", self.model.jumps @ weights * self.widths, slopes)
+
+    def loglik(self, theta: np.ndarray) -> float:
+        with np.errstate(all="ignore"):
+            column, variance = self.column(theta), self.model.values(theta)[self.intensity] ** 2
+            spread = 2 * np.pi * variance * self.widths * (column**2).max(axis=0)
+            value = -0.5 * np.sum(np.log(spread) + self.residuals(theta, self.weights(column)) ** 2 / variance)
+        return float(value) if value < np.inf else -np.inf
+
+    def solve(self, theta: np.ndarray) -> tuple[np.ndarray, bool]:
+        """One step is the closed form where the drift is linear in the parameters. Returns whether it settled."""
+        from scipy.optimize import lsq_linear
+
+        lower, upper = self.model.bounds[self.drift].T
+        for _ in range(_REWEIGHTINGS if self.drift.any() else 0):
+            weights = self.weights(self.column(theta))
+            design, residuals, now = self.design(theta, weights), self.residuals(theta, weights), theta[self.drift]
+            scale = np.linalg.norm(design, axis=0) + 1e-300
+            limits = ((lower - now) * scale, (upper - now) * scale)
+            step = lsq_linear(design / scale, residuals, limits, method="bvls", tol=1e-14).x / scale
+            if np.linalg.norm(design @ step) <= 1e-8 * np.linalg.norm(residuals):
+                return theta, True
+            for share in 0.5 ** np.arange(30):
+                theta[self.drift] = np.clip(now + share * step, lower, upper)
+                if np.sum(self.residuals(theta, weights) ** 2) <= np.sum(residuals**2):
+                    break
+        return theta, not self.drift.any()
+
+
+def likelihood(problem: Problem) -> Likelihood:
+    regression = _Regression(problem)
+    return Likelihood(lambda thetas: np.array([regression.loglik(theta) for theta in thetas]))
+
+
+def least_squares(problem: Problem, unbiased: bool = True) -> Estimate:
+    model, regression = problem.model, _Regression(problem)
+    rows = len(regression.t)
+    if rows <= regression.drift.sum():
+        message = f"only {rows} steps of the data carry noise, too few for {regression.drift.sum()} parameters"
+        raise InputError("E222", message, "Give more rows, at which the noise column is not zero.")
+    theta, settled = regression.solve(reference_theta(model, problem.free))
+    weights = regression.weights(regression.column(theta))
+    found = _with_unit_covariance(model, theta, regression.drift, regression.design(theta, weights))
+    rank = int(np.sum(found.covariance.diagonal() > 0)) - len(found.flat)
+    if len(regression.sigma):
+        divisor = rows - rank * unbiased
+        theta[regression.sigma] = np.sqrt(np.sum(regression.residuals(theta, weights) ** 2) / divisor)
+        found.regression = (regression.drift, rows - rank, divisor / (rows - rank))
+    variance = model.values(theta)[regression.intensity] ** 2
+    found.covariance *= variance
+    for at in regression.sigma:
+        found.covariance[at, at] = variance / (2 * divisor)
+    found.loglik = None if unbiased else regression.loglik(theta)
+    note_unused(model, found, problem.free & ~problem.used)
+    if regression.skipped:
+        found.warnings.append(f"{regression.skipped} steps were left out: the model has no noise where they begin.")
+    if not settled:
+        found.give_up(problem.free)
+    return found
+
+
+def pseudo_mle(problem: Problem) -> Estimate:
+    return least_squares(problem, unbiased=False)
+
+
+def _with_unit_covariance(model: Model, theta: np.ndarray, drift: np.ndarray, design: np.ndarray) -> Estimate:
+    """The inverse of X'X, apart from bounds and collinear columns."""
+    edges = np.isclose(theta[:, None], model.bounds, rtol=1e-12, atol=1e-14) & drift[:, None]
+    inner = drift & ~edges.any(axis=1)
+    found = invert_information(model, theta, inner, design[:, inner[drift]].T @ design[:, inner[drift]], _COLLINEAR)
+    for at, side in np.argwhere(edges).tolist():
+        note_bound(model, found, at, model.bounds[at, side])
+    return found

@@ -1,0 +1,34 @@
+"""One estimate, with what intervals, regions and tests need from it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from epispec.errors import InputError, listed
+from epispec.estimators.methods import ESTIMATORS
+from epispec.estimators.optimiser import maximise
+from epispec.estimators.problem import Problem
+from epispec.inference.profile import Profile
+from epispec.inference.quantities import Quantities
+
+
+class Analysis:
+    def __init__(self, problem: Problem, method: str) -> None:
+        self.problem, self.method, self.estimator = problem, method, ESTIMATORS[method]
+        self.estimate = self.estimator.estimate(problem)
+        self.quantities = Quantities(problem.model, problem.free)
+        self.values, self.covariance = self.quantities.point_estimates(self.estimate)
+        self.se = np.sqrt(np.maximum(self.covariance.diagonal(), 0))
+
+    @cached_property
+    def profile(self) -> Profile:
+        found = self.estimate
+        if found.peak is None:  # a closed form did not need the optimiser
+            assert self.estimator.likelihood is not None
+            found = maximise(self.problem, self.estimator.likelihood(self.problem), [found.theta])
+        return Profile(found, self.quantities)
+
+
+def require(method: str, what: str, choice: str, offered: tuple[str, ...]) -> None:
+    if choice not in offered:
+        raise InputError("E220", f"{method} does not offer {choice} {what}", f"It offers {listed(offered)}.")

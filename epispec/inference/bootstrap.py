@@ -1,0 +1,67 @@
+"""Parametric bootstrap intervals: percentiles of refits to data simulated from the estimate."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from epispec import options
+from epispec.errors import EpispecError
+from epispec.estimators.problem import Problem
+from epispec.inference.analysis import Analysis
+from epispec.inference.replicates import Replicator, expected_events, susceptibles
+from epispec.processes import over_numbers
+
+_DIED_OUT = 0.1  # of the final size along the fitted ODE
+_DISCARDED, _FAILED = "discarded", "failed"
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    replicates: int
+    simulator: str | None
+    dt: float | None
+
+    def intervals(self, analysis: Analysis, level: float, seed: int, workers: int) -> tuple[np.ndarray, list[str]]:
+        """The ends, and a note on any replicates that were left out."""
+        ends = np.full((len(analysis.values), 2), np.nan)
+        if not np.any(analysis.se > 0):
+            return ends, []
+        problem = analysis.problem
+        fitted = problem.model.at(analysis.estimate.theta)
+        replicator = Replicator.like(problem, fitted, analysis.method, self.simulator, self.dt, seed)
+        infections, count = susceptibles(fitted)
+        end = max(outline.times[-1] for outline in replicator.outlines)
+        from_spec = all(
+            o.initial is None or np.allclose(o.initial, fitted.initial_counts(fitted.values()))
+            for o in replicator.outlines
+        )
+        least = _DIED_OUT * expected_events(fitted, end)[infections].sum() / count if count and from_spec else 0.0
+        task = partial(_refit, replicator, problem.free, analysis.method, least)
+        outcomes = over_numbers(task, options.whole_number("replicates", self.replicates, 20), workers, "bootstrap")
+        values = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
+        if len(values) >= len(outcomes) / 4:
+            quantiles = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+            ends[analysis.se > 0] = quantiles.T[analysis.se > 0]
+        reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
+        died, failed = reasons.count(_DISCARDED), reasons.count(_FAILED)
+        note = f"of {len(outcomes)} bootstrap replicates, {died} died out early and {failed} could not be fitted. "
+        return ends, [note + f"The intervals rest on the other {len(values)}."] * (died + failed > 0)
+
+
+def _refit(
+    replicator: Replicator, free: np.ndarray, method: str, least: float, numbers: range
+) -> list[np.ndarray | str]:
+    outcomes: list[np.ndarray | str] = []
+    for data, size in zip(*replicator.draw(numbers), strict=True):
+        try:
+            analysis = Analysis(Problem(replicator.setting.model, data, free), method) if size >= least else None
+        except EpispecError:
+            outcomes.append(_FAILED)
+            continue
+        if analysis is None:
+            outcomes.append(_DISCARDED)
+        else:
+            fitted = analysis.estimate.converged and not np.isnan(analysis.values).all()
+            outcomes.append(analysis.quantities.values(analysis.estimate.theta) if fitted else _FAILED)
+    return outcomes
