@@ -1,0 +1,137 @@
+"""The manual's examples run, its error codes are the source's, and its links resolve.
+
+A page's fenced blocks run in order, in one empty folder. The opening fence says how:
+
+    yaml file=NAME   (any language) is written to NAME; a spec must pass `check`, or be used by a block that fails.
+    sh               has a command a line, or several joined by &&. Each must succeed.
+    console          has commands after "$ ". The lines below one must be among its output, in order, with
+                     numbers equal to a part in a thousand. `console status=2` expects that exit status.
+    python           runs in a namespace that the page's blocks share.
+    text             is not run.
+
+`epispec` runs in this process. pip and pytest commands are not run, but compared with .ci/run.
+docs/performance.md holds benchmarks, so only its links are checked.
+"""
+
+import inspect
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, cli, cli_json
+
+import epispec
+from epispec.spec import limits
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BENCHMARKS = ROOT / "docs" / "performance.md"
+FENCE = re.compile(r"^```([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"-?\d+\.\d+")
+
+
+def read(path):
+    return (ROOT / path).read_text(encoding="utf-8")
+
+
+def prose(page):
+    return FENCE.sub("", read(page))
+
+
+def same_line(shown, printed):
+    words = [NUMBER.sub("#", line).split() for line in (shown, printed)]
+    numbers = [[float(number) for number in NUMBER.findall(line)] for line in (shown, printed)]
+    return words[0] == words[1] and numbers[0] == pytest.approx(numbers[1], rel=1e-3)
+
+
+def extras(command):
+    """Of a command that installs the clone."""
+    found = re.search(r'pip install (?:--quiet )?"?\.(?:\[(.+)\])?"?$', command, re.MULTILINE)
+    assert found, command
+    return set(found[1].split(",")) if found[1] else set()
+
+
+def run_command(command, status):
+    program, *arguments = shlex.split(command)
+    if program == "epispec":
+        ran = cli(*arguments)
+        assert ran.status == status, f"{command}\n{ran.err}"
+        return ran.out + ran.err
+    if program == "pytest":
+        assert command in read(".ci/run").splitlines()
+    else:
+        assert extras(command) <= extras(read(".ci/run"))
+    return ""
+
+
+def run_session(text, status):
+    for entry in re.split(r"(?m)^\$ ", text)[1:]:
+        commands, *shown = entry.splitlines()
+        output = "".join(run_command(command, status) for command in commands.split(" && "))
+        unread = iter(output.splitlines())
+        for line in shown:
+            assert any(same_line(line, printed) for printed in unread), f"{commands} lacks {line!r}:\n{output}"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if page != BENCHMARKS], ids=lambda page: page.name)
+def test_the_examples_run(page, monkeypatch):
+    monkeypatch.syspath_prepend(Path.cwd())
+    namespace, specs, meant_to_fail = {}, [], set()
+    for fence, text in FENCE.findall(read(page)):
+        language, *settings = fence.split() or [""]
+        options = dict(setting.split("=") for setting in settings)
+        if "file" in options:
+            Path(options["file"]).write_text(text, encoding="utf-8")
+            specs += [options["file"]] * (language == "yaml")
+        elif language in ("sh", "console"):
+            status = int(options.get("status", 0))
+            meant_to_fail.update(text.split() if status else ())
+            run_session(re.sub(r"(?m)^(?=.)", "$ ", text) if language == "sh" else text, status)
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), namespace)
+        else:
+            assert language == "text", f"no rule runs a block marked {fence!r}"
+    for module in Path().glob("*.py"):
+        sys.modules.pop(module.stem, None)
+    for spec in set(specs) - meant_to_fail:
+        assert not epispec.check(spec)
+
+
+def test_the_readme_shows_the_bundled_eyam():
+    Path("shown.yaml").write_text(FENCE.search(read("README.md"))[2], encoding="utf-8")
+    shown, bundled = (cli_json("fit", spec, "eyam.csv")["estimates"] for spec in ("shown.yaml", "eyam"))
+    assert shown == bundled
+
+
+def test_every_error_code_has_one_row():
+    raised = {code for file in ROOT.glob("epispec/**/*.py") for code in re.findall(r"""["'](E\d{3})["']""", read(file))}
+    assert sorted(re.findall(r"(?m)^\| (E\d{3}) \|", read("docs/errors.md"))) == sorted(raised)
+
+
+def test_the_public_names_and_their_arguments_are_listed():
+    page = read("docs/python.md")
+    for name in epispec.__all__:
+        found = getattr(epispec, name)
+        if inspect.isfunction(found):
+            listed = re.search(rf"\| `{name}\((.*?)\)`", page)
+            assert listed and re.findall(r"\w+", listed[1]) == list(inspect.signature(found).parameters), name
+        else:
+            assert f"`{name}`" in page
+
+
+def test_the_stated_limits_are_real():
+    stated = re.findall(r"(?m)\| ([\d,]+) \|$", read("docs/spec.md"))
+    real = {f"{value:,}" for name, value in vars(limits).items() if name.isupper()}
+    assert stated and set(stated) <= real
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_relative_links_resolve(page):
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose(page)):
+        path, _, anchor = link.partition("#")
+        target = page.parent / path if path else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.+)$", prose(target))
+            assert anchor in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in headings], link
