@@ -1,0 +1,13 @@
+"""The table of benchmarks. Each names a module here, whose `measure(folder)` gets an empty folder and yields rows."""
+
+BENCHMARKS = {
+    "fit": "a warm fit, in Python and as a command",
+    "first_fit": "fits that have to compile",
+    "startup": "--help",
+    "w1": "exact simulation of an SIR",
+    "w2": "exact simulation of an SEIR in 16 groups",
+    "w3": "a chain binomial",
+    "threads": "two threads against one",
+    "memory": "peak memory of a million runs under --summary",
+    "interrupt": "the time that Ctrl-C takes",
+}
