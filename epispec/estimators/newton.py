@@ -107,6 +107,6 @@ def climb(surface: Surface, z: np.ndarray, held: np.ndarray | None = None) -> Pe
 def _line_search(surface: Surface, z: np.ndarray, value: float, step: np.ndarray) -> np.ndarray | None:
     points = np.clip(z + _STEP_MULTIPLES * step, surface.space.floor, surface.space.ceiling)
     values = surface.rough(points)
-    if values.max() <= value and not np.isfinite(values).all():
+    if not np.isfinite(values[-1]):  # even beside z, so the model is stiff here
         values = surface.values(points)
     return points[np.argmax(values)] if values.max() > value + 1e-10 else None

@@ -38,8 +38,8 @@ def simulate(
     summary: bool = False,
     incidence: bool = False,
     events: bool = False,
-) -> Simulation:
-    """Simulate a model. The result has `times`, `counts[run, time, compartment]` and `to_frame()`."""
+) -> Any:
+    """Simulate a model. Returns `Runs`, or as the options ask a `Summary` or an `EventLog`."""
     loaded = load(model, parameters=parameters)
     method = options.one_of("method", method, methods.NAMES)
     runs, threads = options.whole_number("runs", runs), options.worker_count(workers)

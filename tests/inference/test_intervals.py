@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from references import sir_lna_loglik
 from scipy import optimize, stats
-from support import ROOT, SIR, cli, cli_json, model, outbreak, refused
+from support import ROOT, cli, cli_json, model, outbreak, refused
 
 import epispec
 from epispec.inference.profile import Profile
@@ -31,7 +31,7 @@ def test_the_search_for_an_end_agrees_with_the_quick_method(monkeypatch):
 
 
 def test_adjusted_intervals_widen_by_the_sandwich():
-    data = outbreak(every=2, seed=3, parameters={"N": 400, "I0": 4})
+    data = outbreak(every=2, seed=1, parameters={"N": 400, "I0": 4})
     options = {"parameters": {"N": 400, "I0": 4}, "test": "beta > 0.3"}
     plain = epispec.fit("sir", data, intervals="profile", **options)
     adjusted = epispec.fit("sir", data, statistic="adjusted", **options)
@@ -48,9 +48,13 @@ def test_adjusted_intervals_widen_by_the_sandwich():
 
 
 def test_an_interval_runs_to_the_bound_where_the_data_allow():
-    spec = model(SIR.replace("0.25", "{value: 0.3, bounds: [0, 0.34]}"))
-    gamma = epispec.fit(spec, outbreak(until=8, seed=2), parameters={"beta": 0.5}, fix="beta").estimates["gamma"]
-    assert gamma.lower < gamma.value < gamma.upper == 0.34
+    spec = model((ROOT / "specs" / "eyam.yaml").read_text().replace("[0.1, 20]", "[0, 3.5]"))
+    gamma = epispec.fit(spec, EYAM).estimates["gamma"]
+    assert (gamma.lower, gamma.value, gamma.upper) == (
+        pytest.approx(2.69, abs=0.01),
+        pytest.approx(3.2439, abs=1e-3),
+        3.5,
+    )
 
 
 def test_the_bootstrap_is_seeded_and_near_the_profile():

@@ -97,7 +97,7 @@ def test_a_study_accounts_for_every_run():
     )
     assert found["estimates"]["R0"]["true"] == 1.5 and found["tests"][0]["rejection_rate"] > 0.5
     ran = cli(*arguments, "--plot", "study.png")
-    assert "0 discarded" in ran.out and "count as not covering" in ran.err
+    assert "0 discarded" in ran.out and "fits failed and are in none of the figures: did not converge" in ran.err
 
 
 def test_a_study_is_the_same_in_other_processes(monkeypatch):
@@ -113,7 +113,7 @@ def test_a_study_is_the_same_in_other_processes(monkeypatch):
     ("spec", "options"),
     [
         ("sir", {"until": 40, "every": 1, "parameters": {"N": 10_000, "I0": 100}}),
-        ("sir", {"until": 40, "method": "mle"}),
+        ("sir", {"until": 40, "method": "mle", "parameters": {"N": 10_000, "I0": 100}}),
         ("sis", {"until": 10, "every": 0.02, "method": "martingale"}),
         ("sis_complete_graph", {"until": 1, "method": "moments"}),
         ("sis_noise", {"until": 5, "every": 0.005, "dt": 0.005, "series": 2}),
