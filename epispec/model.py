@@ -98,9 +98,19 @@ class Model:
         thetas = self.theta if thetas is None else thetas
         p = self.given.copy() if thetas.ndim == 1 else np.repeat(self.given[:, None], len(thetas), axis=1)
         p[: len(self.parameters)] = thetas.T
+        return self.settled(p)
+
+    def settled(self, p: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             self.module._settle(p)
         return p
+
+    def inner_theta(self, free: np.ndarray) -> np.ndarray:
+        """The parameters, with the free ones moved off any bound and off zero, where a rate might vanish."""
+        (lower, upper), theta = self.bounds.T, self.theta
+        room = np.minimum(upper - lower, 2) * 0.37
+        inside = np.where(theta <= lower, lower + room, np.where(theta >= upper, upper - room, theta))
+        return np.where(free, np.where(inside == 0, np.minimum(upper / 2, 0.37), inside), theta)
 
     def value_slopes(self, theta: np.ndarray) -> np.ndarray:
         """The derivative of every entry of p (rows) by every parameter (columns)."""

@@ -28,6 +28,8 @@ def fit(
     simulator: flags.Simulator = None,
     dt: flags.Dt = None,
     until: flags.Until = None,
+    network: flags.Network = None,
+    nodes: flags.Nodes = None,
     parameters: flags.Set = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,

@@ -39,6 +39,8 @@ Region = Annotated[
     str | None, text("--region", "A,B", "A joint region. A=1,B=2 also asks whether it holds that point.")
 ]
 RegionKind = Annotated[str | None, text("--region-kind", "KIND", "normal, f, lr or adjusted.")]
+Network = Annotated[str | None, text("--network", "EDGES", "A contact network: source, target, and optionally weight.")]
+Nodes = Annotated[str | None, text("--nodes", "FILE", "Its nodes: id, and optionally state and multipliers.")]
 
 
 def pairs(flag: str, given: list[str] | None, value_optional: bool = False) -> dict[str, Any]:

@@ -54,6 +54,8 @@ def study(
     statistic: flags.Statistic = None,
     region: flags.Region = None,
     region_kind: flags.RegionKind = None,
+    network: flags.Network = None,
+    nodes: flags.Nodes = None,
     parameters: flags.Set = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,

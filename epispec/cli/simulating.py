@@ -25,6 +25,8 @@ def simulate(
         bool, Option("--incidence", help="Add each transition's events since the row before.")
     ] = False,
     events: Annotated[bool, Option("--events", help="Write every event.")] = False,
+    network: flags.Network = None,
+    nodes: flags.Nodes = None,
     parameters: flags.Set = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,

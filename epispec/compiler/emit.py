@@ -14,7 +14,7 @@ from epispec.compiler.homogeneity import is_separable
 from epispec.compiler.printers import NUMPY_NAMES
 from epispec.compiler.program import GIVEN_SCALE, Program, Statement
 from epispec.compiler.timing import find_timing
-from epispec.spec.types import Definition, initial_name
+from epispec.spec.types import TIME, Definition, initial_name
 from epispec.version import MODULE_FORMAT, __version__
 
 _WIDTH = 100
@@ -80,6 +80,7 @@ def emit_module(program: Program) -> str:
         "sources": jumps.sources(program),
         "events": jumps.event_cells(program),
         "separable": is_separable(program),
+        "timed": [rate.target for rate in program.rates if TIME in program.roots(rate.expression)],
         "inputs": len(spec.inputs),
         "noise": [
             (program.blocks[noise.on].offset, program.blocks[noise.intensity.name].offset) for noise in spec.noise

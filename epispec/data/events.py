@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.data.counts import rows_by_label
 from epispec.data.table import Table
-from epispec.errors import InputError, Place, quoted, suggest
+from epispec.errors import InputError, Place
 from epispec.model import Model
 
 
@@ -28,6 +27,7 @@ class Events:
     histories: tuple[History, ...]
     kinds: tuple[tuple[int, ...], ...]
     notes: tuple[str, ...] = ()
+    of_people: bool = False  # from a line list
 
 
 def named_kinds(model: Model) -> tuple[tuple[int, ...], ...]:
@@ -36,13 +36,7 @@ def named_kinds(model: Model) -> tuple[tuple[int, ...], ...]:
 
 
 def read_events(model: Model, table: Table, times: np.ndarray, until: float | None) -> Events:
-    column, run = table.find("transition"), table.find("run")
-    assert column is not None
-    kinds = table.labels(column, model.transitions)
-    for row in np.flatnonzero(kinds < 0)[:1]:
-        name = table.texts(column)[row]
-        message = f"{quoted(name)} is not a transition of the model"
-        raise InputError("E410", message, suggest(name, model.transitions), table.place(row))
+    kinds = table.labels(table.require("transition"), model.transitions, "a transition of the model")
     for row in np.flatnonzero(times < model.start)[:1]:
         hint = "Set time.start in the spec to when the initial counts hold."
         raise InputError("E405", f"the event lies before the model's start, {model.start:g}", hint, table.place(row))
@@ -53,5 +47,4 @@ def read_events(model: Model, table: Table, times: np.ndarray, until: float | No
         rows = rows[times[rows] <= end]
         return History(times[rows], kinds[rows], model.start, end, place=lambda event: table.place(rows[event]))
 
-    labels = table.texts(run) if run is not None else np.full(len(table), "")
-    return Events(tuple(history(rows) for _, rows in rows_by_label(labels)), named_kinds(model))
+    return Events(tuple(history(rows) for _, rows in table.groups(table.find("run"))), named_kinds(model))

@@ -1,29 +1,42 @@
 """A table as it was read: named columns of text or numbers that remember where each row came from."""
 
-import csv
-import io
-import os
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from epispec.errors import InputError, Place, log, quoted
-from epispec.files import decode, read_bytes
-from epispec.loading import BUNDLED
+from epispec.data.numerals import Numerals, marks_in
+from epispec.errors import InputError, Place, listed, nearest, quoted
 
-MOST_BYTES = 500_000_000
-MISSING = ("", "NA")
+_EVIDENCE_ROWS = 2_000
+
+
+def folded(name: str) -> str:
+    """What is left of a name when letter case and spacing are set aside."""
+    return re.sub(r"[\s_]+", "", name.casefold())
+
+
+def position_in(name: str, known: Sequence[str]) -> int:
+    """Of the exact match, else of the only loose one, else -1."""
+    if name in known:
+        return known.index(name)
+    loose = [at for at, other in enumerate(known) if folded(other) == folded(name)]
+    return loose[0] if len(loose) == 1 else -1
 
 
 @dataclass(frozen=True)
 class Table:
+    """A column is an array of numbers, of dates, or of text objects."""
+
     file: str
     header: list[str]
     columns: list[np.ndarray]
     lines: np.ndarray
+    delimiter: str = ","
+    decimal: str | None = None  # as the user gave it
+    notes: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -31,52 +44,91 @@ class Table:
     def place(self, row: int | None = None) -> Place:
         if row is None:
             return Place(self.file)
-        return Place(self.file, int(self.lines[row]), 0, ",".join(str(column[row]) for column in self.columns))
+        cells = (str(column[row]) for column in self.columns)
+        return Place(self.file, int(self.lines[row]), 0, self.delimiter.join(cells))
 
-    def find(self, name: str) -> int | None:
-        return self.header.index(name) if name in self.header else None
+    def rows(self, kept: np.ndarray) -> "Table":
+        return replace(self, columns=[column[kept] for column in self.columns], lines=self.lines[kept])
+
+    def find(self, name: str, rivals: Iterable[str] = ()) -> int | None:
+        """The column of that name, in any letter case unless it is exactly the name of one of `rivals`."""
+        matches = [at for at, title in enumerate(self.header) if title == name]
+        matches = matches or [
+            at for at, key in enumerate(self._keys) if key == folded(name) and self.header[at] not in rivals
+        ]
+        if len(matches) > 1:
+            raise InputError("E401", f"two columns are named {quoted(name)}", "Rename or remove one.", self.place())
+        return matches[0] if matches else None
+
+    def require(self, name: str, hint: str = "") -> int:
+        column = self.find(name)
+        if column is None:
+            near = nearest(name, self.header)
+            advice = f"Did you mean '{near}'?" if near else f"Its columns are {listed(map(quoted, self.header), 20)}."
+            raise InputError(
+                "E401", f"the table has no column {quoted(name)}", f"{advice} {hint}".strip(), self.place()
+            )
+        return column
+
+    @cached_property
+    def _keys(self) -> list[str]:
+        return [folded(title) for title in self.header]
 
     def texts(self, column: int) -> np.ndarray:
-        return self.columns[column].astype(str)
+        """As objects. Whole numbers have no decimals, and what is missing is empty."""
+        cells = self.columns[column]
+        if cells.dtype.kind == "O":
+            return cells
+        distinct, which = np.unique(cells, return_inverse=True)
+        texts = ["" if cell != cell else str(cell).removesuffix(".0") for cell in distinct]
+        return np.array(texts, dtype=object)[which]
 
-    def labels(self, column: int, known: Sequence[str]) -> np.ndarray:
-        """Each cell's position in `known`, or -1."""
-        distinct, which = np.unique(self.texts(column), return_inverse=True)
-        return np.array([known.index(text) if text in known else -1 for text in distinct], dtype=int)[which]
+    def groups(self, column: int | None) -> list[tuple[str, np.ndarray]]:
+        """The rows of each value, in the order of the values, so that the order of the rows does not matter."""
+        if column is None:
+            return [("", np.arange(len(self)))]
+        names, which = self._distinct(column)
+        groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
+        return sorted(zip(names, groups, strict=True), key=lambda group: (len(group[0]), group[0]))
+
+    def _distinct(self, column: int) -> tuple[list[str], np.ndarray]:
+        numbers: dict[str, int] = {}
+        which = np.fromiter((numbers.setdefault(text, len(numbers)) for text in self.texts(column)), int, len(self))
+        return list(numbers), which
+
+    def labels(self, column: int, known: Sequence[str], what: str, blank: int | None = None) -> np.ndarray:
+        """Each cell's position in `known`. An empty cell is `blank`, if that is allowed."""
+        names, which = self._distinct(column)
+        found = np.array([position_in(name, known) for name in names], dtype=int)
+        for at in np.flatnonzero(found < 0):
+            if blank is None or not self._numerals.is_missing(names[at]):
+                near = nearest(names[at], known)
+                hint = f"Did you mean '{near}'?" if near else f"Choose from {listed(known)}."
+                raise InputError(
+                    "E410", f"{quoted(names[at])} is not {what}", hint, self.place(int(np.argmax(which == at)))
+                )
+            found[at] = blank
+        return found[which]
+
+    @cached_property
+    def _numerals(self) -> Numerals:
+        cells = (cell for column in self.columns if column.dtype.kind == "O" for cell in column[:_EVIDENCE_ROWS])
+        return Numerals(self.decimal, marks_in(cells), self.delimiter)
 
     def numbers(self, column: int) -> np.ndarray:
         """NaN where a value is missing."""
         cells = self.columns[column]
-        if cells.dtype.kind in "iuf":
+        if cells.dtype.kind in "iufb":
             return cells.astype(float)
-        numbers = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            try:
-                numbers[row] = np.nan if cell in MISSING else float(cell)
-            except (TypeError, ValueError):
-                message = f"{quoted(cell)} under '{self.header[column]}' is not a number"
-                raise InputError(
-                    "E403", message, "Leave a missing value blank, or write NA.", self.place(row)
-                ) from None
-        return numbers
+        return self._numerals.read(self.texts(column), self.header[column], self.place)
 
-
-def read_table(source: Any) -> Table:
-    if hasattr(source, "columns"):
-        columns = [column.to_numpy() for _, column in source.items()]
-        return Table("the DataFrame", [str(name) for name in source.columns], columns, np.arange(len(source)) + 1)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError("E200", f"a {type(source).__name__} is not a table", "Give a path or a DataFrame.")
-    if not os.path.exists(source) and Path(source).name == str(source) and (BUNDLED / "data" / source).is_file():
-        log.info(f"reading the bundled table {source}")
-        source = BUNDLED / "data" / source
-    reader = csv.reader(io.StringIO(decode(read_bytes(source, MOST_BYTES), str(source))))
-    rows = {reader.line_num: [cell.strip() for cell in row] for row in reader if row}  # noqa: B035
-    if len(rows) < 2:
-        raise InputError("E400", "the table has no rows", "It needs a header and rows below it.", Place(str(source)))
-    header = rows.pop(min(rows))
-    for line, row in rows.items():
-        if len(row) != len(header):
-            message = f"the row has {len(row)} cells, and the header has {len(header)}"
-            raise InputError("E400", message, "Check the commas.", Place(str(source), line))
-    return Table(str(source), header, list(np.array(list(rows.values()), dtype=object).T), np.array(list(rows)))
+    def unused_note(self, used: Iterable[int | None], lacking: Sequence[str]) -> list[str]:
+        """Lists the other columns, with a near match where one looks like a misspelling of a `lacking` name."""
+        taken = set(used)
+        names = [
+            quoted(title) + (f" (did you mean '{near}'?)" if (near := nearest(title, lacking)) else "")
+            for at, title in enumerate(self.header)
+            if at not in taken and title and not title.startswith("Unnamed: ")
+        ]
+        names.sort(key=lambda name: "did you mean" not in name)
+        return [f"{self.file}: columns not used: {listed(names, 20)}"] if names else []

@@ -37,14 +37,6 @@ class Exposure:
         return cls(coefficients, totals, events, float(np.log(parts[alone].sum(axis=1)).sum()), parts[~alone])
 
 
-def reference_theta(model: Model, free: np.ndarray) -> np.ndarray:
-    """The starting values, moved off any bound, where a rate might vanish."""
-    lower, upper = model.bounds.T
-    room = np.minimum(upper - lower, 2) * 0.37
-    inside = np.where(model.theta <= lower, lower + room, np.where(model.theta >= upper, upper - room, model.theta))
-    return np.where(free, np.where(inside == 0, np.minimum(upper / 2, 0.37), inside), model.theta)
-
-
 def relative_rates(model: Model, theta: np.ndarray, t: np.ndarray, x: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     """For separable rates: each as a multiple of its value at `theta`, read off where that value is largest."""
     rates = model.rates(t, x, model.values(theta))
@@ -63,7 +55,7 @@ def closed_form(problem: Problem, exposure: Exposure) -> tuple[np.ndarray, np.nd
     """Events over exposure, and the events, where each route is proportional to one free parameter or to none."""
     if exposure.shared.size:
         return None
-    theta, free = reference_theta(problem.model, problem.free), np.flatnonzero(problem.free)
+    theta, free = problem.model.inner_theta(problem.free), np.flatnonzero(problem.free)
     doubled = theta * (1 + np.eye(len(theta))[free])
     base, *changed = exposure.coefficients(np.vstack([theta, doubled]))
     owns, ignores = (np.isclose(changed, factor * base, rtol=1e-12, atol=0) for factor in (2, 1))

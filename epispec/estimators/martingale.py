@@ -4,7 +4,7 @@ import numpy as np
 
 from epispec.data.states import States
 from epispec.errors import InputError
-from epispec.estimators.exposure import Exposure, maximise_exposure, reference_theta, relative_rates
+from epispec.estimators.exposure import Exposure, maximise_exposure, relative_rates
 from epispec.estimators.problem import Estimate, Problem
 from epispec.model import Model
 
@@ -48,7 +48,7 @@ def _events(model: Model, states: States, counts: np.ndarray) -> np.ndarray:
 
 
 def estimate(problem: Problem) -> Estimate:
-    model, reference = problem.model, reference_theta(problem.model, problem.free)
+    model, reference = problem.model, problem.model.inner_theta(problem.free)
     p = model.values(reference)
     paths = [states.path(model, p) for states in problem.states]
     events = np.sum([_events(model, s, counts) for s, (_, counts) in zip(problem.states, paths, strict=True)], axis=0)

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from epispec.data.events import Events, History
+from epispec.data.moves import Moves
 from epispec.dynamics.quadrature import time_nodes
 from epispec.errors import InputError, listed
-from epispec.estimators.exposure import Exposure, maximise_exposure, reference_theta, relative_rates
+from epispec.estimators.contacts import network_exposure
+from epispec.estimators.exposure import Exposure, maximise_exposure, relative_rates
 from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Estimate, Likelihood, Problem
 from epispec.memory import require_room
@@ -16,6 +18,8 @@ from epispec.model import Model
 
 def objection(problem: Problem) -> str | None:
     about = problem.model.about
+    if isinstance(problem.data, Moves):
+        return None
     if not isinstance(problem.data, Events):
         return "it needs the time of every event"
     if any("targets" in event for event in about["events"]):
@@ -72,7 +76,7 @@ class _Record:
         for row, kind in zip(members, events.kinds, strict=True):
             row[list(kind)] = True
         self.routes = members[np.concatenate([path.history.kinds for path in self.paths])]
-        self.reference = reference_theta(self.model, problem.free)
+        self.reference = self.model.inner_theta(problem.free)
         self._check()
 
     def nodes(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -116,13 +120,18 @@ class _Record:
         return Likelihood(lambda thetas: np.array([value(p) for p in model.values(thetas).T]))
 
 
-def likelihood(problem: Problem) -> Likelihood:
+def _summary(problem: Problem) -> Exposure | Likelihood:
+    if isinstance(problem.data, Moves):
+        return network_exposure(problem)
     record = _Record(problem)
-    return Likelihood(record.exposure().loglik) if problem.model.about["separable"] else record.likelihood()
+    return record.exposure() if problem.model.about["separable"] else record.likelihood()
+
+
+def likelihood(problem: Problem) -> Likelihood:
+    summary = _summary(problem)
+    return Likelihood(summary.loglik) if isinstance(summary, Exposure) else summary
 
 
 def estimate(problem: Problem) -> Estimate:
-    record = _Record(problem)
-    if problem.model.about["separable"]:
-        return maximise_exposure(problem, record.exposure())
-    return maximise(problem, record.likelihood())
+    summary = _summary(problem)
+    return maximise_exposure(problem, summary) if isinstance(summary, Exposure) else maximise(problem, summary)

@@ -4,7 +4,6 @@ import numpy as np
 
 from epispec.errors import InputError
 from epispec.estimators.curvature import invert_information, note_bound, note_unused
-from epispec.estimators.exposure import reference_theta
 from epispec.estimators.problem import Estimate, Likelihood, Problem
 from epispec.model import Model
 
@@ -19,7 +18,7 @@ def objection(problem: Problem) -> str | None:
     if reason := problem.why_not_paths():
         return reason
     in_intensity = problem.free & model.parameters_in(model.about["noise_uses"])
-    theta, at = reference_theta(model, problem.free), model.about["noise"][0][1]
+    theta, at = model.inner_theta(problem.free), model.about["noise"][0][1]
     is_plain = in_intensity.sum() == 1 and model.values(theta)[at] == theta[in_intensity][0]
     if in_intensity.any() and (not is_plain or (in_intensity & model.parameters_in(model.about["rates_use"])).any()):
         return "it needs the noise's intensity to be known, or to be a parameter of its own"
@@ -34,7 +33,7 @@ class _Regression:
         self.sigma = np.flatnonzero(problem.free & model.parameters_in(model.about["noise_uses"]))
         self.t, self.widths, self.x, after = problem.intervals(model.values())
         self.increments = after - self.x
-        felt = np.any(self.column(reference_theta(model, problem.free)) != 0, axis=0)
+        felt = np.any(self.column(model.inner_theta(problem.free)) != 0, axis=0)
         self.skipped = int(np.sum(~felt & np.any(self.increments != 0, axis=0)))
         self.t, self.widths, self.x, self.increments = (
             a[..., felt] for a in (self.t, self.widths, self.x, self.increments)
@@ -95,7 +94,7 @@ def least_squares(problem: Problem, unbiased: bool = True) -> Estimate:
     if rows <= regression.drift.sum():
         message = f"only {rows} steps of the data carry noise, too few for {regression.drift.sum()} parameters"
         raise InputError("E222", message, "Give more rows, at which the noise column is not zero.")
-    theta, settled = regression.solve(reference_theta(model, problem.free))
+    theta, settled = regression.solve(model.inner_theta(problem.free))
     weights = regression.weights(regression.column(theta))
     found = _with_unit_covariance(model, theta, regression.drift, regression.design(theta, weights))
     rank = int(np.sum(found.covariance.diagonal() > 0)) - len(found.flat)

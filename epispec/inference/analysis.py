@@ -16,7 +16,7 @@ class Analysis:
     def __init__(self, problem: Problem, method: str) -> None:
         self.problem, self.method, self.estimator = problem, method, ESTIMATORS[method]
         self.estimate = self.estimator.estimate(problem)
-        self.quantities = Quantities(problem.model, problem.free)
+        self.quantities = Quantities(problem)
         self.values, self.covariance = self.quantities.point_estimates(self.estimate)
         self.se = np.sqrt(np.maximum(self.covariance.diagonal(), 0))
 

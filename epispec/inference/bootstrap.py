@@ -30,13 +30,7 @@ class Bootstrap:
         problem = analysis.problem
         fitted = problem.model.at(analysis.estimate.theta)
         replicator = Replicator.like(problem, fitted, analysis.method, self.simulator, self.dt, seed)
-        infections, count = susceptibles(fitted)
-        end = max(outline.times[-1] for outline in replicator.outlines)
-        from_spec = all(
-            o.initial is None or np.allclose(o.initial, fitted.initial_counts(fitted.values()))
-            for o in replicator.outlines
-        )
-        least = _DIED_OUT * expected_events(fitted, end)[infections].sum() / count if count and from_spec else 0.0
+        least = _DIED_OUT * _expected_final_size(replicator)
         task = partial(_refit, replicator, problem.free, analysis.method, least)
         outcomes = over_numbers(task, options.whole_number("replicates", self.replicates, 20), workers, "bootstrap")
         values = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
@@ -47,6 +41,21 @@ class Bootstrap:
         died, failed = reasons.count(_DISCARDED), reasons.count(_FAILED)
         note = f"of {len(outcomes)} bootstrap replicates, {died} died out early and {failed} could not be fitted. "
         return ends, [note + f"The intervals rest on the other {len(values)}."] * (died + failed > 0)
+
+
+def _expected_final_size(replicator: Replicator) -> float:
+    """Along the fitted ODE. Zero where that says nothing: on a network, or for series with other starts."""
+    model, outlines = replicator.setting.model, replicator.outlines
+    (infections, cells), initial = susceptibles(model), model.initial_counts(model.values())
+    if (
+        replicator.setting.network
+        or not initial[cells].any()
+        or any(o.initial is not None and not np.allclose(o.initial, initial) for o in outlines)
+    ):
+        return 0.0
+    return (
+        expected_events(model, max(outline.times[-1] for outline in outlines))[infections].sum() / initial[cells].sum()
+    )
 
 
 def _refit(

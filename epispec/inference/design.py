@@ -87,7 +87,7 @@ def design(
     """Standard errors, ellipses and power at the model's own values, beside those of continuous observation."""
     truth, free = hold(load(model, parameters=parameters), fix)
     problem, level = planned_problem(truth, free, method, until, every, times, series), options.confidence_level(level)
-    method, quantities = choose(problem, method), Quantities(truth, free)
+    method, quantities = choose(problem, method), Quantities(problem)
     hypotheses = read_hypotheses(test, quantities)
     planned, continuous = information.planned(problem, method), information.continuous(problem)
     covariance, warnings = _covariance(problem, quantities, planned)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from epispec import options
+from epispec.data.network import read_network
 from epispec.data.reading import read_sources
 from epispec.errors import log
 from epispec.estimators.methods import choose
@@ -36,10 +37,12 @@ def fit(
     seed: int | None = None,
     workers: int | None = None,
     until: Any = None,
+    network: Any = None,
+    nodes: Any = None,
 ) -> Fit:
     """Estimate a model's parameters from a path, a DataFrame, or a list of them."""
     loaded, free = hold(load(model, parameters=parameters), fix)
-    problem = Problem(loaded, read_sources(loaded, data, until), free)
+    problem = Problem(loaded, read_sources(loaded, data, until, read_network(loaded, network, nodes)), free)
     request = Request.read(
         problem, choose(problem, method), level, intervals, alpha, test, statistic, region, region_kind
     )
@@ -55,13 +58,14 @@ def fit(
     result.seed = seed if request.intervals == "bootstrap" else None
     sources = data if isinstance(data, list | tuple) else [data]
     given = {"until": until, "simulator": simulator, "dt": dt, "region": region, "region_kind": region_kind}
+    given |= {"network": _path(network), "nodes": _path(nodes)}
     given |= {"replicates": replicates} if request.intervals == "bootstrap" else {}
     given |= {"alpha": alpha} if request.intervals == "moderate" else {}
     given |= (
         {"test": [h.text for h in request.hypotheses], "statistic": request.statistic} if request.hypotheses else {}
     )
     result.options = {
-        "data": [os.fspath(source) if isinstance(source, str | os.PathLike) else None for source in sources],
+        "data": [_path(source) for source in sources],
         "parameters": {name: value for name, value in loaded.overrides.items() if name not in result.fixed},
         "fix": result.fixed,
         **{name: value for name, value in given.items() if value is not None},
@@ -71,3 +75,7 @@ def fit(
         log.warning(warning)
     result.warnings[:0] = problem.data.notes
     return result
+
+
+def _path(source: Any) -> str | None:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else None

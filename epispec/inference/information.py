@@ -3,6 +3,7 @@
 import numpy as np
 
 from epispec.data.events import Events
+from epispec.data.moves import Moves
 from epispec.dynamics.quadrature import time_nodes
 from epispec.errors import InputError
 from epispec.estimators import contrast
@@ -26,6 +27,7 @@ def planned(problem: Problem, method: str) -> np.ndarray:
 def continuous(problem: Problem, events_seen: bool = False) -> np.ndarray:
     """Guy et al.'s bound N I_b, or with `events_seen` that of the event log, which also tells like jumps apart."""
     model, data = problem.model, problem.data
+    assert not isinstance(data, Moves)
     ends = [h.until for h in data.histories] if isinstance(data, Events) else [s.times[-1] for s in data.series]
     p = model.values()
     t, weights = time_nodes(model, p, np.array([model.start, ends[0]]), smooth=True)

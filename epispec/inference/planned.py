@@ -8,6 +8,8 @@ import numpy as np
 from epispec import options
 from epispec.data.counts import Counts, Series
 from epispec.data.events import Events, History, named_kinds
+from epispec.data.moves import Moves, Outbreak
+from epispec.data.network import Network
 from epispec.dynamics.clock import model_time, record_times
 from epispec.errors import InputError
 from epispec.estimators.problem import Problem
@@ -16,21 +18,32 @@ from epispec.simulators import ode
 
 
 def planned_problem(
-    model: Model, free: np.ndarray, method: str | None, until: Any, every: Any, times: Iterable[Any] | None, series: int
+    model: Model,
+    free: np.ndarray,
+    method: str | None,
+    until: Any,
+    every: Any,
+    times: Iterable[Any] | None,
+    series: int,
+    network: Network | None = None,
 ) -> Problem:
     """Its values are the ODE's. `mle` plans an event log, and `martingale` a column for each transition too."""
     copies = options.whole_number("series", series)
-    lone_row = method in ("mle", "moments") and every is None and times is None and until is not None
+    lone_row = (
+        (network is not None or method in ("mle", "moments")) and every is None and times is None and until is not None
+    )
     at = record_times(model, until, every, [until] if lone_row else times)
     if at[-1] <= model.start:
         raise InputError(
             "E200", "the schedule has no row after the start", "Give a later --until, or a shorter --every."
         )
-    if method == "mle":
-        end = at[-1] if until is None else model_time(model, "until", until)
+    end, nobody = at[-1] if until is None else model_time(model, "until", until), np.zeros(0, int)
+    if network is not None:
         return Problem(
-            model, Events((History(at[:0], np.zeros(0, int), model.start, end),) * copies, named_kinds(model)), free
+            model, Moves(network, (Outbreak(nobody, nobody, at[:0], nobody, model.start, end),) * copies), free
         )
+    if method == "mle":
+        return Problem(model, Events((History(at[:0], nobody, model.start, end),) * copies, named_kinds(model)), free)
     counted = method == "martingale"
     if (free & model.parameters_in(model.about["initial_uses"])).any():  # a row at the start would give them away
         at = at[at > model.start]

@@ -1,28 +1,58 @@
 """The quantities that a fit reports: free parameters, and the definitions that rest on them."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
+from epispec.data.events import Events
+from epispec.data.moves import Moves
+from epispec.dynamics.routes import SPONTANEOUS, find_routes
 from epispec.errors import InputError, listed, quoted, suggest
-from epispec.estimators.problem import Estimate
-from epispec.model import Model
+from epispec.estimators.problem import Estimate, Problem, Values
 
 _MOST_CELLS = 64  # a larger stratified definition is a working table, not a result
 _ACROSS_A_RIDGE = 1e-3
 
 
+def _differences(function: Values, theta: np.ndarray) -> np.ndarray:
+    steps = 1e-6 * np.where(theta == 0, 1, np.abs(theta))
+    with np.errstate(invalid="ignore"):
+        return (function(theta + np.diag(steps)) - function(theta - np.diag(steps))) / (2 * steps)
+
+
+def _infectious_periods(problem: Problem) -> dict[str, Values]:
+    """For data on individuals: the mean stay in each compartment that infects, if it rests on a free parameter."""
+    data, model = problem.data, problem.model
+    try:
+        if not (isinstance(data, Moves) or (isinstance(data, Events) and data.of_people)):
+            return {}
+        routes = replace(data.network.routes, model=model) if isinstance(data, Moves) else find_routes(model)
+    except InputError:  # a well-mixed model need not have such a period
+        return {}
+    senders = np.unique(routes.sender[routes.kind != SPONTANEOUS]).tolist()
+    periods = {
+        "infectious_period" + f"[{model.compartments[sender]}]" * (len(senders) > 1): partial(routes.mean_stay, sender)
+        for sender in senders
+    }
+    theta = model.inner_theta(problem.free)
+    return {name: f for name, f in periods.items() if np.any(np.abs(_differences(f, theta)[problem.free]) > 0)}
+
+
 class Quantities:
-    def __init__(self, model: Model, free: np.ndarray) -> None:
-        self.model = model
-        places = {model.parameters[at]: int(at) for at in np.flatnonzero(free)}
-        for name, cells in model.cells("definitions").items():
-            if (
-                len(cells) <= _MOST_CELLS
-                and (free & model.parameters_in(model.about["definitions"][name]["uses"])).any()
-            ):
+    def __init__(self, problem: Problem) -> None:
+        self.model, free = problem.model, problem.free
+        places = {self.model.parameters[at]: int(at) for at in np.flatnonzero(free)}
+        for name, cells in self.model.cells("definitions").items():
+            uses = self.model.parameters_in(self.model.about["definitions"][name]["uses"])
+            if len(cells) <= _MOST_CELLS and (free & uses).any():
                 places |= cells
-        self.names, self._places = list(places), list(places.values())
-        unbounded = np.tile([-np.inf, np.inf], (len(places) - free.sum(), 1))
-        self.bounds = np.vstack([model.bounds[free], unbounded])
+        self._places = list(places.values())
+        self._periods = {name: period for name, period in _infectious_periods(problem).items() if name not in places}
+        self.names = [*places, *self._periods]
+        self.bounds = np.vstack(
+            [self.model.bounds[free], np.tile([-np.inf, np.inf], (len(self.names) - free.sum(), 1))]
+        )
 
     def position(self, name: str) -> int:
         if (compact := name.replace(", ", ",")) not in self.names:
@@ -32,10 +62,12 @@ class Quantities:
 
     def values(self, thetas: np.ndarray) -> np.ndarray:
         """A row for each quantity; a column for each row of `thetas`, if it has rows."""
-        return self.model.values(thetas)[self._places]
+        periods = [period(np.atleast_2d(thetas)).reshape(1, *thetas.shape[:-1]) for period in self._periods.values()]
+        return np.concatenate([self.model.values(thetas)[self._places], *periods])
 
     def slopes(self, theta: np.ndarray) -> np.ndarray:
-        return self.model.value_slopes(theta)[self._places]
+        periods = [_differences(period, theta) for period in self._periods.values()]
+        return np.vstack([self.model.value_slopes(theta)[self._places], *periods])
 
     def point_estimates(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
         """Values, and their covariance by the delta method. NaN marks what the data do not determine."""

@@ -1,32 +1,35 @@
 """Simulated copies of a data set: the same times, columns and gaps, with new randomness."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from epispec import options
 from epispec.data.counts import Counts, Series
 from epispec.data.events import Events, History
-from epispec.data.reading import Data
+from epispec.data.moves import Moves, Outbreak
+from epispec.data.reading import Data, with_runs
 from epispec.dynamics.quadrature import time_nodes
+from epispec.dynamics.routes import usual_state
 from epispec.errors import InputError, log
 from epispec.estimators.problem import Problem
 from epispec.model import Model
 from epispec.numerics.streams import seeded_streams
 from epispec.simulators import methods, ode
-from epispec.simulators.engine import Engine, Setting
+from epispec.simulators.engine import Engine, Log, Setting
+from epispec.simulators.network import logged_moves
 
 _MOST_EVENTS_FOR_SSA = 3e6
 
 
-def susceptibles(model: Model) -> tuple[list[int], float]:
-    """The transitions that leave the compartment which is largest at first, and its count. They give the final size."""
+def susceptibles(model: Model) -> tuple[list[int], np.ndarray]:
+    """The transitions that leave the compartment which is largest at first, and its cells. They give the final size."""
     families = np.array([name.partition("[")[0] for name in model.compartments])
     initial = model.initial_counts(model.values())
     largest = families == max(dict.fromkeys(families), key=lambda family: initial[families == family].sum())
-    return np.flatnonzero(model.jumps[:, largest].sum(axis=1) < 0).tolist(), float(initial[largest].sum())
+    return np.flatnonzero(model.jumps[:, largest].sum(axis=1) < 0).tolist(), np.flatnonzero(largest)
 
 
 def expected_events(model: Model, end: float) -> np.ndarray:
@@ -46,6 +49,20 @@ class _Outline:
     present: np.ndarray | bool = True
 
 
+def _outlines(problem: Problem, planned: bool) -> list[_Outline]:
+    data, start = problem.data, problem.model.start
+    if isinstance(data, Moves):
+        return [_Outline(o.start, np.array([o.until]), None if planned else o.initial) for o in data.outbreaks]
+    if isinstance(data, Events):
+        return [_Outline(history.start, np.array([history.until]), history.initial) for history in data.histories]
+    outlines = []
+    for states in problem.states:
+        series, own_start = states.series, states.anchored and not planned
+        begin, initial = (series.times[0], states.counts[0]) if own_start else (start, None)
+        outlines.append(_Outline(begin, series.times, initial, series.columns, ~np.isnan(series.values)))
+    return outlines
+
+
 @dataclass(frozen=True)
 class Replicator:
     """Picklable, so that workers elsewhere can make any replicate from its number."""
@@ -53,7 +70,7 @@ class Replicator:
     simulator: str
     setting: Setting
     outlines: tuple[_Outline, ...]
-    kinds: tuple[tuple[int, ...], ...] | None  # for event logs
+    blank: Data  # of the right kind, without runs
     seed: int
 
     @classmethod
@@ -68,76 +85,75 @@ class Replicator:
         planned: bool = False,
     ) -> "Replicator":
         """A copy starts where its series does; that of a `planned` one starts from the spec."""
-        data = problem.data
-        if isinstance(data, Events):
-            outlines = [_Outline(h.start, np.array([h.until]), h.initial) for h in data.histories]
-        else:
-            outlines = [
-                _Outline(
-                    s.series.times[0] if s.anchored and not planned else truth.start,
-                    s.series.times,
-                    s.counts[0] if s.anchored and not planned else None,
-                    s.series.columns,
-                    ~np.isnan(s.series.values),
-                )
-                for s in problem.states
-            ]
-        end, kinds = max(outline.times[-1] for outline in outlines), data.kinds if isinstance(data, Events) else None
-        simulator = options.one_of(
-            "simulator", simulator or _default_simulator(truth, method, end, kinds), methods.STOCHASTIC
-        )
-        if kinds and simulator != "ssa":
+        data, outlines = problem.data, _outlines(problem, planned)
+        end, logs = max(outline.times[-1] for outline in outlines), not isinstance(data, Counts)
+        simulator = simulator or ("ssa" if logs else _default_simulator(truth, method, end))
+        if options.one_of("simulator", simulator, methods.STOCHASTIC) != "ssa" and logs:
             raise InputError("E210", f"{simulator} has no single events to log", "Use --simulator ssa.")
         used = {name for outline in outlines for name in outline.columns}
         counters = [[at] for at, name in enumerate(truth.transitions) if name in used] + [susceptibles(truth)[0]]
-        setting = methods.setting_for(simulator, truth, end, dt, counters, logs=bool(kinds))
-        return cls(simulator, setting, tuple(outlines), kinds, seed)
+        network = data.network if isinstance(data, Moves) else None
+        if network is not None and not planned:
+            network = replace(network, states=outlines[0].initial)
+        setting = methods.setting_for(simulator, truth, end, dt, counters, logs, network)
+        return cls(simulator, setting, tuple(outlines), with_runs(data, ()), seed)
 
-    @cached_property
-    def _cells(self) -> dict[str, int]:
-        model = self.setting.model
-        names = [*model.compartments, *(model.transitions[counter[0]] for counter in self.setting.counters[:-1])]
-        return {name: cell for cell, name in enumerate(names)}
+    def _setting_of(self, outline: _Outline) -> Setting:
+        setting, initial = self.setting, outline.initial
+        if initial is None or setting.network is None:
+            return setting if initial is None else replace(setting, initial=initial)
+        counts = np.bincount(initial[initial >= 0], minlength=len(setting.model.compartments)).astype(float)
+        return replace(setting, network=replace(setting.network, states=initial), initial=counts)
 
     def draw(self, numbers: range) -> tuple[list[Data], np.ndarray]:
         """The data sets, and each one's final size as a share of the susceptibles."""
-        model, parts, infected = self.setting.model, [], np.zeros(len(numbers))
-        span = (min(o.start for o in self.outlines), max(float(o.times[-1]) for o in self.outlines))
-        engine = Engine(methods.STOCHASTIC[self.simulator].prepare, self.setting, len(numbers), span)
+        parts, infected, at_risk = [], np.zeros(len(numbers)), 0.0
+        prepare, susceptible = methods.STOCHASTIC[self.simulator].prepare, susceptibles(self.setting.model)[1]
         for purpose, outline in enumerate(self.outlines):
+            engine = Engine(prepare, self._setting_of(outline), len(numbers), (outline.start, float(outline.times[-1])))
             streams = seeded_streams(self.seed, numbers.start, len(numbers), purpose)
             states = engine.initial_states(streams)
-            if outline.initial is not None:
-                states[:, : len(outline.initial)] = (
-                    np.round(outline.initial) if self.setting.grain == "whole" else outline.initial
-                )
+            at_risk += states[:, susceptible].sum(axis=1)
             records = engine.advance(states, streams, outline.start, outline.times)
             infected += records[:, -1, -1]
-            parts.append(self._histories(engine, outline) if self.kinds else self._series(records, outline))
-        count = susceptibles(model)[1] * len(self.outlines)
-        sets = [Events(runs, self.kinds) if self.kinds else Counts(runs) for runs in zip(*parts, strict=True)]
-        return sets, infected / count if count else np.full(len(numbers), np.inf)
+            parts.append(self._logs(engine, outline) if self.setting.log else self._series(records, outline))
+        sizes = np.divide(infected, at_risk, out=np.full(len(numbers), np.inf), where=np.asarray(at_risk) > 0)
+        return [with_runs(self.blank, runs) for runs in zip(*parts, strict=True)], sizes
 
-    def _series(self, records: np.ndarray, outline: _Outline) -> list:
-        counted = records[:, :, len(self.setting.model.compartments) :]
+    def _series(self, records: np.ndarray, outline: _Outline) -> list[Any]:
+        model = self.setting.model
+        names = [*model.compartments, *(model.transitions[counter[0]] for counter in self.setting.counters[:-1])]
+        counted = records[:, :, len(model.compartments) :]
         counted[:, 1:] = np.diff(counted, axis=1)
-        values = np.where(outline.present, records[:, :, [self._cells[name] for name in outline.columns]], np.nan)
+        values = np.where(outline.present, records[:, :, [names.index(name) for name in outline.columns]], np.nan)
         return [Series("", outline.times, outline.columns, run) for run in values]
 
-    def _histories(self, engine: Engine, outline: _Outline) -> list:
+    def _logs(self, engine: Engine, outline: _Outline) -> list[Any]:
+        events, span = engine.log(), (outline.start, float(outline.times[-1]))
+        ends = np.searchsorted(events.run, np.arange(engine.batch.runs + 1))
+        runs = [Log(*(column[first:stop] for column in events)) for first, stop in pairwise(ends)]
+        if not isinstance(self.blank, Events):
+            return [_outbreak(engine.setting, run, span) for run in runs]
         kind_of = np.zeros(len(self.setting.model.transitions), dtype=int)
-        for number, kind in enumerate(self.kinds or ()):
+        for number, kind in enumerate(self.blank.kinds):
             kind_of[list(kind)] = number
-        run, time, transition = engine.log()
-        blank = History(time, transition, outline.start, float(outline.times[-1]), outline.initial)
-        ends = np.searchsorted(run, np.arange(engine.batch.runs + 1))
-        return [replace(blank, times=time[a:b], kinds=kind_of[transition[a:b]]) for a, b in pairwise(ends)]
+        return [History(run.time, kind_of[run.transition], *span, outline.initial) for run in runs]
 
 
-def _default_simulator(model: Model, method: str, end: float, kinds: object) -> str:
-    if model.about["noise"] and not kinds:
+def _outbreak(setting: Setting, run: Log, span: tuple[float, float]) -> Outbreak:
+    model, network = setting.model, setting.network
+    assert network is not None
+    initial = np.full(len(network), usual_state(model)) if network.states is None else network.states.copy()
+    targets, placed = logged_moves(model)[run.transition, 1], run.transition >= len(model.transitions)
+    initial[run.node[placed]] = targets[placed]
+    order = np.flatnonzero(~placed)[np.argsort(run.node[~placed], kind="stable")]
+    return Outbreak(initial, run.node[order], run.time[order], targets[order], *span)
+
+
+def _default_simulator(model: Model, method: str, end: float) -> str:
+    if model.about["noise"]:
         return "sde" if method in ("least-squares", "pseudo-mle") else "diffusion"
-    if kinds or expected_events(model, end).sum() <= _MOST_EVENTS_FOR_SSA:
+    if expected_events(model, end).sum() <= _MOST_EVENTS_FOR_SSA:
         return "ssa"
     log.info("simulating with tau, because a run has millions of events; --simulator ssa is exact")
     return "tau"

@@ -59,7 +59,7 @@ class Request:
         region: Any,
         region_kind: str | None,
     ) -> "Request":
-        estimator, quantities = ESTIMATORS[method], Quantities(problem.model, problem.free)
+        estimator, quantities = ESTIMATORS[method], Quantities(problem)
         kind = options.one_of("intervals", kind or estimator.intervals[0], intervals.KINDS)
         require(method, "intervals", kind, estimator.intervals)
         statistic = options.one_of("statistic", statistic or estimator.statistics[0], STATISTICS)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from epispec import options
+from epispec.data.network import read_network
 from epispec.data.reading import Data
 from epispec.errors import ComputationError, EpispecError, log
 from epispec.estimators.methods import choose
@@ -49,6 +50,8 @@ def study(
     statistic: str | None = None,
     region: Any = None,
     region_kind: str | None = None,
+    network: Any = None,
+    nodes: Any = None,
     seed: int | None = None,
     workers: int | None = None,
 ) -> Study:
@@ -56,7 +59,10 @@ def study(
     truth, free = hold(load(model, parameters=parameters), fix)
     runs, seed = options.whole_number("runs", runs), options.chosen_seed(seed)
     least = options.finite_number("min-final-size", min_final_size, above=-1e-300, below=1)
-    problem = planned_problem(truth, free, method, until, every, times, series)
+    graph = read_network(truth, network, nodes)
+    for note in graph.notes if graph else ():
+        log.warning(note)
+    problem = planned_problem(truth, free, method, until, every, times, series, graph)
     method = choose(problem, method)
     request = Request.read(problem, method, level, intervals, alpha, test, statistic, region, region_kind)
     replicator = Replicator.like(problem, truth, method, simulator, options.step(dt), seed, planned=True)
@@ -72,7 +78,7 @@ def study(
         raise ComputationError(
             "E312", f"none of the {runs} runs could be fitted; {cause}", "Check the values and the schedule."
         )
-    quantities = Quantities(truth, free)
+    quantities = Quantities(problem)
     true = dict(zip(quantities.names, quantities.values(truth.theta).tolist(), strict=True))
     result = Study(truth, request, replicator.simulator, seed, runs, discarded, dict(reasons), true, refits)
     for warning in result.warnings:

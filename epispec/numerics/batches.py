@@ -84,17 +84,23 @@ def fail_on_negative(batch: Compiled, room: Compiled, lane: int, transition: int
 
 
 @inlined
+def log_event(batch: Compiled, run: int, transition: int, t: float, node: int) -> int:
+    at = batch.logged
+    if not batch.log_room:
+        return DONE
+    if at == batch.log_room:
+        return LOG_FULL
+    batch.log_run[at], batch.log_transition[at], batch.log_time[at], batch.log_node[at] = run, transition, t, node
+    batch.logged = at + 1
+    return DONE
+
+
+@inlined
 def fire(batch: Compiled, room: Compiled, run: int, transition: int, t: float) -> int:
     """One event of a single run, entered in the log if there is one. Returns a status."""
     if not jump(batch, room.x, transition, 1.0):
         return fail_on_negative(batch, room, 0, transition, t)
-    if batch.log_room:
-        if batch.logged == batch.log_room:
-            return LOG_FULL
-        batch.log_run[batch.logged], batch.log_transition[batch.logged] = run, transition
-        batch.log_time[batch.logged] = t
-        batch.logged += 1
-    return DONE
+    return log_event(batch, run, transition, t, 0)
 
 
 @routine

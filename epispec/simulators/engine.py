@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from epispec.data.network import Network
 from epispec.dynamics import failures
 from epispec.dynamics.jumps import Counters, sparse_jumps
 from epispec.dynamics.stops import pulse_times, switch_times
@@ -32,6 +33,8 @@ class Setting:
     log: bool = False
     grain: str = "whole"  # or "gaussian" or "smooth": how an event's fraction is drawn
     seeks_pulses: bool = False
+    network: Network | None = None
+    initial: np.ndarray | None = None  # counts in place of the spec's
 
     @property
     def n(self) -> int:
@@ -53,6 +56,13 @@ class Setting:
 
 # Given the setting and the number of runs in a batch: a kernel(batch, room) and its room.
 Method = Callable[[Setting, int], tuple[Any, Frame]]
+
+
+class Log(NamedTuple):
+    run: np.ndarray
+    time: np.ndarray
+    transition: np.ndarray
+    node: np.ndarray
 
 
 class Cancelled(Exception):
@@ -90,6 +100,7 @@ class Engine:
             log_room=0,
             log_run=np.empty(0, np.int32),
             log_transition=np.empty(0, np.int32),
+            log_node=np.empty(0, np.int32),
             log_time=np.empty(0),
         )
         self.use_values(self.model.values())
@@ -107,7 +118,8 @@ class Engine:
     def initial_states(self, streams: np.ndarray) -> np.ndarray:
         """The spec's counts for each run, after any events at the very start."""
         model, p = self.model, self.batch.p
-        states, counts = np.zeros((len(streams), self.setting.n)), model.initial_counts(p)
+        states = np.zeros((len(streams), self.setting.n))
+        counts = model.initial_counts(p) if self.setting.initial is None else self.setting.initial
         states[:, : len(counts)] = np.round(counts) if self.setting.grain == "whole" else counts
         apply_events(model, p, model.start, states, streams, self.setting.grain)
         return states
@@ -137,11 +149,16 @@ class Engine:
         within = (batch.end - batch.start) * batch.progress / max(batch.runs, 1)
         return min(1.0, max(0.0, (batch.start - start + within) / (end - start))) if end > start else 0.0
 
-    def log(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The run, time and transition of each event of the last batch, run by run."""
+    def log(self) -> Log:
+        """The events of the last batch, run by run."""
         batch = self.batch
         order = np.argsort(batch.log_run[: batch.logged], kind="stable")
-        return batch.log_run[order].astype(np.int64), batch.log_time[order], batch.log_transition[order]
+        return Log(
+            batch.log_run[order].astype(np.int64),
+            batch.log_time[order],
+            batch.log_transition[order],
+            batch.log_node[order],
+        )
 
     def _run_span(self) -> None:
         """A kernel that needs more room or a higher limit starts the span again, and so gives the same runs."""
@@ -173,6 +190,6 @@ class Engine:
             message = f"the event log would have more than {_MOST_LOGGED:,} rows"
             raise ComputationError("E304", message, "Use fewer runs or a shorter span, or record counts instead.")
         batch.log_room = room = min(room, _MOST_LOGGED)
-        for name in ("log_run", "log_transition", "log_time"):
+        for name in ("log_run", "log_transition", "log_node", "log_time"):
             old = getattr(batch, name)
             setattr(batch, name, np.concatenate([old, np.empty(room - len(old), old.dtype)]))

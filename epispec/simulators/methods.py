@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epispec.data.network import Network
 from epispec.dynamics.jumps import Counters
+from epispec.dynamics.routes import usual_state, values_at
 from epispec.errors import InputError, log
 from epispec.model import Model
 from epispec.numerics.batches import LARGEST_COUNT
@@ -33,9 +35,19 @@ NAMES = (*STOCHASTIC, *DETERMINISTIC)
 
 
 def setting_for(
-    name: str, model: Model, end: float, dt: float | None, counters: Counters = (), logs: bool = False
+    name: str,
+    model: Model,
+    end: float,
+    dt: float | None,
+    counters: Counters = (),
+    logs: bool = False,
+    network: Network | None = None,
 ) -> Setting:
     """Checks that the simulator suits the model, and chooses its step."""
+    if network is not None:
+        if name != "ssa":
+            raise InputError("E210", f"{name} does not run on a network", "Use ssa.")
+        return Setting(model, counters, log=logs, network=network, initial=_counts_on(model, network))
     simulator, noise = STOCHASTIC[name], model.about["noise"]
     if simulator.grain == "whole":
         _check_whole_counts(name, model)
@@ -49,6 +61,26 @@ def setting_for(
     step = chosen_step(model, name, dt, end) if simulator.steps == "fixed" else dt
     seeks_pulses = simulator.steps == "adaptive" or (simulator.steps == "fixed" and dt is None)
     return Setting(model, counters, step, logs, simulator.grain, seeks_pulses)
+
+
+def _counts_on(model: Model, network: Network) -> np.ndarray:
+    """From the nodes' states; else the spec's counts at N nodes, with the largest compartment making up the rest."""
+    if network.states is not None:
+        return np.bincount(network.states, minlength=len(model.compartments)).astype(float)
+    counts, usual = (
+        np.round(model.initial_counts(values_at(model, model.theta[None], len(network))[:, 0])),
+        usual_state(model),
+    )
+    rest = len(network) - (counts.sum() - counts[usual])
+    if rest < 0 or counts.min() < 0:
+        message = f"the initial counts do not fit on {len(network)} nodes"
+        raise InputError("E211", message, "Lower them, or give the nodes a column 'state'.")
+    if rest != counts[usual]:
+        log.warning(
+            f"{model.compartments[usual]} starts at {rest:g}, not {counts[usual]:g}, to fill the {len(network)} nodes"
+        )
+    counts[usual] = rest
+    return counts
 
 
 def _check_whole_counts(name: str, model: Model) -> None:

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epispec.data.network import Network
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import ComputationError
 from epispec.model import Model
 from epispec.report.result import TableResult, provenance
 from epispec.simulators import ode
+from epispec.simulators.engine import Log
+from epispec.simulators.network import logged_moves
 from epispec.simulators.tally import QUANTILES
 
 if TYPE_CHECKING:
@@ -29,6 +32,7 @@ class Simulation(TableResult):
     seed: int | None
     runs: int
     times: np.ndarray
+    on_network: bool = field(default=False, kw_only=True)
 
     @property
     def compartments(self) -> tuple[str, ...]:
@@ -51,7 +55,7 @@ class Simulation(TableResult):
         from epispec.report.path_plot import plot_paths
 
         limit = None
-        if self.method not in ("ode", "lna"):
+        if self.method not in ("ode", "lna") and not self.on_network:
             with suppress(ComputationError):  # runs may stay finite where their limit does not
                 limit = ode.solve(self.model, self.times, (), spread=False)[0]
         dates = dates_of_times(self.model, self.times, self.model.start_date)
@@ -133,23 +137,29 @@ class Summary(Simulation):
 class EventLog(Simulation):
     """Every event of every run, up to the last of `times`."""
 
-    run: np.ndarray
-    time: np.ndarray
-    transition: np.ndarray
+    events: Log
     counts: np.ndarray
+    network: Network | None
 
     def to_frame(self) -> "pd.DataFrame":
         return self._frame_of(slice(None))
 
     def _frames(self) -> Iterator["pd.DataFrame"]:
-        firsts = range(0, max(len(self.time), 1), _CELLS_A_PIECE)
+        firsts = range(0, max(len(self.events.time), 1), _CELLS_A_PIECE)
         return (self._frame_of(slice(first, first + _CELLS_A_PIECE)) for first in firsts)
 
     def _frame_of(self, rows: slice) -> "pd.DataFrame":
         import pandas as pd
 
-        names = np.array(self.model.transitions, dtype=object)[self.transition[rows]]
-        return pd.DataFrame({"run": self.run[rows], "time": self.time[rows], "transition": names})
+        run, time, transition, node = (column[rows] for column in self.events)
+        if self.network is None:
+            return pd.DataFrame(
+                {"run": run, "time": time, "transition": np.array(self.model.transitions, object)[transition]}
+            )
+        source, target = np.array([*self.compartments, ""], dtype=object)[logged_moves(self.model)[transition].T]
+        return pd.DataFrame(
+            {"run": run, "time": time, "node": self.network.ids.names[node], "from": source, "to": target}
+        )
 
     def _figure(self) -> Any:
         return self._plot(self.compartments, self.counts, None)

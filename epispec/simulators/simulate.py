@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from epispec import options
+from epispec.data.network import read_network
 from epispec.dynamics.clock import model_time, record_times
 from epispec.errors import InputError, log
 from epispec.loading import ModelLike, load
 from epispec.memory import require_room
 from epispec.numerics.streams import seeded_streams
 from epispec.simulators import methods, ode
-from epispec.simulators.engine import Engine, Setting
+from epispec.simulators.engine import Engine, Log, Setting
 from epispec.simulators.results import EventLog, Runs, Simulation, Summary, gaussian_quantiles
 from epispec.simulators.tally import Tally, bins_for
 from epispec.simulators.threads import in_blocks
@@ -38,6 +39,8 @@ def simulate(
     summary: bool = False,
     incidence: bool = False,
     events: bool = False,
+    network: Any = None,
+    nodes: Any = None,
 ) -> Any:
     """Simulate a model. Returns `Runs`, or as the options ask a `Summary` or an `EventLog`."""
     loaded = load(model, parameters=parameters)
@@ -50,18 +53,23 @@ def simulate(
     counters = [[transition] for transition in range(len(loaded.transitions))] if incidence else []
     dt = options.step(dt)
     names = loaded.compartments + loaded.transitions * incidence
-    if method in methods.DETERMINISTIC:
+    graph = read_network(loaded, network, nodes)
+    for note in graph.notes if graph else ():
+        log.warning(note)
+    if method in methods.DETERMINISTIC and graph is None:
         if runs > 1:
             log.warning(f"{method} is deterministic, so there is one run")
         return _deterministic(Setting(loaded, counters), method, at, names, summary)
-    setting = methods.setting_for(method, loaded, at[-1], dt, counters, events)
+    setting = methods.setting_for(method, loaded, at[-1], dt, counters, events, graph)
     job = Job(method, setting, at, options.chosen_seed(seed))
     common = (loaded, method, job.seed, runs, at)
     if summary:
         tally = _tally(job, runs, threads)
-        return Summary(*common, names, tally.mean, tally.sd, tally.quantiles())
+        return Summary(*common, names, tally.mean, tally.sd, tally.quantiles(), on_network=graph is not None)
     values, logs = _collect(job, runs, threads)
-    return EventLog(*common, *logs, values) if logs else Runs(*common, names, values)
+    if logs:
+        return EventLog(*common, logs, values, graph, on_network=graph is not None)
+    return Runs(*common, names, values, on_network=graph is not None)
 
 
 def _check_log_is_possible(method: str, has_other_output: bool) -> None:
@@ -79,9 +87,6 @@ def _deterministic(
     if summary:
         return Summary(*common, mean, sd, gaussian_quantiles(mean, sd))
     return Runs(*common, mean[None], sd if method == "lna" else None)
-
-
-Log = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -115,8 +120,8 @@ class Job:
         counted[:, 1:] = np.diff(counted, axis=1)
         if not self.setting.log:
             return records, None
-        run, time, transition = engine.log()
-        return records, (run + runs.start, time, transition)
+        events = engine.log()
+        return records, events._replace(run=events.run + runs.start)
 
 
 def _tally(job: Job, runs: int, threads: int) -> Tally:
@@ -141,7 +146,4 @@ def _collect(job: Job, runs: int, threads: int) -> tuple[np.ndarray, Log | None]
             logs.append(block_log)
             logged += len(block_log[0])
             require_room("the event log", 40.0 * logged * runs / done, "Use fewer runs, or record counts instead.")
-    if not logs:
-        return values, None
-    run, time, transition = map(np.concatenate, zip(*logs, strict=True))
-    return values, (run, time, transition)
+    return values, Log(*map(np.concatenate, zip(*logs, strict=True))) if logs else None

@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from epispec.numerics.frames import Frame
-from epispec.simulators import ssa_lockstep, ssa_lone, ssa_thinning
+from epispec.simulators import network, ssa_lockstep, ssa_lone, ssa_thinning
 from epispec.simulators.engine import Setting
 
 _COLUMNS = 8
 
 
 def prepare(setting: Setting, runs: int) -> tuple[Any, Frame]:
+    if setting.network is not None:
+        return network.prepare(setting, runs)
     if setting.model.about["smooth_in_time"]:
         return ssa_thinning.prepare(setting)
     rows = -(-len(setting.model.transitions) // _COLUMNS)
