@@ -3,6 +3,9 @@
 BENCHMARKS = {
     "fit": "a warm fit, in Python and as a command",
     "first_fit": "fits that have to compile",
+    "seasonal": "a warm fit of the seasonal SIRS",
+    "scaling": "the time and memory of a fit to ten times the rows",
+    "study": "a study of 1,000 outbreaks",
     "startup": "--help",
     "w1": "exact simulation of an SIR",
     "w2": "exact simulation of an SEIR in 16 groups",

@@ -1,4 +1,4 @@
-"""W1 on two threads against one. Only this benchmark has two cores."""
+"""W1 on two threads against one."""
 
 from collections.abc import Iterator
 from pathlib import Path
