@@ -54,7 +54,13 @@ def use_limit_covariance(problem: Problem, found: Estimate) -> None:
 
 
 def information(model: Model, schedule: Schedule, theta: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """N I(n, theta): how fast the predictions move with theta, when the data are the ODE path itself."""
+    """N I(n, theta)."""
+    slopes = whitened_slopes(model, schedule, theta, free)
+    return slopes.T @ slopes
+
+
+def whitened_slopes(model: Model, schedule: Schedule, theta: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """[entry, parameter]: how many standard deviations a prediction moves, when the data are the ODE path itself."""
     read = schedule.kind == EXACT
     path = Gaussian(
         model, replace(schedule, kind=np.where(read, PEEK, schedule.kind)), spread=False, rtol=_TOLERANCE / 100
@@ -67,5 +73,6 @@ def information(model: Model, schedule: Schedule, theta: np.ndarray, free: np.nd
     thetas = space.theta(space.start + steps.reshape(-1, len(space.free)))
     means, counted = gaussian.predictions(thetas).mean, read & (variance > 0)
     widths = (thetas[::2] - thetas[1::2])[:, space.free].diagonal()
-    slopes = (means[counted, ::2] - means[counted, 1::2]) / widths / np.sqrt(variance[counted, None])
-    return slopes.T @ slopes
+    slopes = np.zeros((len(read), len(widths)))
+    slopes[counted] = (means[counted, ::2] - means[counted, 1::2]) / widths / np.sqrt(variance[counted, None])
+    return slopes

@@ -33,7 +33,7 @@ class Estimator:
 
 
 ESTIMATORS = {
-    "lna": Estimator(lna.objection, lna.estimate, lna.likelihood, "adjusted", ("lr", "adjusted", "wald")),
+    "lna": Estimator(lna.objection, lna.estimate, lna.likelihood, "adjusted", ("adjusted", "lr", "wald")),
     "contrast": Estimator(contrast.objection, contrast.estimate, contrast.likelihood, "wald", ("wald", "lr")),
     "moments": Estimator(moments.objection, moments.estimate, None, "wald", ("null", "wald"), moments.covariance_at),
     "martingale": Estimator(martingale.objection, martingale.estimate, None, "wald", ("null", "wald")),
@@ -50,7 +50,7 @@ def _default(problem: Problem) -> tuple[str, str]:
         return "mle", "the data give the time of every event"
     if not regression.objection(problem):
         return "least-squares", "the spec has environmental noise"
-    if not moments.objection(problem) and not problem.model.about["noise"]:
+    if not moments.objection(problem) and not problem.model.about["noise"] and len(problem.states) == 1:
         return "moments", "the data are a single late observation"
     return "lna", "the data are counts over time"
 

@@ -10,6 +10,7 @@ from epispec.estimators.problem import Estimate, Likelihood, Problem
 from epispec.estimators.schedule import lay_out
 from epispec.numerics.kalman import EXACT
 
+_REWEIGHTINGS = 50
 _MATCHED = 1e-4  # a squared distance, in standard deviations
 
 
@@ -39,9 +40,29 @@ def estimate(problem: Problem) -> Estimate:
     assert found.peak is not None
     if found.converged and numbers <= len(found.peak.z) and found.peak.value < -_MATCHED:
         found.warnings.append("no values within the bounds match the data. These come closest.")
+    if found.converged and numbers > len(found.peak.z) and not found.flat:
+        _reweight(problem, gaussian, found)
     contrast.use_limit_covariance(problem, found)
     found.loglik = found.peak = None
     return found
+
+
+def _reweight(problem: Problem, gaussian: Gaussian, found: Estimate) -> None:
+    """Weights that move with theta reward a large variance. So finish with the weights held at each step."""
+    free, schedule = found.covariance.diagonal() > 0, gaussian.schedule
+    for _ in range(_REWEIGHTINGS if free.any() else 0):
+        slopes = contrast.whitened_slopes(problem.model, schedule, found.theta, free)
+        predicted, counted = gaussian.predictions(found.theta[None]), slopes.any(axis=1)
+        residuals = (schedule.value - predicted.mean[:, 0])[counted] / np.sqrt(predicted.variance[counted, 0])
+        step = np.linalg.lstsq(slopes[counted], residuals, rcond=None)[0]
+        lower, upper = problem.model.bounds[free].T
+        if not np.all((lower < found.theta[free] + step) & (found.theta[free] + step < upper)):
+            break
+        found.theta[free] += step
+        if np.linalg.norm(slopes @ step) < 1e-4:
+            return
+    if free.any():
+        found.give_up(problem.free)
 
 
 def covariance_at(problem: Problem, theta: np.ndarray, free: np.ndarray) -> np.ndarray:

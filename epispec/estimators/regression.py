@@ -1,5 +1,7 @@
 """`least-squares` and `pseudo-mle` (Pan et al. 2014): Euler increments, divided by the noise column."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from epispec.errors import InputError
@@ -8,6 +10,7 @@ from epispec.estimators.problem import Estimate, Likelihood, Problem
 from epispec.model import Model
 
 _REWEIGHTINGS = 50
+_COARSE = 0.25  # the share of a deviation that the drift undoes from one row to the next
 _COLLINEAR = 1e-13
 
 
@@ -63,6 +66,17 @@ class _Regression:
             value = -0.5 * np.sum(np.log(spread) + self.residuals(theta, self.weights(column)) ** 2 / variance)
         return float(value) if value < np.inf else -np.inf
 
+    def doubts(self, theta: np.ndarray) -> Iterator[str]:
+        model, p, column = self.model, self.model.values(theta), self.column(theta)
+        weights, nudge = self.weights(column), 1e-6 * np.abs(self.x).max() / np.abs(column).max(axis=0)
+        rates = model.rates(self.t, self.x, p)
+        pull = (model.jumps.T @ (model.rates(self.t, self.x + nudge * column, p) - rates) * weights).sum(axis=0) / nudge
+        if np.mean(np.abs(pull) * self.widths**1.5) > _COARSE:
+            yield "the rows are too coarse for Euler steps, so the estimates are biased. Use closer rows, or lna."
+        demographic = np.mean(((model.jumps @ weights) ** 2 * rates).sum(axis=0) * self.widths)
+        if np.all(self.x == np.round(self.x)) and demographic > 0.1 * p[self.intensity] ** 2:
+            yield "counts this small have demographic noise, which this method takes as environmental. Prefer lna."
+
     def solve(self, theta: np.ndarray) -> tuple[np.ndarray, bool]:
         """One step is the closed form where the drift is linear in the parameters. Returns whether it settled."""
         from scipy.optimize import lsq_linear
@@ -108,6 +122,7 @@ def least_squares(problem: Problem, unbiased: bool = True) -> Estimate:
         found.covariance[at, at] = variance / (2 * divisor)
     found.loglik = None if unbiased else regression.loglik(theta)
     note_unused(model, found, problem.free & ~problem.used)
+    found.warnings += regression.doubts(theta)
     if regression.skipped:
         found.warnings.append(f"{regression.skipped} steps were left out: the model has no noise where they begin.")
     if not settled:

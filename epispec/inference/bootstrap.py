@@ -22,6 +22,9 @@ class Bootstrap:
     simulator: str | None
     dt: float | None
 
+    def __post_init__(self) -> None:
+        options.whole_number("replicates", self.replicates, least=20)
+
     def intervals(self, analysis: Analysis, level: float, seed: int, workers: int) -> tuple[np.ndarray, list[str]]:
         """The ends, and a note on any replicates that were left out."""
         ends = np.full((len(analysis.values), 2), np.nan)
@@ -32,7 +35,7 @@ class Bootstrap:
         replicator = Replicator.like(problem, fitted, analysis.method, self.simulator, self.dt, seed)
         least = _DIED_OUT * _expected_final_size(replicator)
         task = partial(_refit, replicator, problem.free, analysis.method, least)
-        outcomes = over_numbers(task, options.whole_number("replicates", self.replicates, 20), workers, "bootstrap")
+        outcomes = over_numbers(task, int(self.replicates), workers, "bootstrap")
         values = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
         if len(values) >= len(outcomes) / 4:
             quantiles = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)

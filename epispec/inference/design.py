@@ -9,7 +9,7 @@ import numpy as np
 from epispec import options
 from epispec.errors import InputError, log
 from epispec.estimators.curvature import invert_information
-from epispec.estimators.methods import choose
+from epispec.estimators.methods import ESTIMATORS, choose
 from epispec.estimators.problem import Problem
 from epispec.inference import information
 from epispec.inference.hypotheses import read_hypotheses
@@ -89,8 +89,15 @@ def design(
     problem, level = planned_problem(truth, free, method, until, every, times, series), options.confidence_level(level)
     method, quantities = choose(problem, method), Quantities(problem)
     hypotheses = read_hypotheses(test, quantities)
+    for at in np.flatnonzero(free & (truth.theta[:, None] == truth.bounds).any(axis=1))[:1]:
+        message = f"{truth.parameters[at]} is at its bound, where the limit theorems do not hold"
+        raise InputError("E202", message, "Set it to another value, or hold it with --fix.")
     planned, continuous = information.planned(problem, method), information.continuous(problem)
     covariance, warnings = _covariance(problem, quantities, planned)
+    if warnings:
+        warnings.append("this goes by the mean path alone. The noise around it may say more: try 'epispec study'.")
+    if method == "martingale":  # the plan's own fit knows whether its rows are too coarse
+        warnings += ESTIMATORS[method].estimate(problem).warnings
     covariances = {"planned": covariance, "continuous": _covariance(problem, quantities, continuous)[0]}
     values, (se, bound) = quantities.values(truth.theta), (np.sqrt(c.diagonal()) for c in covariances.values())
     ends = np.clip(values + np.outer([-1, 1], normal_reach(level) * se), *quantities.bounds.T)

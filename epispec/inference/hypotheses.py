@@ -65,7 +65,7 @@ def run_test(analysis: Analysis, hypothesis: Hypothesis, statistic: str) -> Test
     at = hypothesis.quantity
     gap, se = analysis.values[at] - hypothesis.null, analysis.se[at]
     if not se > 0:
-        value = math.nan
+        value = 0.0 if gap == 0 and analysis.estimate.converged else math.nan  # at a bound that is the null
     elif statistic in ("lr", "adjusted"):
         deviance = analysis.profile.deviance([at], np.array([hypothesis.null]))
         inflation = analysis.profile.inflation([[at]])[0] if statistic == "adjusted" else 1
@@ -77,10 +77,8 @@ def run_test(analysis: Analysis, hypothesis: Hypothesis, statistic: str) -> Test
 
 
 def _null_se(analysis: Analysis, hypothesis: Hypothesis) -> float:
-    """Bu and Xue put the null into the limit covariance. Fierro keeps the relative error, 1 / sqrt(events)."""
+    """Bu and Xue put the null into the limit covariance. Fierro keeps each rate's relative error, 1 / sqrt(events)."""
     at, quantities, estimate = hypothesis.quantity, analysis.quantities, analysis.estimate
-    if analysis.estimator.covariance_at is None:
-        return float(analysis.se[at] * abs(hypothesis.null / analysis.values[at]))
     theta, free = estimate.theta.copy(), estimate.covariance.diagonal() > 0
     for _ in range(50):  # a parameter is simply replaced; a definition moves those that it rests on
         slope = quantities.slopes(theta)[at]
@@ -88,4 +86,7 @@ def _null_se(analysis: Analysis, hypothesis: Hypothesis) -> float:
         step = move * (hypothesis.null - quantities.values(theta)[at]) / (slope @ move)
         theta = (theta + np.clip(theta + step, *analysis.problem.model.bounds.T)) / 2
     slope = quantities.slopes(theta)[at]
-    return float(np.sqrt(slope @ analysis.estimator.covariance_at(analysis.problem, theta, free) @ slope))
+    if analysis.estimator.covariance_at is not None:
+        return float(np.sqrt(slope @ analysis.estimator.covariance_at(analysis.problem, theta, free) @ slope))
+    slope = slope * np.divide(theta, estimate.theta, out=np.ones_like(theta), where=estimate.theta != 0)
+    return float(np.sqrt(slope @ estimate.covariance @ slope))

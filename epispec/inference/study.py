@@ -119,4 +119,11 @@ class _Trial:
         with suppress(ComputationError):  # a fit without a region does not cover
             region = request.joint_region(analysis, request.region, request.region_kind)
             covered = region.contains([true[analysis.quantities.position(name)] for name in region.names])
-        return Refit(analysis.values, analysis.se, ends, covered, [test.p_value for test in request.tests(analysis)])
+        return Refit(
+            analysis.values,
+            analysis.se,
+            ends,
+            covered,
+            [test.p_value for test in request.tests(analysis)],
+            analysis.estimate.warnings,
+        )

@@ -1,6 +1,7 @@
 """What `study` returns."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -23,6 +24,7 @@ class Refit:
     ends: np.ndarray
     jointly_covered: bool
     p_values: list[float]
+    warnings: list[str]
 
 
 @dataclass(repr=False, eq=False)
@@ -83,7 +85,8 @@ class Study(Result):
             found.append(f"{self.failed} of {self.runs} fits failed and are in none of the figures: {reasons}.")
         if lacking := max(int(estimate["without_interval"]) for estimate in self.estimates.values()):
             found.append(f"{lacking} fits left a quantity without an interval; they count as not covering it.")
-        return found
+        commonest = Counter(warning for refit in self.refits.values() for warning in refit.warnings).most_common(3)
+        return found + [f"in {count} fits: {warning}" for warning, count in commonest]
 
     def to_dict(self) -> dict[str, Any]:
         request = self.request

@@ -62,3 +62,11 @@ def test_data_without_a_solution_are_flagged():
     assert "not identifiable" in epispec.fit(SPEC, seen(600, 0).drop(columns="V")).warnings[0]
     with refused("E220", "single row"):
         epispec.fit("eyam", "eyam.csv", method="moments")
+
+
+def test_many_series_solve_the_equation_for_their_mean():
+    data = epispec.simulate("sir", times=[8], runs=100, seed=1).to_frame()
+    fit = epispec.fit("sir", data, method="moments")
+    path = epispec.simulate("sir", method="ode", times=[8], parameters={n: values(fit)[n] for n in fit.parameters})
+    assert path.counts[0, 0] == pytest.approx(data[["S", "I", "R"]].mean(), rel=1e-5)
+    assert epispec.fit("sir", data).method == "lna"

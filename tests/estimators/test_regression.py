@@ -78,3 +78,13 @@ def test_a_drift_that_is_not_linear_in_its_parameters():
 def test_a_spec_without_noise_is_refused():
     with refused("E220", "noise", "lna, contrast"):
         epispec.fit("eyam", "eyam.csv", method="least-squares")
+
+
+def test_coarse_rows_and_demographic_noise_are_pointed_out():
+    assert epispec.fit("sis_noise", simulated()).warnings == []
+    coarse = epispec.simulate("sis_noise", method="sde", dt=0.001, until=25, every=0.5, seed=1).to_frame()
+    assert "too coarse" in epispec.fit("sis_noise", coarse).warnings[0]
+    spec = model((ROOT / "specs" / "sis.yaml").read_text() + "noise: {beta: 0.001}")
+    assert (
+        "demographic" in epispec.fit(spec, epispec.simulate("sis", until=20, every=0.1, seed=1).to_frame()).warnings[0]
+    )

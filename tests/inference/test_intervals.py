@@ -33,8 +33,8 @@ def test_the_search_for_an_end_agrees_with_the_quick_method(monkeypatch):
 def test_adjusted_intervals_widen_by_the_sandwich():
     data = outbreak(every=2, seed=1, parameters={"N": 400, "I0": 4})
     options = {"parameters": {"N": 400, "I0": 4}, "test": "beta > 0.3"}
-    plain = epispec.fit("sir", data, intervals="profile", **options)
-    adjusted = epispec.fit("sir", data, statistic="adjusted", **options)
+    plain = epispec.fit("sir", data, intervals="profile", statistic="lr", **options)
+    adjusted = epispec.fit("sir", data, **options)
     theta, steps = np.array([plain.estimates[name].value for name in plain.parameters]), 1e-5 * np.eye(2)
     rows = [data.iloc[k : k + 2] for k in range(len(data) - 1)]
     scores = np.array(
@@ -98,3 +98,10 @@ def test_the_command_line_says_which_method_and_why():
 def test_requests_that_make_no_sense_are_refused(options, code):
     with refused(code):
         epispec.fit("eyam", EYAM, **options)
+
+
+def test_definitions_that_are_differences_or_steps():
+    spec = model(SIR.replace("R0: beta / gamma", "r: beta - gamma, large: beta > 2 * gamma"))
+    fit = epispec.fit(spec, outbreak(every=0.05), method="martingale", test="r > 0")
+    assert fit.tests[0].statistic == pytest.approx(fit.estimates["r"].value / fit.estimates["r"].se, rel=0.1)
+    assert np.isnan([fit.estimates["large"].se, fit.estimates["large"].upper]).all()
