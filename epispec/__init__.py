@@ -9,6 +9,7 @@ from epispec.version import __version__
 if TYPE_CHECKING:
     from epispec.authoring import check, compile, examples, new, show
     from epispec.inference.design import design
+    from epispec.inference.evaluation import loglik, read_data
     from epispec.inference.fitting import fit
     from epispec.inference.study import study
     from epispec.loading import load
@@ -25,7 +26,9 @@ __all__ = [
     "examples",
     "fit",
     "load",
+    "loglik",
     "new",
+    "read_data",
     "show",
     "simulate",
     "study",
@@ -37,6 +40,7 @@ _HOMES = {
     "fit": "inference.fitting",
     "design": "inference.design",
     "study": "inference.study",
+    **dict.fromkeys(("loglik", "read_data"), "inference.evaluation"),
     "load": "loading",
     "simulate": "simulators.simulate",
 }

@@ -36,7 +36,9 @@ for command in (
     specs.show,
     specs.compile,
     simulating.simulate,
+    fitting.data,
     fitting.fit,
+    fitting.loglik,
     planning.design,
     planning.study,
 ):

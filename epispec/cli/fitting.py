@@ -1,6 +1,6 @@
 """Commands that read data."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit
 
@@ -11,6 +11,7 @@ from epispec.cli.output import check_outputs, forward
 RegionPlot = Annotated[str | None, flags.text("--region-plot", "FILE", "Draw the region.")]
 
 
+@flags.reads_tables
 def fit(
     model: flags.Model,
     data: flags.Data,
@@ -27,14 +28,13 @@ def fit(
     replicates: flags.Replicates = 500,
     simulator: flags.Simulator = None,
     dt: flags.Dt = None,
-    until: flags.Until = None,
-    network: flags.Network = None,
-    nodes: flags.Nodes = None,
+    particles: flags.Particles = 10_000,
     parameters: flags.Set = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
     as_json: flags.Json = False,
     output: flags.Output = None,
+    **table: Any,
 ) -> None:
     """Estimate a model's parameters from data."""
     arguments = dict(locals())
@@ -44,3 +44,36 @@ def fit(
         (result.requested_region or result.region()).plot(region_plot)
     if not result.converged:
         raise Exit(3)
+
+
+@flags.reads_tables
+def loglik(
+    model: flags.Model,
+    data: flags.Data,
+    method: flags.Method = None,
+    particles: flags.Particles = 10_000,
+    simulator: flags.Simulator = None,
+    dt: flags.Dt = None,
+    parameters: flags.Set = None,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    as_json: flags.Json = False,
+    output: flags.Output = None,
+    **table: Any,
+) -> None:
+    """The log-likelihood at the given values."""
+    forward(epispec.loglik, locals())
+
+
+@flags.reads_tables
+def data(
+    model: flags.Model,
+    data: flags.Data,
+    parameters: flags.Set = None,
+    as_json: flags.Json = False,
+    output: flags.Output = None,
+    plot: flags.Plot = None,
+    **table: Any,
+) -> None:
+    """Write the table as fit reads it, as clean CSV."""
+    forward(epispec.read_data, locals())

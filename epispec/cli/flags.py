@@ -1,5 +1,6 @@
 """The arguments and flags that several commands share."""
 
+import inspect
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -39,6 +40,7 @@ Region = Annotated[
     str | None, text("--region", "A,B", "A joint region. A=1,B=2 also asks whether it holds that point.")
 ]
 RegionKind = Annotated[str | None, text("--region-kind", "KIND", "normal, f, lr or adjusted.")]
+Particles = Annotated[int, Option("--particles", metavar="P", help="For the method particle.")]
 Network = Annotated[str | None, text("--network", "EDGES", "A contact network: source, target, and optionally weight.")]
 Nodes = Annotated[str | None, text("--nodes", "FILE", "Its nodes: id, and optionally state and multipliers.")]
 
@@ -54,3 +56,40 @@ def pairs(flag: str, given: list[str] | None, value_optional: bool = False) -> d
             raise InputError("E200", f"{flag} names {quoted(name)} twice", "Give it once.")
         found[name] = value if sign else None
     return found
+
+
+_TABLE_FLAGS = {
+    "time": Annotated[str | None, text("--time", "COLUMN", "The column of times or dates; or YEAR,WEEK.")],
+    "column": Annotated[
+        list[str] | None, text("--column", "NAME=COLUMN", "Read a column under the model's name. Repeatable.")
+    ],
+    "where": Annotated[list[str] | None, text("--where", "COLUMN=VALUE", "Keep only these rows. Repeatable.")],
+    "cumulative": Annotated[
+        list[str] | None, text("--cumulative", "NAME", "The column holds running totals. Repeatable.")
+    ],
+    "since": Annotated[str | None, text("--since", "T", "Drop rows before this time or date.")],
+    "until": Annotated[
+        str | None, text("--until", "T", "Drop rows after this time or date. A log was watched until then.")
+    ],
+    "dates": Annotated[str | None, text("--dates", "dmy|mdy", "Whether the day or the month comes first.")],
+    "weeks": Annotated[str | None, text("--weeks", "iso|sunday", "Whether weeks start on Monday or on Sunday.")],
+    "decimal": Annotated[str | None, text("--decimal", ".|,", "The decimal mark.")],
+    "encoding": Annotated[str | None, text("--encoding", "NAME", "A code page, such as cp1250.")],
+    "sheet": Annotated[str | None, text("--sheet", "NAME", "The workbook's sheet.")],
+    "network": Network,
+    "nodes": Nodes,
+}
+
+
+def reads_tables(command: Any) -> Any:
+    """Gives a command the flags for reading tables, which arrive in its `**table`."""
+    signature = inspect.signature(command)
+    own = [parameter for parameter in signature.parameters.values() if parameter.name != "table"]
+    more = {name: kind for name, kind in _TABLE_FLAGS.items() if name not in signature.parameters}
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in more.items()
+    ]
+    command.__signature__ = signature.replace(parameters=[*own, *added])
+    command.__annotations__ |= more
+    return command

@@ -54,11 +54,12 @@ def _deliver(result: Any, as_json: bool, output: str | None, plot: str | None = 
 def forward(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     """Call a public function with a command's flags, which bear its arguments' names, and deliver its result."""
     arguments = dict(arguments)
+    arguments |= arguments.pop("table", {})
     as_json, output, plot = (arguments.pop(name, None) for name in ("as_json", "output", "plot"))
     check_outputs(
         [output], [arguments["model"], *arguments.get("data", ()), *map(arguments.get, ("network", "nodes"))], plot
     )
-    for name, flag in (("parameters", "--set"), ("fix", "--fix")):
+    for name, flag in {"parameters": "--set", "fix": "--fix", "column": "--column", "where": "--where"}.items():
         if name in arguments:
             arguments[name] = pairs(flag, arguments[name], value_optional=name == "fix")
     result = function(**arguments)

@@ -54,6 +54,7 @@ def study(
     statistic: flags.Statistic = None,
     region: flags.Region = None,
     region_kind: flags.RegionKind = None,
+    particles: flags.Particles = 10_000,
     network: flags.Network = None,
     nodes: flags.Nodes = None,
     parameters: flags.Set = None,

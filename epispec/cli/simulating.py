@@ -24,6 +24,7 @@ def simulate(
     incidence: Annotated[
         bool, Option("--incidence", help="Add each transition's events since the row before.")
     ] = False,
+    observe: Annotated[bool, Option("--observe", help="Add the spec's observations.")] = False,
     events: Annotated[bool, Option("--events", help="Write every event.")] = False,
     network: flags.Network = None,
     nodes: flags.Nodes = None,

@@ -72,6 +72,8 @@ def emit_module(program: Program) -> str:
         "rate_slopes": writer.outputs(program.rates, seeds=varied),
         "event_tangents": writer.outputs(program.amounts, seeds=program.compartments),
         "events": writer.outputs(program.amounts),
+        "observations": writer.outputs(program.arguments),
+        "observation_tangents": writer.outputs(program.moments, seeds=program.states),
         "timing": writer.outputs(timing.switches + timing.forcings),
     }
     words = set(re.findall(r"\w+", "\n".join(line for body in bodies.values() for line in body)))
@@ -81,6 +83,7 @@ def emit_module(program: Program) -> str:
         "events": jumps.event_cells(program),
         "separable": is_separable(program),
         "timed": [rate.target for rate in program.rates if TIME in program.roots(rate.expression)],
+        **_about_observations(program),
         "inputs": len(spec.inputs),
         "noise": [
             (program.blocks[noise.on].offset, program.blocks[noise.intensity.name].offset) for noise in spec.noise
@@ -119,6 +122,20 @@ def _defining(program: Program, definitions: list[Definition]) -> list[Statement
 def _parameters_of(program: Program, statements: list[Statement]) -> list[str]:
     roots = frozenset().union(*(program.roots(statement.expression) for statement in statements))
     return [parameter.name for parameter in program.spec.parameters if parameter.name in roots]
+
+
+def _about_observations(program: Program) -> dict[str, Any]:
+    entries, count = {}, 0
+    for observation in program.spec.observations:
+        entries[observation.name] = {
+            "at": count,
+            "strata": [stratum for _, stratum in observation.indices],
+            "distribution": observation.distribution,
+            "period": observation.period,
+            "uses": _parameters_of(program, [s for s in program.arguments if s.target == observation.name]),
+        }
+        count += program.size(observation.indices)
+    return {"observations": entries, "streams": count, "tallies": jumps.tally_cells(program)}
 
 
 def _about_values(program: Program) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 from sympy import QQ
 from sympy.polys.matrices import DomainMatrix
 
-from epispec.compiler.program import Program
+from epispec.compiler.program import Block, Program
 
 Sparse = dict[int, int]  # compartment: coefficient
 
@@ -29,6 +29,27 @@ def sources(program: Program) -> list[int]:
     for transition in program.spec.transitions:
         cell, indices = transition.source, transition.indices
         found += program.positions(cell, indices) if cell else [-1] * program.size(indices)
+    return found
+
+
+def tally_cells(program: Program) -> list[tuple[list[int], int | None]]:
+    """For each tally: the transitions that it counts, and the observation whose periods reset it, if any."""
+    blocks, offset = {}, 0
+    for transition in program.spec.transitions:
+        size = program.size(transition.indices)
+        blocks[transition.name] = Block("out", offset, tuple(s for _, s in transition.indices), size, frozenset())
+        offset += size
+    found: list[tuple[list[int], int | None]] = []
+    first = 0
+    for observation in program.spec.observations:
+        for tally in observation.tallies:
+            block, size = blocks[tally.transition.name], program.size(tally.indices)
+            counted = [list(range(block.offset, block.offset + block.size))] * size
+            if tally.transition.indices:
+                counted = [[at] for at in program.positions(tally.transition, tally.indices, block)]
+            each = size // program.size(observation.indices)
+            found += [(own, first + at // each if tally.resets else None) for at, own in enumerate(counted)]
+        first += program.size(observation.indices)
     return found
 
 

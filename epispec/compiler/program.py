@@ -6,7 +6,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import sympy
@@ -14,7 +14,7 @@ import sympy
 from epispec.compiler.symbolic import Expr, Less, Where, to_sympy
 from epispec.spec.formula import Formula, Name, Sum
 from epispec.spec.ordering import Roots
-from epispec.spec.types import TIME, Bindings, Definition, Spec, initial_name
+from epispec.spec.types import TIME, Bindings, Definition, Observation, Spec, initial_name
 
 GIVEN_SCALE = "N given"  # zero unless the user sets N
 
@@ -54,6 +54,8 @@ class Program:
         self.changing: list[Statement] = []
         self.compartments = frozenset(compartment.name for compartment in spec.compartments)
         self.noisy = frozenset(noise.on for noise in spec.noise)
+        self.tallies = [tally for observation in spec.observations for tally in observation.tallies]
+        self.states = self.compartments | {tally.name for tally in self.tallies}
         self._sums: dict[tuple, Expr] = {}
         self.time = self.symbol(Name(TIME))
         self._lay_out()
@@ -73,6 +75,11 @@ class Program:
             for number, event in enumerate(spec.events, 1)
             for action in event.actions
         ]
+        self.arguments = [*self._observed(lambda o: o.arguments[0]), *self._observed(lambda o: o.arguments[1])]
+        self.moments = [*self._observed(lambda o: o.mean), *self._observed(lambda o: o.variance)]
+
+    def _observed(self, part: Callable[[Observation], Formula]) -> list[Statement]:
+        return [Statement(o.name, o.indices, self.lower(part(o), o.indices)) for o in self.spec.observations]
 
     def size(self, indices: Bindings) -> int:
         return math.prod(len(self.spec.strata[stratum]) for _, stratum in indices)
@@ -87,7 +94,7 @@ class Program:
         return frozenset().union(*((TIME,) if name == TIME else self.blocks[name].roots for name in names))
 
     def uses_state(self, expression: Expr) -> bool:
-        return not self.compartments.isdisjoint(self.roots(expression))
+        return not self.states.isdisjoint(self.roots(expression))
 
     def is_fixed(self, expression: Expr) -> bool:
         return TIME not in self.roots(expression) and not self.uses_state(expression)
@@ -111,9 +118,9 @@ class Program:
     def reads(self, outputs: list[Statement], name: str) -> bool:
         return name in self._names([*outputs, *self.needed_by(outputs, fixed_too=True)])
 
-    def positions(self, cell: Name, indices: Bindings) -> Iterator[int]:
+    def positions(self, cell: Name, indices: Bindings, block: Block | None = None) -> Iterator[int]:
         """Where `cell` lies in its store, for each combination of `indices` in turn."""
-        block = self.blocks[cell.name]
+        block = block or self.blocks[cell.name]
         for combination in itertools.product(*(range(len(self.spec.strata[s])) for _, s in indices)):
             chosen = dict(zip((variable for variable, _ in indices), combination, strict=True))
             position = 0
@@ -144,6 +151,8 @@ class Program:
             initial = initial_name(compartment.name)
             self._allocate(compartment.name, "x", compartment.indices, [compartment.name])
             self._allocate(initial, "p", compartment.indices, roots[initial] & (estimated | self.noisy))
+        for tally in self.tallies:
+            self._allocate(tally.name, "x", tally.indices, [tally.name])
 
     def _define(self, definition: Definition) -> None:
         expression = self.lower(definition.formula, definition.indices)

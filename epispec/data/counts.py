@@ -2,22 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from epispec.data.table import Table
-from epispec.errors import InputError, Place, listed
+from epispec.data.table_options import TableOptions
+from epispec.data.times import Stamps, read_stamps
+from epispec.dynamics.observations import Stream, streams_of, usual_spacing
+from epispec.errors import InputError, Place, listed, log, quoted, suggest
 from epispec.model import Model
+from epispec.units import days_in
 
 
 @dataclass(frozen=True)
 class Series:
-    """`values[row, column]`, with NaN for what is missing."""
+    """`values[row, column]`, with NaN for what is missing. `origin` is the date of the model's start."""
 
     label: str
     times: np.ndarray
     columns: tuple[str, ...]
     values: np.ndarray
+    origin: Any = None
     place: Callable[[int], Place | None] = lambda row: None
 
 
@@ -27,27 +33,110 @@ class Counts:
     notes: tuple[str, ...] = ()
 
 
-def read_counts(model: Model, table: Table, times: np.ndarray, until: float | None) -> Counts:
-    known = (*model.compartments, *model.transitions)
-    used = {name: at for name in known if (at := table.find(name, known)) is not None}
-    time, run = table.find("time"), table.find("run")
+def column_names(model: Model) -> tuple[str, ...]:
+    return (*model.compartments, *streams_of(model), *model.transitions)
+
+
+def read_counts(model: Model, table: Table, options: TableOptions) -> Counts:
+    known, stamps, run = column_names(model), read_stamps(model, table, options), table.find("run")
+    used = {name: at for name in known if (at := table.find(name, known)) is not None and at not in stamps.columns}
     if not used:
-        message = f"none of the columns {listed(table.header)} belongs to the model"
-        raise InputError("E402", message, f"Name a column after one of {listed(known)}.", table.place())
-    values = np.column_stack([table.numbers(at) for at in used.values()])
-    kept = times <= (np.inf if until is None else until)
-    series = tuple(
-        _series(table, label, rows[kept[rows]], times, tuple(used), values) for label, rows in table.groups(run)
-    )
-    return Counts(series, tuple(table.unused_note([time, run, *used.values()], [n for n in known if n not in used])))
+        message = f"none of the columns {listed(map(quoted, table.header), 20)} belongs to the model"
+        hint = f"Name one after {listed(known)}, or use --column {next(iter(streams_of(model)), known[0])}=NAME."
+        raise InputError("E402", message, hint, table.place())
+    reader = _SeriesReader(model, table, options, stamps, used)
+    series = tuple(found for label, rows in table.groups(run) if (found := reader.read(label, rows)))
+    if not series:
+        raise InputError(
+            "E402", "the table has no values in the chosen span", "Check --since and --until.", table.place()
+        )
+    own_date = table.find("date") if table.find("time") in stamps.columns else None  # as `simulate` writes it
+    notes = table.unused_note([*stamps.columns, run, own_date, *used.values()], [n for n in known if n not in used])
+    return Counts(series, (*notes, *dict.fromkeys(reader.notes)))
 
 
-def _series(
-    table: Table, label: str, rows: np.ndarray, times: np.ndarray, columns: tuple[str, ...], values: np.ndarray
-) -> Series:
-    rows = rows[np.argsort(times[rows], kind="stable")]
-    for at in np.flatnonzero(np.diff(times[rows]) == 0)[:1]:
-        message = f"the time {times[rows[at]]:g} is given twice; it is also on line {table.lines[rows[at]]}"
-        hint = "Remove one of the rows. Separate series need a 'run' column."
-        raise InputError("E404", message, hint, table.place(rows[at + 1]))
-    return Series(label, times[rows], columns, values[rows], lambda row: table.place(rows[row]))
+class _SeriesReader:
+    def __init__(self, model: Model, table: Table, options: TableOptions, stamps: Stamps, used: dict[str, int]) -> None:
+        self.model, self.table, self.options, self.stamps, self.used = model, table, options, stamps, used
+        self.values = np.column_stack([table.numbers(at) for at in used.values()])
+        self.streams, self.notes = streams_of(model), list[str]()
+        counted = [n for n in used if n in model.transitions or (n in self.streams and self.streams[n].resets)]
+        aliases = {str(title): name for name, title in options.column.items()}
+        self.cumulative = [aliases.get(name, name) for name in options.cumulative]
+        for name in set(self.cumulative) - set(counted):
+            hint = suggest(name, counted, "It must name a column of incidence(...) or of a transition's events.")
+            raise InputError("E201", f"{quoted(name)} cannot be read as cumulative", hint, table.place())
+
+    def read(self, label: str, rows: np.ndarray) -> Series | None:
+        model, options, stamps = self.model, self.options, self.stamps
+        rows = rows[np.argsort(stamps.values[rows], kind="stable")]
+        own = Stamps(stamps.values[rows], stamps.columns)
+        self._check_distinct(rows)
+        origin = model.start_date or self._origin(own)
+        kept = own.within(model, "since", options.since, origin) & own.within(model, "until", options.until, origin)
+        times, values = own.on_clock(model, origin), self.values[rows]
+        for column, name in enumerate(self.used):
+            if name in self.cumulative:
+                values[:, column] = self._increments(name, rows, times, values[:, column], kept)
+        if np.isnan(values[kept]).all():
+            return None
+        rows, shown = rows[kept], origin if stamps.calendar_is_sure else None
+        return Series(
+            label, times[kept], tuple(self.used), values[kept], shown, lambda row: self.table.place(rows[row])
+        )
+
+    def _origin(self, stamps: Stamps) -> Any:
+        """Without a date in the spec, the model starts at the first row, or one period before it for incidence."""
+        dates = stamps.values[stamps.within(self.model, "since", self.options.since, None)]
+        if not stamps.dated or not len(dates):
+            return stamps.values[0] if stamps.dated else None
+        lead, days = 0.0, (dates - dates[0]) / np.timedelta64(1, "D")
+        if any(name in self.streams and self.streams[name].resets for name in self.used):
+            periods = [self.streams[name].period for name in self.used if name in self.streams]
+            given = [period * days_in(self.model.time_unit) for period in periods if isinstance(period, float)]
+            lead = max(given, default=usual_spacing(days) or days_in(self.model.time_unit))
+        origin = dates[0] - np.timedelta64(round(lead * 86400), "s")
+        if self.stamps.calendar_is_sure:
+            log.info(
+                f"the model starts on {str(origin).removesuffix('T00:00:00')}; time.start in the spec sets another date"
+            )
+        return origin
+
+    def _check_distinct(self, rows: np.ndarray) -> None:
+        table, stamps = self.table, self.stamps.values[rows]
+        for at in np.flatnonzero(stamps[1:] == stamps[:-1])[:1]:
+            first, second = rows[at], rows[at + 1]
+            others = [c for c in range(len(table.header)) if c not in self.used.values() and table.header[c]]
+            differing = next((c for c in others if table.columns[c][first] != table.columns[c][second]), None)
+            hint = "Remove one of the rows. Separate series need a 'run' column."
+            if differing is not None:
+                hint = f'Choose one series, as in --where "{table.header[differing]}={table.texts(differing)[first]}".'
+            raise InputError(
+                "E404", f"the time is given twice; it is also on line {table.lines[first]}", hint, table.place(second)
+            )
+
+    def _increments(
+        self, name: str, rows: np.ndarray, times: np.ndarray, totals: np.ndarray, kept: np.ndarray
+    ) -> np.ndarray:
+        """A difference is kept only where it spans just the reporting period of its row."""
+        stream: Stream | None = self.streams.get(name)
+        since_previous = stream is not None and stream.period == "since_previous"
+        present = ~np.isnan(totals) & (kept if since_previous else True)
+        at, increments = np.flatnonzero(present), np.full(len(totals), np.nan)
+        increments[at] = np.diff(totals[at], prepend=0)
+        for row in np.flatnonzero((increments < 0) & kept)[:1]:
+            message = f"the cumulative {name} falls from {totals[row] - increments[row]:g} to {totals[row]:g}"
+            hint = "Correct it, or leave the values that were revised blank."
+            raise InputError("E408", message, hint, self.table.place(rows[row]))
+        start = self.model.start
+        wanted = stream.period_starts(times, present, start) if stream else np.append(start, times[:-1])
+        misfit = (
+            at[~np.isclose(np.append(start, times[at[:-1]]), np.maximum(wanted[at], np.minimum(start, times[0])))]
+            if len(at)
+            else at
+        )
+        increments[misfit] = np.nan
+        if lost := int(kept[misfit].sum()):
+            note = f"{self.table.file}: {lost} rises of {name} span more or less than one period, and are left out"
+            self.notes.append(f"{note}; 'period: since_previous' uses them all")
+        return increments

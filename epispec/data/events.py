@@ -2,10 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from epispec.data.table import Table
+from epispec.data.table_options import TableOptions
+from epispec.data.times import read_stamps
+from epispec.dynamics.clock import model_time
 from epispec.errors import InputError, Place
 from epispec.model import Model
 
@@ -20,6 +24,7 @@ class History:
     until: float
     initial: np.ndarray | None = None  # by default the spec's counts
     place: Callable[[int], Place | None] = lambda event: None
+    people: tuple[Any, Any] | None = None  # the names and the moves of a line list
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class Events:
     histories: tuple[History, ...]
     kinds: tuple[tuple[int, ...], ...]
     notes: tuple[str, ...] = ()
-    of_people: bool = False  # from a line list
+    people: bool = False  # from a line list
 
 
 def named_kinds(model: Model) -> tuple[tuple[int, ...], ...]:
@@ -35,7 +40,25 @@ def named_kinds(model: Model) -> tuple[tuple[int, ...], ...]:
     return tuple((transition,) for transition in range(len(model.transitions)))
 
 
-def read_events(model: Model, table: Table, times: np.ndarray, until: float | None) -> Events:
+def event_times(model: Model, table: Table, options: TableOptions) -> np.ndarray:
+    stamps = read_stamps(model, table, options)
+    if stamps.dated and model.start_date is None:
+        hint = "Set 'time: {start: 2020-03-01}' in the spec, to the date of the initial counts."
+        raise InputError("E204", "the log has dates, but the model's time has none", hint, table.place())
+    return stamps.on_clock(model, model.start_date)
+
+
+def check_span(model: Model, until: float, table: Table) -> None:
+    if until <= model.start:
+        message = f"the record ends at {until:g}, which is not after the start, {model.start:g}"
+        raise InputError("E405", message, "Give a later --until, or an earlier time.start in the spec.", table.place())
+
+
+def read_events(model: Model, table: Table, options: TableOptions) -> Events:
+    times, until = (
+        event_times(model, table, options),
+        None if options.until is None else model_time(model, "until", options.until),
+    )
     kinds = table.labels(table.require("transition"), model.transitions, "a transition of the model")
     for row in np.flatnonzero(times < model.start)[:1]:
         hint = "Set time.start in the spec to when the initial counts hold."
@@ -43,6 +66,7 @@ def read_events(model: Model, table: Table, times: np.ndarray, until: float | No
 
     def history(rows: np.ndarray) -> History:
         end = times[rows].max() if until is None else until
+        check_span(model, end, table)
         rows = rows[np.argsort(times[rows], kind="stable")]
         rows = rows[times[rows] <= end]
         return History(times[rows], kinds[rows], model.start, end, place=lambda event: table.place(rows[event]))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epispec.data.events import Events, History
+from epispec.data.events import Events, History, check_span
 from epispec.data.identities import Identities, identities_in
 from epispec.data.network import Network
 from epispec.data.table import Table
@@ -105,6 +105,7 @@ def outbreak_of(
     last_early = early & ~(np.roll(early, -1) & np.roll(follows, -1))
     initial[node[last_early]] = target[last_early]
     end = time.max(initial=model.start) if until is None else until
+    check_span(model, end, table)
     kept = ~early & (time <= end)
     rows = row[kept]
     return Outbreak(
@@ -112,7 +113,7 @@ def outbreak_of(
     )
 
 
-def as_events(model: Model, outbreak: Outbreak, file: str) -> Events:
+def as_events(model: Model, outbreak: Outbreak, ids: Identities, file: str) -> Events:
     """For the well-mixed model. People who are not listed stay where the spec has them, or else susceptible."""
     ends, usual = move_ends(model), usual_state(model)
     pairs = list(dict.fromkeys(filter(None, ends)))
@@ -140,7 +141,13 @@ def as_events(model: Model, outbreak: Outbreak, file: str) -> Events:
     order = np.lexsort((_depths(model)[outbreak.target], outbreak.time))
     kinds = kind_of[outbreak.source, outbreak.target][order]
     history = History(
-        outbreak.time[order], kinds, outbreak.start, outbreak.until, counts, lambda event: outbreak.place(order[event])
+        outbreak.time[order],
+        kinds,
+        outbreak.start,
+        outbreak.until,
+        counts,
+        lambda event: outbreak.place(order[event]),
+        (ids, outbreak),
     )
     return Events(
         (history,), tuple(tuple(l for l, own in enumerate(ends) if own == pair) for pair in pairs), tuple(notes), True

@@ -9,6 +9,7 @@ import numpy as np
 from epispec.data.identities import Identities, identities_in
 from epispec.data.sources import read_table
 from epispec.data.table import Table
+from epispec.data.table_options import TableOptions
 from epispec.dynamics.routes import PER_EDGE, SPONTANEOUS, Routes, find_routes, usual_state
 from epispec.errors import InputError, quoted
 from epispec.model import Model
@@ -48,15 +49,15 @@ class Network:
         return multipliers * (strength if kind == PER_EDGE else strength > 0)
 
 
-def read_network(model: Model, network: Any, nodes: Any) -> Network | None:
+def read_network(model: Model, network: Any, nodes: Any, options: TableOptions | None = None) -> Network | None:
     if network is None:
         if nodes is not None:
             raise InputError("E200", "nodes are given without a network", "Add --network EDGES.")
         return None
-    routes = find_routes(model)
+    routes, marks = find_routes(model), (options.encoding, None, options.decimal) if options else ()
     edges, own_nodes = _graph_tables(model, network) if hasattr(network, "adjacency") else (None, None)
-    edges = read_table(network, ("source", "target", "weight", "transition")) if edges is None else edges
-    listed = own_nodes if nodes is None else read_table(nodes, ("id", "state", *model.transitions))
+    edges = read_table(network, ("source", "target", "weight", "transition"), *marks) if edges is None else edges
+    listed = own_nodes if nodes is None else read_table(nodes, ("id", "state", *model.transitions), *marks)
     ends = [edges.require(name, "Edges have the columns 'source' and 'target'.") for name in ("source", "target")]
     if listed is None:
         ids = Identities.among(*(identities_in(edges, column) for column in ends))

@@ -4,18 +4,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from epispec.data.counts import Counts, read_counts
+from epispec.data.counts import Counts, column_names, read_counts
 from epispec.data.events import Events, read_events
-from epispec.data.identities import Identities, identities_in
-from epispec.data.moves import Entries, Moves, as_events, outbreak_of
-from epispec.data.network import Network
+from epispec.data.moves import Moves
+from epispec.data.network import Network, read_network
+from epispec.data.people import is_line_list, is_log, read_people
 from epispec.data.sources import read_table
 from epispec.data.table import Table
-from epispec.dynamics.clock import model_time
-from epispec.dynamics.routes import GONE
-from epispec.errors import InputError, listed, quoted
+from epispec.data.table_options import TableOptions
+from epispec.data.times import TIME_NAMES
+from epispec.errors import InputError
 from epispec.model import Model
 
 Data = Counts | Events | Moves
@@ -24,84 +22,51 @@ _RUNS = {Counts: "series", Events: "histories", Moves: "outbreaks"}
 _OWN_COLUMNS = ("time", "run", "transition", "id", "node", "from", "to")
 
 
-def read_sources(model: Model, sources: Any, until: Any = None, network: Network | None = None) -> Data:
-    """Several sources are independent series that share the parameters."""
-    wanted = (*_OWN_COLUMNS, *model.compartments, *model.transitions)
-    tables = [read_table(source, wanted) for source in (sources if isinstance(sources, list | tuple) else [sources])]
-    if not tables:
+def open_tables(model: Model, sources: Any, options: TableOptions) -> list[Table]:
+    known, given = (*_OWN_COLUMNS, *column_names(model)), sources if isinstance(sources, list | tuple) else [sources]
+    if not given:
         raise InputError("E200", "no data are given", "Give a path or a DataFrame.")
-    end = None if until is None else model_time(model, "until", until)
-    parts = [part for table in tables for part in _read(model, table, end, network)]
-    notes = [note for source in (*tables, *parts, *([] if network is None else [network])) for note in source.notes]
-    return _joined(parts, tuple(dict.fromkeys(notes)))
+    wanted = (*known, *TIME_NAMES, *options.headings())
+    return [
+        options.applied_to(read_table(source, wanted, options.encoding, options.sheet, options.decimal), known)
+        for source in given
+    ]
 
 
-def _joined(parts: list[Any], notes: tuple[str, ...]) -> Data:
+def read_sources(model: Model, sources: Any, options: TableOptions) -> Data:
+    """Several sources are independent series that share the parameters."""
+    tables, network = open_tables(model, sources, options), read_network(model, options.network, options.nodes, options)
+    parts = [part for table in tables for part in _read(model, table, options, network)]
     if len({(type(part), getattr(part, "kinds", None)) for part in parts}) > 1:
         raise InputError(
             "E200", "the tables hold different kinds of data", "Give counts, event logs or line lists alone."
         )
-    runs = [run for part in parts for run in getattr(part, _RUNS[type(part)])]
-    return replace(with_runs(parts[0], runs), notes=notes)
+    notes = [note for source in (*tables, *parts, *([] if network is None else [network])) for note in source.notes]
+    return replace(
+        with_runs(parts[0], (run for part in parts for run in runs_of(part))), notes=tuple(dict.fromkeys(notes))
+    )
+
+
+def runs_of(data: Data) -> tuple[Any, ...]:
+    """Its series, histories or outbreaks."""
+    return getattr(data, _RUNS[type(data)])
 
 
 def with_runs(data: Any, runs: Iterable[Any]) -> Any:
-    """The same kind of data, with other series, histories or outbreaks."""
     return replace(data, **{_RUNS[type(data)]: tuple(runs)})
 
 
-def _read(model: Model, table: Table, until: float | None, network: Network | None) -> Iterator[Data]:
-    is_log = all(table.find(name) is not None for name in ("node", "from", "to"))
-    if is_log or (table.find("id") is not None and table.find("time") is None):
-        for _, rows in table.groups(table.find("run")):
-            yield _people(model, (_log if is_log else _line_list)(model, table.rows(rows)), until, network)
+def _read(model: Model, table: Table, options: TableOptions, network: Network | None) -> Iterator[Data]:
+    of_people = is_log(table) or is_line_list(table, options)
+    if (of_people or table.find("transition") is not None) and (options.since is not None or options.cumulative):
+        hint = "A record of events must be complete from the model's start."
+        raise InputError("E200", "--since and --cumulative are for tables of counts", hint, table.place())
+    if of_people:
+        yield from (
+            read_people(model, table.rows(rows), options, network) for _, rows in table.groups(table.find("run"))
+        )
     elif network is not None:
         hint = "Give a line list ('id', and a column of times for each compartment) or a log (time, node, from, to)."
         raise InputError("E220", "a fit on a network needs to know who moved", hint, table.place())
-    elif table.find("transition") is not None:
-        yield read_events(model, table, _times(table), until)
     else:
-        yield read_counts(model, table, _times(table), until)
-
-
-def _people(model: Model, entries: Entries, until: float | None, network: Network | None) -> Data:
-    table, column = entries.table, entries.id_column
-    own = Identities.listed(table, column) if entries.source is None else Identities.among(identities_in(table, column))
-    if network is None:
-        return as_events(model, outbreak_of(model, entries, own, None, until), table.file)
-    outbreak, notes = outbreak_of(model, entries, network.ids, network.states, until), []
-    if entries.source is None:
-        if len(strangers := own.names[network.ids.find(own.names) < 0]):
-            notes.append(
-                f"{table.file}: left out {listed(map(quoted, strangers), 5)}: not in the network, and never moved"
-            )
-        if len(unlisted := network.ids.names[own.find(network.ids.names) < 0]):
-            notes.append(f"{table.file}: {len(unlisted)} nodes are not listed, and never move: {listed(unlisted[:3])}")
-    return Moves(network, (outbreak,), tuple(notes))
-
-
-def _line_list(model: Model, table: Table) -> Entries:
-    columns = {
-        at: c for at, name in enumerate(model.compartments) if (c := table.find(name, model.compartments)) is not None
-    }
-    if not columns:
-        hint = f"Name a column of times after each compartment that people enter: {listed(model.compartments)}."
-        raise InputError("E402", "the line list has no column of the model's", hint, table.place())
-    times = np.column_stack([table.numbers(column) for column in columns.values()])
-    row, column = np.nonzero(np.isfinite(times))
-    table.notes.extend(table.unused_note([table.find("id"), table.find("run"), *columns.values()], model.compartments))
-    return Entries(table, row, times[row, column], np.array(list(columns))[column], None, table.require("id"))
-
-
-def _log(model: Model, table: Table) -> Entries:
-    source, target = (
-        table.labels(table.require(end), model.compartments, "a compartment", GONE) for end in ("from", "to")
-    )
-    return Entries(table, np.arange(len(table)), _times(table), target, source, table.require("node"))
-
-
-def _times(table: Table) -> np.ndarray:
-    times = table.numbers(table.require("time"))
-    for row in np.flatnonzero(~np.isfinite(times))[:1]:
-        raise InputError("E403", "the row has no time", "Give it one, or remove it.", table.place(row))
-    return times
+        yield (read_counts if table.find("transition") is None else read_events)(model, table, options)

@@ -6,6 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from epispec.data.counts import Series
+from epispec.dynamics.observations import COUNTING, streams_of
 from epispec.errors import InputError, listed
 from epispec.model import Model
 
@@ -43,9 +44,9 @@ def read_states(model: Model, series: Series, free: np.ndarray) -> States:
     _check_totals(model, series, counts, laws, totals)
     _fill_in(counts, laws, totals)
     anchored = len(counts) > 1 and not np.isnan(counts[0]).any()
-    if not anchored and series.times[0] < model.start:
+    for row in np.flatnonzero((series.times < model.start) & ~np.isnan(series.values).all(axis=1) & (not anchored))[:1]:
         hint = "Set time.start in the spec to when the initial counts hold, or drop early rows with --since."
-        _refuse(series, 0, "E405", f"the row lies before the model's start, {model.start:g}", hint)
+        _refuse(series, row, "E405", f"the row lies before the model's start, {model.start:g}", hint)
     states = States(series, counts, anchored)
     if np.all((counts == np.round(counts)) | np.isnan(counts)):  # a diffusion's paths may go either way
         _check_directions(model, states)
@@ -57,7 +58,9 @@ def _refuse(series: Series, row: int, code: str, message: str, hint: str) -> NoR
 
 
 def _check_values(model: Model, series: Series) -> None:
-    for row, column in np.argwhere((series.values < 0) | np.isinf(series.values))[:1]:
+    signed = {name for name, stream in streams_of(model).items() if stream.distribution not in COUNTING}
+    negative = (series.values < 0) & [name not in signed for name in series.columns]
+    for row, column in np.argwhere(negative | np.isinf(series.values))[:1]:
         message = f"{series.columns[column]} cannot be {series.values[row, column]:g}"
         _refuse(series, row, "E406", message, "A count is zero or more. Leave a missing one blank.")
 

@@ -8,10 +8,11 @@ import numpy as np
 from epispec.dynamics import failures
 from epispec.dynamics.flow import Flow
 from epispec.dynamics.jumps import Counters
+from epispec.dynamics.observations import COUNTING, streams_of
 from epispec.errors import ComputationError
 from epispec.model import Model
 from epispec.numerics.frames import Frame, lanes
-from epispec.numerics.kalman import run_rows
+from epispec.numerics.kalman import MODELLED, run_rows
 
 _WORK_PER_CALL = 2_000_000  # equations times rows, so that Ctrl-C is heard between calls
 
@@ -32,7 +33,10 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Predictions:
-    """A column for each parameter vector and a row for each entry, given the entries before it."""
+    """A column for each parameter vector and a row for each entry, given the entries before it.
+
+    Without a spread, an observation has the two arguments of its distribution in place of the mean and variance.
+    """
 
     mean: np.ndarray
     variance: np.ndarray
@@ -43,15 +47,22 @@ class Gaussian:
     """`spread=False` follows the ODE alone. `offset=True` linearises around one path: the contrast."""
 
     def __init__(
-        self, model: Model, schedule: Schedule, spread: bool = True, offset: bool = False, rtol: float = 1e-7
+        self,
+        model: Model,
+        schedule: Schedule,
+        spread: bool = True,
+        offset: bool = False,
+        rtol: float = 1e-7,
+        carried: int = 0,
     ) -> None:
         self.model, self.schedule = model, schedule
         span = (float(schedule.times.min()), float(schedule.times.max()))
-        self.flow = Flow(model, span, schedule.counters, spread, int(offset), rtol)
+        self.flow = Flow(model, span, schedule.counters, spread, offset + carried, rtol)
         width, entries = self.flow.width, len(schedule.row)
         self.walk = Frame(
             flow=self.flow.frame,
             offset=offset,
+            observations=self._observations(spread),
             compartments=len(model.compartments),
             initial_at=model.about["initial_at"],
             times=np.ascontiguousarray(schedule.times, dtype=float),
@@ -67,6 +78,24 @@ class Gaussian:
             variance=lanes(entries, width),
             score=lanes(entries, width),
             loglik=lanes(1, width),
+        )
+
+    def _observations(self, spread: bool) -> Frame:
+        """A count's variance has a floor at which its density is 1, since no probability is larger."""
+        model, n, width = self.model, self.flow.frame.n, self.flow.width
+        streams = streams_of(model).values() if np.any(self.schedule.kind == MODELLED) else ()
+        cells = n if streams and spread else 0
+        identity = lanes(cells * cells, width)
+        identity.array[:] = np.eye(cells).reshape(-1, 1)
+        return Frame(
+            function=model.kernel("_observation_tangents" if spread else "_observations", width, "values")
+            if streams
+            else 0,
+            count=len(streams),
+            out=lanes(2 * len(streams), width),
+            slopes=lanes(2 * len(streams) * cells, width),
+            identity=identity,
+            least_variance=np.array([(stream.distribution in COUNTING) / (2 * np.pi) for stream in streams]),
         )
 
     def _passes(self, thetas: np.ndarray) -> Iterator[int]:

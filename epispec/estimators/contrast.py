@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.dynamics.gaussian import Gaussian, Schedule
+from epispec.dynamics.observations import streams_of
 from epispec.errors import EpispecError
 from epispec.estimators import lna
 from epispec.estimators.optimiser import maximise
@@ -23,7 +24,9 @@ _DIFFERENCE = 1e-5
 
 
 def objection(problem: Problem) -> str | None:
-    return problem.why_not_complete()
+    return problem.why_not_complete() or (
+        "it cannot use observations" if problem.columns & streams_of(problem.model).keys() else None
+    )
 
 
 def likelihood(problem: Problem) -> Likelihood:
@@ -67,12 +70,16 @@ def whitened_slopes(model: Model, schedule: Schedule, theta: np.ndarray, free: n
     )
     ideal = replace(schedule, value=np.where(read, path.predictions(theta[None]).mean[:, 0], schedule.value))
     gaussian = Gaussian(model, ideal, offset=True, rtol=_TOLERANCE)
-    space = Space(theta, model.bounds, free)
-    variance = gaussian.predictions(theta[None]).variance[:, 0]
-    steps = np.stack([np.eye(len(space.free)), -np.eye(len(space.free))], axis=1) * _DIFFERENCE
-    thetas = space.theta(space.start + steps.reshape(-1, len(space.free)))
+    variance, (thetas, widths) = gaussian.predictions(theta[None]).variance[:, 0], nudged(model, theta, free)
     means, counted = gaussian.predictions(thetas).mean, read & (variance > 0)
-    widths = (thetas[::2] - thetas[1::2])[:, space.free].diagonal()
     slopes = np.zeros((len(read), len(widths)))
     slopes[counted] = (means[counted, ::2] - means[counted, 1::2]) / widths / np.sqrt(variance[counted, None])
     return slopes
+
+
+def nudged(model: Model, theta: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of rows, with each free parameter a little up and a little down; and the distance within each pair."""
+    space = Space(theta, model.bounds, free)
+    steps = np.stack([np.eye(len(space.free)), -np.eye(len(space.free))], axis=1) * _DIFFERENCE
+    thetas = space.theta(space.start + steps.reshape(-1, len(space.free)))
+    return thetas, (thetas[::2] - thetas[1::2])[:, space.free].diagonal()

@@ -8,7 +8,7 @@ import numpy as np
 from epispec import options
 from epispec.data.counts import Counts
 from epispec.errors import InputError, listed, log
-from epispec.estimators import contrast, lna, martingale, mle, moments, regression
+from epispec.estimators import contrast, exact, lna, martingale, mle, moments, ode, particle, regression
 from epispec.estimators.problem import Estimate, Likelihood, Problem
 
 
@@ -20,6 +20,11 @@ class Estimator:
     default_interval: str
     statistics: tuple[str, ...]  # the first is the default
     covariance_at: Callable[[Problem, np.ndarray, np.ndarray], np.ndarray] | None = None
+    is_random: bool = False
+
+    def likelihood_of(self, problem: Problem) -> Likelihood:
+        assert self.likelihood is not None
+        return self.likelihood(problem)
 
     @property
     def regions(self) -> tuple[str, ...]:
@@ -29,7 +34,9 @@ class Estimator:
     def intervals(self) -> tuple[str, ...]:
         """The first is the default."""
         profiles = [{"lr": "profile"}.get(kind, kind) for kind in self.regions[1:]]
-        return tuple(dict.fromkeys([self.default_interval, "wald", *profiles, "bootstrap", "moderate"]))
+        return tuple(
+            dict.fromkeys([self.default_interval, "wald", *profiles, *["bootstrap"] * (not self.is_random), "moderate"])
+        )
 
 
 ESTIMATORS = {
@@ -42,6 +49,9 @@ ESTIMATORS = {
         regression.objection, regression.least_squares, regression.likelihood, "wald", ("wald", "lr")
     ),
     "pseudo-mle": Estimator(regression.objection, regression.pseudo_mle, regression.likelihood, "wald", ("lr", "wald")),
+    "ode": Estimator(ode.objection, ode.estimate, ode.likelihood, "profile", ("lr", "wald")),
+    "exact": Estimator(exact.objection, exact.estimate, exact.likelihood, "profile", ("lr", "wald")),
+    "particle": Estimator(particle.objection, particle.estimate, None, "profile", ("lr", "wald"), is_random=True),
 }
 
 
@@ -55,10 +65,17 @@ def _default(problem: Problem) -> tuple[str, str]:
     return "lna", "the data are counts over time"
 
 
-def choose(problem: Problem, method: str | None) -> str:
+def choose(problem: Problem, method: str | None, needs_likelihood: bool = False) -> str:
+    def objection(name: str) -> str | None:
+        if needs_likelihood and not ESTIMATORS[name].is_random and ESTIMATORS[name].likelihood is None:
+            return "it has no likelihood"
+        return ESTIMATORS[name].objection(problem)
+
     name, why = _default(problem) if method is None else (options.one_of("method", method, ESTIMATORS), "")
-    if reason := ESTIMATORS[name].objection(problem):
-        suitable = [other for other, estimator in ESTIMATORS.items() if not estimator.objection(problem)]
+    if why and needs_likelihood:
+        name = {"moments": "lna", "least-squares": "pseudo-mle"}.get(name, name)
+    if reason := objection(name):
+        suitable = [other for other in ESTIMATORS if not objection(other)]
         hint = f"These suit: {listed(suitable)}." if suitable else "No other method suits them either."
         raise InputError("E220", f"{name} does not suit this model and these data: {reason}", hint)
     if why:

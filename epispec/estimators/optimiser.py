@@ -32,6 +32,7 @@ def maximise(problem: Problem, likelihood: Likelihood, starts: Sequence[np.ndarr
         message = "the data are impossible at every value that was tried"
         raise ComputationError("E310", message, "Check the data against the model, and the starting values.")
     estimate = describe_peak(model, peak)
+    estimate.warnings += likelihood.notes
     note_unused(model, estimate, problem.free & ~problem.used)
     return estimate
 

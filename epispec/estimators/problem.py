@@ -1,20 +1,46 @@
 """What an estimator is given, and what it gives back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epispec import options
 from epispec.data.counts import Counts
 from epispec.data.reading import Data
 from epispec.data.states import States, read_states
+from epispec.dynamics.observations import COUNTING, streams_of
 from epispec.errors import EpispecError
 from epispec.model import Model
+from epispec.simulators.methods import STOCHASTIC
 
 if TYPE_CHECKING:
     from epispec.estimators.newton import Peak
+
+
+@dataclass(frozen=True)
+class Settings:
+    """For the methods that simulate."""
+
+    particles: int = 10_000
+    simulator: str | None = None
+    dt: float | None = None
+    seed: int = 0
+    workers: int = 1
+
+    @classmethod
+    def read(
+        cls, particles: int, simulator: str | None, dt: float | None, seed: int | None, workers: int | None
+    ) -> "Settings":
+        return cls(
+            options.whole_number("particles", particles, least=20),
+            simulator and options.one_of("simulator", simulator, STOCHASTIC),
+            options.step(dt),
+            options.chosen_seed(seed),
+            options.worker_count(workers),
+        )
 
 
 @dataclass(frozen=True)
@@ -24,6 +50,8 @@ class Problem:
     model: Model
     data: Data
     free: np.ndarray
+    settings: Settings = Settings()
+    planned: bool = False  # the data are stand-ins, which give only the shape of those to come
 
     @cached_property
     def states(self) -> list[States]:
@@ -31,18 +59,49 @@ class Problem:
         return [read_states(self.model, series, self.free) for series in self.data.series]
 
     @cached_property
+    def columns(self) -> set[str]:
+        """Those of the counts that hold a value."""
+        series = self.data.series if isinstance(self.data, Counts) else ()
+        return {
+            name
+            for own in series
+            for name, blank in zip(own.columns, np.isnan(own.values).all(axis=0), strict=True)
+            if not blank
+        }
+
+    @cached_property
     def used(self) -> np.ndarray:
-        """The parameters that the dynamics of these data rest on."""
+        """The parameters that these data rest on."""
         about = self.model.about
+        observed = [
+            use for name, stream in streams_of(self.model).items() if name in self.columns for use in stream.uses
+        ]
         from_spec = isinstance(self.data, Counts) and any(not states.anchored for states in self.states)
         return self.model.parameters_in(
-            [*about["rates_use"], *about["events_use"], *about["noise_uses"], *about["initial_uses"] * from_spec]
+            [
+                *observed,
+                *about["rates_use"],
+                *about["events_use"],
+                *about["noise_uses"],
+                *about["initial_uses"] * from_spec,
+            ]
         )
 
     def why_not_complete(self) -> str | None:
         if not isinstance(self.data, Counts):
             return "it needs counts"
-        return None if all(states.complete for states in self.states) else "it needs every compartment in every row"
+        for states in self.states:
+            for row, cell in np.argwhere(np.isnan(states.counts))[:1]:
+                lacking = f"{self.model.compartments[cell]} is not known at time {states.series.times[row]:g}"
+                return f"it needs every compartment in every row, and {lacking}"
+        return None
+
+    def why_not_whole(self) -> str | None:
+        real = {name for name, stream in streams_of(self.model).items() if stream.distribution not in COUNTING}
+        for series in () if self.planned else (states.series for states in self.states):
+            for _, column in np.argwhere((series.values % 1 > 0) & [name not in real for name in series.columns])[:1]:
+                return f"it needs whole numbers, and {series.columns[column]} has others"
+        return None
 
     def why_not_paths(self) -> str | None:
         """For methods that step from one known state to the next."""
@@ -56,6 +115,8 @@ class Problem:
             & ~self.model.parameters_in(about["rates_use"])
         ).any():
             return "it cannot estimate initial counts"
+        if self.columns & streams_of(self.model).keys():
+            return "it cannot use observations"
         if not len(self.intervals(self.model.values())[0]):
             return "it needs a row after the start"
         return "it does not allow for scheduled events" if about["events"] else None
@@ -78,6 +139,7 @@ class Likelihood:
     multimodal: bool = False
     why_impossible: Callable[[np.ndarray], EpispecError] | None = None
     terms: Values | None = None  # [row of the data, theta], which add up to the values
+    notes: Sequence[str] = ()
 
 
 @dataclass
@@ -88,11 +150,13 @@ class Estimate:
     covariance: np.ndarray
     converged: bool = True
     loglik: float | None = None
+    loglik_error: float | None = None  # Monte Carlo
     warnings: list[str] = field(default_factory=list)
     unknown: list[int] = field(default_factory=list)  # parameters that the data say nothing about
     at_bound: dict[int, float] = field(default_factory=dict)
     flat: list[np.ndarray] = field(default_factory=list)  # directions along which the fit does not change
     peak: "Peak | None" = None  # where there is a likelihood to profile
+    predicted: tuple[Any, np.ndarray, np.ndarray] | None = None  # a layout, and its entries' means and variances
     spread: np.ndarray | None = None  # the covariance in the peak's own coordinates
     # With sigma estimated: the drift's parameters, the degrees of freedom, and the unbiased variance over that used.
     regression: tuple[np.ndarray, int, float] | None = None

@@ -71,8 +71,12 @@ class _Regression:
         weights, nudge = self.weights(column), 1e-6 * np.abs(self.x).max() / np.abs(column).max(axis=0)
         rates = model.rates(self.t, self.x, p)
         pull = (model.jumps.T @ (model.rates(self.t, self.x + nudge * column, p) - rates) * weights).sum(axis=0) / nudge
-        if np.mean(np.abs(pull) * self.widths**1.5) > _COARSE:
+        undone = np.mean(np.abs(pull) * self.widths**1.5)
+        if undone > _COARSE:
             yield "the rows are too coarse for Euler steps, so the estimates are biased. Use closer rows, or lna."
+        elif len(self.sigma) and undone / 2 > 1 / np.sqrt(2 * len(self.t)):
+            name = model.parameters[self.sigma[0]]
+            yield f"Euler steps this long bias {name} by about {undone / 2:.0%}, which its interval does not allow for."
         demographic = np.mean(((model.jumps @ weights) ** 2 * rates).sum(axis=0) * self.widths)
         if np.all(self.x == np.round(self.x)) and demographic > 0.1 * p[self.intensity] ** 2:
             yield "counts this small have demographic noise, which this method takes as environmental. Prefer lna."

@@ -24,8 +24,7 @@ class Analysis:
     def profile(self) -> Profile:
         found = self.estimate
         if found.peak is None:  # a closed form did not need the optimiser
-            assert self.estimator.likelihood is not None
-            found = maximise(self.problem, self.estimator.likelihood(self.problem), [found.theta])
+            found = maximise(self.problem, self.estimator.likelihood_of(self.problem), [found.theta])
         return Profile(found, self.quantities)
 
 

@@ -2,14 +2,13 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Unpack
 
-from epispec import options
-from epispec.data.network import read_network
 from epispec.data.reading import read_sources
+from epispec.data.table_options import TableArguments, TableOptions
 from epispec.errors import log
 from epispec.estimators.methods import choose
-from epispec.estimators.problem import Problem
+from epispec.estimators.problem import Problem, Settings
 from epispec.inference.analysis import Analysis
 from epispec.inference.bootstrap import Bootstrap
 from epispec.inference.request import Fixed, Request, hold
@@ -36,29 +35,31 @@ def fit(
     dt: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    until: Any = None,
-    network: Any = None,
-    nodes: Any = None,
+    particles: int = 10_000,
+    **table: Unpack[TableArguments],
 ) -> Fit:
     """Estimate a model's parameters from a path, a DataFrame, or a list of them."""
     loaded, free = hold(load(model, parameters=parameters), fix)
-    problem = Problem(loaded, read_sources(loaded, data, until, read_network(loaded, network, nodes)), free)
+    settings = Settings.read(particles, None if simulator == "ode" else simulator, dt, seed, workers)
+    problem = Problem(loaded, read_sources(loaded, data, TableOptions.read(table)), free, settings)
     request = Request.read(
         problem, choose(problem, method), level, intervals, alpha, test, statistic, region, region_kind
     )
-    dt, cores, seed = options.step(dt), options.worker_count(workers), options.chosen_seed(seed)
     for note in problem.data.notes:
         log.warning(note)
     analysis = Analysis(problem, request.method)
     if request.intervals == "bootstrap":
-        ends, notes = Bootstrap(replicates, simulator, dt).intervals(analysis, request.level, seed, cores)
+        ends, notes = Bootstrap(replicates, simulator, dt).intervals(
+            analysis, request.level, settings.seed, settings.workers
+        )
     else:
         ends, notes = request.ends(analysis), []
     result = Fit(analysis, request, ends, request.tests(analysis), [*analysis.estimate.warnings, *notes])
-    result.seed = seed if request.intervals == "bootstrap" else None
+    result.seed = settings.seed if request.intervals == "bootstrap" or request.method == "particle" else None
     sources = data if isinstance(data, list | tuple) else [data]
-    given = {"until": until, "simulator": simulator, "dt": dt, "region": region, "region_kind": region_kind}
-    given |= {"network": _path(network), "nodes": _path(nodes)}
+    given = {**table, "simulator": simulator, "dt": dt, "region": region, "region_kind": region_kind}
+    given |= {name: _path(table.get(name)) for name in ("network", "nodes")}
+    given |= {"particles": particles} if request.method == "particle" else {}
     given |= {"replicates": replicates} if request.intervals == "bootstrap" else {}
     given |= {"alpha": alpha} if request.intervals == "moderate" else {}
     given |= (
@@ -68,7 +69,7 @@ def fit(
         "data": [_path(source) for source in sources],
         "parameters": {name: value for name, value in loaded.overrides.items() if name not in result.fixed},
         "fix": result.fixed,
-        **{name: value for name, value in given.items() if value is not None},
+        **{name: value for name, value in given.items() if value not in (None, {}, [])},
     }
     result.add_requested_region()
     for warning in result.warnings:

@@ -3,13 +3,15 @@
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from epispec import options
+from epispec.data.moves import Moves
 from epispec.errors import InputError, quoted
+from epispec.inference import information
 from epispec.inference.analysis import Analysis
 from epispec.inference.quantities import Quantities
 
@@ -77,7 +79,10 @@ def run_test(analysis: Analysis, hypothesis: Hypothesis, statistic: str) -> Test
 
 
 def _null_se(analysis: Analysis, hypothesis: Hypothesis) -> float:
-    """Bu and Xue put the null into the limit covariance. Fierro keeps each rate's relative error, 1 / sqrt(events)."""
+    """Bu and Xue put the null into the limit covariance, and so does Fierro for R0.
+
+    For a rate he keeps its relative error, 1 / sqrt(events); a network, having no limit path, always does.
+    """
     at, quantities, estimate = hypothesis.quantity, analysis.quantities, analysis.estimate
     theta, free = estimate.theta.copy(), estimate.covariance.diagonal() > 0
     for _ in range(50):  # a parameter is simply replaced; a definition moves those that it rests on
@@ -88,5 +93,11 @@ def _null_se(analysis: Analysis, hypothesis: Hypothesis) -> float:
     slope = quantities.slopes(theta)[at]
     if analysis.estimator.covariance_at is not None:
         return float(np.sqrt(slope @ analysis.estimator.covariance_at(analysis.problem, theta, free) @ slope))
+    problem = analysis.problem
+    if at >= problem.free.sum() and not isinstance(problem.data, Moves):
+        held = replace(problem, model=problem.model.at(theta), free=free)
+        return float(
+            np.sqrt(slope[free] @ np.linalg.pinv(information.continuous(held, events_seen=True)) @ slope[free])
+        )
     slope = slope * np.divide(theta, estimate.theta, out=np.ones_like(theta), where=estimate.theta != 0)
     return float(np.sqrt(slope @ estimate.covariance @ slope))

@@ -1,14 +1,18 @@
 """Fisher information on the free parameters along the ODE path, in the limit of a large population."""
 
+from collections import Counter
+from dataclasses import replace
+
 import numpy as np
 
 from epispec.data.events import Events
-from epispec.data.moves import Moves
+from epispec.dynamics.gaussian import Gaussian
 from epispec.dynamics.quadrature import time_nodes
 from epispec.errors import InputError
 from epispec.estimators import contrast
 from epispec.estimators.problem import Problem
-from epispec.estimators.schedule import lay_out
+from epispec.estimators.schedule import Layout, lay_out
+from epispec.numerics.kalman import MODELLED
 from epispec.simulators import ode
 
 _NODES_AT_ONCE = 64
@@ -21,17 +25,61 @@ def planned(problem: Problem, method: str) -> np.ndarray:
         raise InputError("E220", message, "Use 'epispec study' for this spec.")
     if method in ("mle", "martingale"):
         return continuous(problem, events_seen=True)
-    return contrast.information(model, lay_out(problem).schedule, model.theta, problem.free)
+    layout = lay_out(problem)
+    if np.any(layout.schedule.kind == MODELLED):
+        return _of_observations(problem, layout, method)
+    return contrast.information(model, layout.schedule, model.theta, problem.free)
+
+
+def _of_observations(problem: Problem, layout: Layout, method: str) -> np.ndarray:
+    """Of Gaussian observations that lie on the ODE path. Their variances count too: a dispersion moves nothing else."""
+    model, schedule, read = problem.model, layout.schedule, layout.read
+    thetas, widths = contrast.nudged(model, model.theta, problem.free)
+
+    def on_the_path(thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        found = Gaussian(model, schedule, spread=False, rtol=1e-10).predictions(thetas)
+        return layout.moments(found.mean, found.variance)
+
+    if method == "ode":
+        mean, variance = on_the_path(thetas)
+    else:
+        ideal = replace(schedule, value=np.where(read, on_the_path(model.theta[None])[0][:, 0], schedule.value))
+        found = Gaussian(model, ideal, offset=True, rtol=1e-8).predictions(thetas)
+        mean, variance = found.mean, found.variance
+    counted = read & np.all(variance > 0, axis=1)
+    mean, variance = mean[counted], variance[counted]
+    slopes = np.vstack(
+        [
+            (mean[:, ::2] - mean[:, 1::2]) / np.sqrt(variance[:, ::2]),
+            np.log(variance[:, ::2] / variance[:, 1::2]) / np.sqrt(2),
+        ]
+    )
+    return slopes.T @ slopes / widths / widths[:, None]
 
 
 def continuous(problem: Problem, events_seen: bool = False) -> np.ndarray:
     """Guy et al.'s bound N I_b, or with `events_seen` that of the event log, which also tells like jumps apart."""
     model, data = problem.model, problem.data
-    assert not isinstance(data, Moves)
-    ends = [h.until for h in data.histories] if isinstance(data, Events) else [s.times[-1] for s in data.series]
-    p = model.values()
-    t, weights = time_nodes(model, p, np.array([model.start, ends[0]]), smooth=True)
-    x, total = ode.solve(model, t, (), spread=False)[0].T, np.zeros((problem.free.sum(),) * 2)
+    if isinstance(data, Events):
+        spans = [(run.start, run.until, run.initial) for run in data.histories]
+    else:
+        spans = [
+            (s.series.times[0], s.series.times[-1], s.counts[0])
+            if s.anchored and not problem.planned
+            else (model.start, s.series.times[-1], None)
+            for s in problem.states
+        ]
+    alike = Counter((start, end, None if x is None else tuple(x)) for start, end, x in spans)
+    return np.sum([count * _along_path(problem, *span, events_seen) for span, count in alike.items()], axis=0)
+
+
+def _along_path(
+    problem: Problem, start: float, end: float, initial: tuple[float, ...] | None, events_seen: bool
+) -> np.ndarray:
+    model, p = problem.model, problem.model.values()
+    t, weights = time_nodes(model, p, np.array([start, end]), smooth=True)
+    x = ode.solve(model, t, (), spread=False, begin=(start, np.array(initial or ())))[0].T
+    total = np.zeros((problem.free.sum(),) * 2)
     for first in range(0, len(t), _NODES_AT_ONCE):
         nodes = slice(first, first + _NODES_AT_ONCE)
         roots = np.sqrt(np.maximum(model.rates(t[nodes], x[:, nodes], p), 0)).T[..., None]
@@ -41,4 +89,4 @@ def continuous(problem: Problem, events_seen: bool = False) -> np.ndarray:
             loadings = roots * model.jumps
             scores = loadings @ (np.linalg.pinv(loadings, rcond=1e-10) @ scores)  # the part that moves the counts
         total += np.einsum("k,kli,klj->ij", weights[nodes], scores, scores)
-    return total * len(ends)
+    return total

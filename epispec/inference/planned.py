@@ -11,6 +11,7 @@ from epispec.data.events import Events, History, named_kinds
 from epispec.data.moves import Moves, Outbreak
 from epispec.data.network import Network
 from epispec.dynamics.clock import model_time, record_times
+from epispec.dynamics.observations import streams_of
 from epispec.errors import InputError
 from epispec.estimators.problem import Problem
 from epispec.model import Model
@@ -27,7 +28,7 @@ def planned_problem(
     series: int,
     network: Network | None = None,
 ) -> Problem:
-    """Its values are the ODE's. `mle` plans an event log, and `martingale` a column for each transition too."""
+    """The spec's observations if it has any, else its compartments. `mle` plans an event log."""
     copies = options.whole_number("series", series)
     lone_row = (
         (network is not None or method in ("mle", "moments")) and every is None and times is None and until is not None
@@ -40,15 +41,28 @@ def planned_problem(
     end, nobody = at[-1] if until is None else model_time(model, "until", until), np.zeros(0, int)
     if network is not None:
         return Problem(
-            model, Moves(network, (Outbreak(nobody, nobody, at[:0], nobody, model.start, end),) * copies), free
+            model,
+            Moves(network, (Outbreak(nobody, nobody, at[:0], nobody, model.start, end),) * copies),
+            free,
+            planned=True,
         )
     if method == "mle":
-        return Problem(model, Events((History(at[:0], nobody, model.start, end),) * copies, named_kinds(model)), free)
+        return Problem(
+            model, Events((History(at[:0], nobody, model.start, end),) * copies, named_kinds(model)), free, planned=True
+        )
+    if (streams := tuple(streams_of(model))) and method in (None, "lna", "ode", "particle"):
+        at = at[at > model.start]
+        return Problem(
+            model, Counts((Series("", at, streams, np.ones((len(at), len(streams)))),) * copies), free, planned=True
+        )
     counted = method == "martingale"
     if (free & model.parameters_in(model.about["initial_uses"])).any():  # a row at the start would give them away
         at = at[at > model.start]
     counters = [[transition] for transition in range(len(model.transitions))] * counted
     values = ode.solve(model, at, counters, spread=False)[0]
     return Problem(
-        model, Counts((Series("", at, model.compartments + model.transitions * counted, values),) * copies), free
+        model,
+        Counts((Series("", at, model.compartments + model.transitions * counted, values),) * copies),
+        free,
+        planned=True,
     )

@@ -25,7 +25,7 @@ def _infectious_periods(problem: Problem) -> dict[str, Values]:
     """For data on individuals: the mean stay in each compartment that infects, if it rests on a free parameter."""
     data, model = problem.data, problem.model
     try:
-        if not (isinstance(data, Moves) or (isinstance(data, Events) and data.of_people)):
+        if not (isinstance(data, Moves) or (isinstance(data, Events) and data.people)):
             return {}
         routes = replace(data.network.routes, model=model) if isinstance(data, Moves) else find_routes(model)
     except InputError:  # a well-mixed model need not have such a period

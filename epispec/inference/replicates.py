@@ -18,6 +18,7 @@ from epispec.estimators.problem import Problem
 from epispec.model import Model
 from epispec.numerics.streams import seeded_streams
 from epispec.simulators import methods, ode
+from epispec.simulators.columns import OBSERVING, Columns
 from epispec.simulators.engine import Engine, Log, Setting
 from epispec.simulators.network import logged_moves
 
@@ -59,7 +60,8 @@ def _outlines(problem: Problem, planned: bool) -> list[_Outline]:
     for states in problem.states:
         series, own_start = states.series, states.anchored and not planned
         begin, initial = (series.times[0], states.counts[0]) if own_start else (start, None)
-        outlines.append(_Outline(begin, series.times, initial, series.columns, ~np.isnan(series.values)))
+        rows = series.times >= begin
+        outlines.append(_Outline(begin, series.times[rows], initial, series.columns, ~np.isnan(series.values[rows])))
     return outlines
 
 
@@ -88,14 +90,12 @@ class Replicator:
         data, outlines = problem.data, _outlines(problem, planned)
         end, logs = max(outline.times[-1] for outline in outlines), not isinstance(data, Counts)
         simulator = simulator or ("ssa" if logs else _default_simulator(truth, method, end))
-        if options.one_of("simulator", simulator, methods.STOCHASTIC) != "ssa" and logs:
+        if options.one_of("simulator", simulator, [*methods.STOCHASTIC, "ode"]) != "ssa" and logs:
             raise InputError("E210", f"{simulator} has no single events to log", "Use --simulator ssa.")
-        used = {name for outline in outlines for name in outline.columns}
-        counters = [[at] for at, name in enumerate(truth.transitions) if name in used] + [susceptibles(truth)[0]]
         network = data.network if isinstance(data, Moves) else None
         if network is not None and not planned:
             network = replace(network, states=outlines[0].initial)
-        setting = methods.setting_for(simulator, truth, end, dt, counters, logs, network)
+        setting = methods.setting_for(simulator, truth, end, dt, (), logs, network, rounds=True)
         return cls(simulator, setting, tuple(outlines), with_runs(data, ()), seed)
 
     def _setting_of(self, outline: _Outline) -> Setting:
@@ -108,25 +108,28 @@ class Replicator:
     def draw(self, numbers: range) -> tuple[list[Data], np.ndarray]:
         """The data sets, and each one's final size as a share of the susceptibles."""
         parts, infected, at_risk = [], np.zeros(len(numbers)), 0.0
-        prepare, susceptible = methods.STOCHASTIC[self.simulator].prepare, susceptibles(self.setting.model)[1]
+        model = self.setting.model
+        infections, susceptible = susceptibles(model)
         for purpose, outline in enumerate(self.outlines):
-            engine = Engine(prepare, self._setting_of(outline), len(numbers), (outline.start, float(outline.times[-1])))
-            streams = seeded_streams(self.seed, numbers.start, len(numbers), purpose)
+            columns = Columns(model, outline.columns, outline.start, outline.times, outline.present)
+            setting = replace(self._setting_of(outline), counters=[*columns.counters, infections])
+            engine = methods.engine_for(
+                self.simulator, setting, len(numbers), (outline.start, float(outline.times[-1]))
+            )
+            streams, noise = (
+                seeded_streams(self.seed, numbers.start, len(numbers), purpose + more) for more in (0, OBSERVING)
+            )
             states = engine.initial_states(streams)
             at_risk += states[:, susceptible].sum(axis=1)
-            records = engine.advance(states, streams, outline.start, outline.times)
+            records = engine.advance(states, streams, outline.start, columns.record_times)
             infected += records[:, -1, -1]
-            parts.append(self._logs(engine, outline) if self.setting.log else self._series(records, outline))
+            if setting.log:
+                parts.append(self._logs(engine, outline))
+            else:
+                tables = np.where(outline.present, columns.of(records, noise, engine.batch.p), np.nan)
+                parts.append([Series("", outline.times, outline.columns, table) for table in tables])
         sizes = np.divide(infected, at_risk, out=np.full(len(numbers), np.inf), where=np.asarray(at_risk) > 0)
         return [with_runs(self.blank, runs) for runs in zip(*parts, strict=True)], sizes
-
-    def _series(self, records: np.ndarray, outline: _Outline) -> list[Any]:
-        model = self.setting.model
-        names = [*model.compartments, *(model.transitions[counter[0]] for counter in self.setting.counters[:-1])]
-        counted = records[:, :, len(model.compartments) :]
-        counted[:, 1:] = np.diff(counted, axis=1)
-        values = np.where(outline.present, records[:, :, [names.index(name) for name in outline.columns]], np.nan)
-        return [Series("", outline.times, outline.columns, run) for run in values]
 
     def _logs(self, engine: Engine, outline: _Outline) -> list[Any]:
         events, span = engine.log(), (outline.start, float(outline.times[-1]))
@@ -151,6 +154,8 @@ def _outbreak(setting: Setting, run: Log, span: tuple[float, float]) -> Outbreak
 
 
 def _default_simulator(model: Model, method: str, end: float) -> str:
+    if method == "ode":
+        return "ode"
     if model.about["noise"]:
         return "sde" if method in ("least-squares", "pseudo-mle") else "diffusion"
     if expected_events(model, end).sum() <= _MOST_EVENTS_FOR_SSA:

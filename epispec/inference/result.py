@@ -9,6 +9,7 @@ import numpy as np
 from epispec.errors import ComputationError
 from epispec.inference import intervals
 from epispec.inference.analysis import Analysis
+from epispec.inference.hidden import has_hidden_states, hidden_states
 from epispec.inference.hypotheses import STATISTICS, Test
 from epispec.inference.regions import Region
 from epispec.inference.request import Request
@@ -75,6 +76,13 @@ class Fit(Result):
         problem = self.analysis.problem
         return {problem.model.parameters[at]: float(problem.model.theta[at]) for at in np.flatnonzero(~problem.free)}
 
+    @cached_property
+    def states(self) -> "pd.DataFrame":
+        """The hidden compartments: means and sds, filtered (given the rows so far) and smoothed (given all)."""
+        import pandas as pd
+
+        return pd.DataFrame(hidden_states(self.analysis))
+
     def region(self, names: Any = None, kind: str | None = None, level: float | None = None) -> Region:
         """A joint confidence region, with `area`, `contains(point)` and `plot()`."""
         return self.request.joint_region(self.analysis, names, kind, level)
@@ -101,6 +109,7 @@ class Fit(Result):
             "method": self.method,
             "converged": self.converged,
             "loglik": self.loglik,
+            "loglik_se": self.analysis.estimate.loglik_error,
             "level": self.level,
             "intervals": self.request.intervals,
             "parameters": self.parameters,
@@ -109,6 +118,7 @@ class Fit(Result):
             "fixed": self.fixed,
             "tests": [asdict(test) for test in self.tests],
             "region": self.requested_region and self.requested_region.to_dict(),
+            "states": hidden_states(self.analysis) if has_hidden_states(self.analysis) else None,
             "warnings": self.warnings,
             "options": self.options,
         }
@@ -128,6 +138,11 @@ class Fit(Result):
     def __str__(self) -> str:
         model, found = self.analysis.problem.model, self._rows()
         title = f"{model.name}: {self.method}" + ("" if self.loglik is None else f", log-likelihood {self.loglik:.4f}")
+        title += (
+            ""
+            if (error := self.analysis.estimate.loglik_error) is None
+            else f" (Monte Carlo se {error:.2g}, seed {self.seed})"
+        )
         rows = [["", "estimate", *(key.replace("_", " ") for key in list(next(iter(found.values())))[1:])]]
         rows += [[name, *map(number_text, row.values())] for name, row in found.items()]
         rows += [[name, number_text(value), "fixed", *[""] * (len(rows[0]) - 3)] for name, value in self.fixed.items()]

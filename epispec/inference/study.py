@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from epispec.data.network import read_network
 from epispec.data.reading import Data
 from epispec.errors import ComputationError, EpispecError, log
 from epispec.estimators.methods import choose
-from epispec.estimators.problem import Problem
+from epispec.estimators.problem import Problem, Settings
 from epispec.inference.analysis import Analysis
 from epispec.inference.bootstrap import Bootstrap
 from epispec.inference.planned import planned_problem
@@ -50,6 +50,7 @@ def study(
     statistic: str | None = None,
     region: Any = None,
     region_kind: str | None = None,
+    particles: int = 10_000,
     network: Any = None,
     nodes: Any = None,
     seed: int | None = None,
@@ -66,7 +67,8 @@ def study(
     method = choose(problem, method)
     request = Request.read(problem, method, level, intervals, alpha, test, statistic, region, region_kind)
     replicator = Replicator.like(problem, truth, method, simulator, options.step(dt), seed, planned=True)
-    trial = _Trial(replicator, free, request, least, Bootstrap(replicates, replicator.simulator, options.step(dt)))
+    settings = Settings.read(particles, None if replicator.simulator == "ode" else replicator.simulator, dt, seed, 1)
+    trial = _Trial(replicator, free, request, least, Bootstrap(replicates, replicator.simulator, settings.dt), settings)
     outcomes = over_numbers(partial(_Trial.run, trial), runs, options.worker_count(workers), "study")
     refits = {number: outcome for number, outcome in enumerate(outcomes) if isinstance(outcome, Refit)}
     reasons = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
@@ -93,6 +95,7 @@ class _Trial:
     request: Request
     least: float
     bootstrap: Bootstrap
+    settings: Settings
 
     def run(self, numbers: range) -> list[Refit | str]:
         """For each run its refit, or why there is none."""
@@ -108,7 +111,10 @@ class _Trial:
 
     def _refit(self, number: int, data: Data) -> Refit | str:
         truth, request = self.replicator.setting.model, self.request
-        analysis = Analysis(Problem(truth, data, self.free), request.method)
+        analysis = Analysis(
+            Problem(truth, data, self.free, replace(self.settings, seed=self.settings.seed + ((number + 1) << 64))),
+            request.method,
+        )
         if not analysis.estimate.converged:
             return "did not converge"
         if request.intervals == "bootstrap":

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
+from epispec.errors import InputError
 from epispec.files import PathLike
 from epispec.model import Model
 from epispec.version import RESULT_FORMAT, __version__
@@ -31,7 +32,7 @@ class Result:
         return finish(self._figure(), file)
 
     def _figure(self) -> Any:
-        raise NotImplementedError
+        raise InputError("E200", "this result has no picture", "Use to_frame() or to_dict().")
 
     def __repr__(self) -> str:
         return str(self)
@@ -60,7 +61,10 @@ class TableResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         frame = self.to_frame()
-        table = {name: (c.astype(str) if c.dtype.kind == "M" else c).tolist() for name, c in frame.items()}
+        table = {
+            name: (c.astype(str) if c.dtype.kind == "M" else c.astype(object).where(c.notna(), None)).tolist()
+            for name, c in frame.items()
+        }
         return strict_json({**self._header(), "table": table})
 
     def __str__(self) -> str:

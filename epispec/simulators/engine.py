@@ -115,12 +115,19 @@ class Engine:
         if hasattr(self.room, "noise_seeds"):
             self.room.noise_seeds[:] = self.model.noise_seeds(p).reshape(-1, 1)
 
-    def initial_states(self, streams: np.ndarray) -> np.ndarray:
-        """The spec's counts for each run, after any events at the very start."""
+    def initial_states(self, streams: np.ndarray, offsets: np.ndarray | float = 0.5) -> np.ndarray:
+        """The spec's counts for each run, after any events at the very start.
+
+        Fractions are rounded through their running total, which keeps the whole; random `offsets` keep the means.
+        """
         model, p = self.model, self.batch.p
         states = np.zeros((len(streams), self.setting.n))
         counts = model.initial_counts(p) if self.setting.initial is None else self.setting.initial
-        states[:, : len(counts)] = np.round(counts) if self.setting.grain == "whole" else counts
+        states[:, : len(counts)] = counts
+        if self.setting.grain == "whole" and np.any(counts % 1):
+            states[:, : len(counts)] = np.diff(
+                np.floor(np.round(counts.cumsum(), 9) + np.reshape(offsets, (-1, 1))), prepend=0
+            )
         apply_events(model, p, model.start, states, streams, self.setting.grain)
         return states
 

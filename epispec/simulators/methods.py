@@ -10,8 +10,10 @@ from epispec.dynamics.routes import usual_state, values_at
 from epispec.errors import InputError, log
 from epispec.model import Model
 from epispec.numerics.batches import LARGEST_COUNT
+from epispec.numerics.frames import Frame
 from epispec.simulators import binomial, diffusion, ssa, tau
-from epispec.simulators.engine import Method, Setting
+from epispec.simulators.engine import Engine, Method, Setting
+from epispec.simulators.ode import PathEngine
 from epispec.simulators.step_size import chosen_step
 
 DETERMINISTIC = ("ode", "lna")
@@ -42,15 +44,19 @@ def setting_for(
     counters: Counters = (),
     logs: bool = False,
     network: Network | None = None,
+    rounds: bool = False,
 ) -> Setting:
     """Checks that the simulator suits the model, and chooses its step."""
     if network is not None:
         if name != "ssa":
             raise InputError("E210", f"{name} does not run on a network", "Use ssa.")
         return Setting(model, counters, log=logs, network=network, initial=_counts_on(model, network))
+    if name == "ode":
+        return Setting(model, counters, grain="smooth")
     simulator, noise = STOCHASTIC[name], model.about["noise"]
     if simulator.grain == "whole":
-        _check_whole_counts(name, model)
+        if not (rounds and model.about["initial_uses"]):  # an estimate of an initial count is seldom whole
+            _check_whole_counts(name, model)
         if any(model.values()[intensity] for _, intensity in noise):
             log.warning(f"{name} leaves out the spec's environmental noise; sde and diffusion include it")
     if simulator.grain == "smooth" and not noise:
@@ -61,6 +67,12 @@ def setting_for(
     step = chosen_step(model, name, dt, end) if simulator.steps == "fixed" else dt
     seeks_pulses = simulator.steps == "adaptive" or (simulator.steps == "fixed" and dt is None)
     return Setting(model, counters, step, logs, simulator.grain, seeks_pulses)
+
+
+def engine_for(name: str, setting: Setting, runs: int, span: tuple[float, float]) -> Engine:
+    if name == "ode":
+        return PathEngine(lambda *_: (None, Frame()), setting, runs, span)
+    return Engine(STOCHASTIC[name].prepare, setting, runs, span)
 
 
 def _counts_on(model: Model, network: Network) -> np.ndarray:

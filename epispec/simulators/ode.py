@@ -7,31 +7,38 @@ from epispec.dynamics.jumps import Counters
 from epispec.errors import ComputationError
 from epispec.memory import require_room
 from epispec.model import Model
-from epispec.numerics.kalman import PEEK, RESET
+from epispec.numerics.kalman import PEEK, RESET, START
+from epispec.simulators.engine import Engine
 
 _TOLERANCE = 1e-9
 
 
-def solve(model: Model, times: np.ndarray, counters: Counters, spread: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Means and standard deviations, [time, cell]. A counter holds its events since the time before."""
+def solve(
+    model: Model, times: np.ndarray, counters: Counters, spread: bool, begin: tuple[float, np.ndarray] | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Means and standard deviations, [time, cell]. A counter holds its events since the time before.
+
+    `begin` is a time and a state to start from, in place of the spec's.
+    """
     compartments = len(model.compartments)
     cells = compartments + len(counters)
     require_room("the solver's work", 350.0 * len(times) * cells, "Record less often, with --every.")
     targets = np.concatenate([np.arange(cells), np.arange(compartments, cells)])
     kinds = np.repeat([PEEK, RESET], [cells, len(counters)])
+    start, given = begin or (model.start, np.empty(0))
     schedule = Schedule(
-        times=np.append(model.start, times),
+        times=np.append(start, times),
         restarts=np.arange(len(times) + 1) == 0,
-        row=np.repeat(np.arange(1, len(times) + 1), len(targets)),
-        kind=np.tile(kinds, len(times)),
-        target=np.tile(targets, len(times)),
-        value=np.zeros(len(times) * len(targets)),
+        row=np.repeat(np.arange(len(times) + 1), [len(given), *[len(targets)] * len(times)]),
+        kind=np.append(np.full(len(given), START), np.tile(kinds, len(times))),
+        target=np.append(np.arange(len(given)), np.tile(targets, len(times))),
+        value=np.append(given, np.zeros(len(times) * len(targets))),
         sums=[[cell] for cell in range(cells)],
         counters=counters,
     )
     gaussian = Gaussian(model, schedule, spread=spread, rtol=_TOLERANCE)
     found = gaussian.predictions(model.theta[None])
-    mean, variance = (part.reshape(len(times), -1)[:, :cells] for part in (found.mean, found.variance))
+    mean, variance = (part[len(given) :].reshape(len(times), -1)[:, :cells] for part in (found.mean, found.variance))
     if not np.all(np.isfinite(mean)):
         raise gaussian.failure()
     _check_not_negative(model, times, mean[:, :compartments])
@@ -47,3 +54,17 @@ def _check_not_negative(model: Model, times: np.ndarray, mean: np.ndarray) -> No
         culprit = model.transitions[draining[np.argmax(rates[draining])]]
         message = f"'{culprit}' makes {name} negative by t = {times[row]:.6g}, with {model.state_text(mean[row])}"
         raise ComputationError("E302", message, f"Its rate must be zero when {name} is empty.")
+
+
+class PathEngine(Engine):
+    """The ODE as an engine, for runs that differ only in where they start or in how they are observed."""
+
+    def advance(self, states: np.ndarray, streams: np.ndarray, start: float, times: np.ndarray) -> np.ndarray:
+        starts, which = np.unique(states, axis=0, return_inverse=True)
+        model = self.model.at(self.batch.p[: len(self.model.parameters)])
+        paths = np.array([solve(model, times, self.setting.counters, False, (start, own))[0] for own in starts])
+        counted = paths[:, :, len(model.compartments) :]
+        counted[:] = counted.cumsum(axis=1)
+        records = paths[which.ravel()]
+        states[:] = records[:, -1]
+        return records

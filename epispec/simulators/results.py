@@ -1,6 +1,6 @@
 """What `simulate` returns: runs, their summary, or an event log."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from statistics import NormalDist
@@ -75,10 +75,11 @@ class Runs(Simulation):
     names: tuple[str, ...]
     values: np.ndarray
     spread: np.ndarray | None = None
+    whole: Sequence[bool] = ()  # by column, where they are not all alike
 
     @property
     def counts(self) -> np.ndarray:
-        return self.values[:, :, : len(self.compartments)]
+        return self._typed(self.values[:, :, : len(self.compartments)], 0)
 
     @property
     def sd(self) -> np.ndarray | None:
@@ -87,7 +88,10 @@ class Runs(Simulation):
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
-        return {name: self.values[:, :, at] for at, name in enumerate(self.names)}
+        return {name: self._typed(self.values[:, :, at], at) for at, name in enumerate(self.names)}
+
+    def _typed(self, values: np.ndarray, column: int) -> np.ndarray:
+        return values.astype(np.int64, copy=False) if self.whole and self.whole[column] else values
 
     def to_frame(self) -> "pd.DataFrame":
         return self._frame_of(0, self.runs)
@@ -98,7 +102,7 @@ class Runs(Simulation):
 
     def _frame_of(self, first: int, stop: int) -> "pd.DataFrame":
         columns = {"run": np.repeat(np.arange(first, stop), len(self.times)), "time": np.tile(self.times, stop - first)}
-        columns |= {name: values[first:stop].ravel() for name, values in self.columns.items()}
+        columns |= {name: self._typed(self.values[first:stop, :, at].ravel(), at) for at, name in enumerate(self.names)}
         if self.spread is not None:
             bands = gaussian_quantiles(self.values[0], self.spread)
             for at, name in enumerate(self.names):

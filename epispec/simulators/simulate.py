@@ -10,11 +10,13 @@ import numpy as np
 from epispec import options
 from epispec.data.network import read_network
 from epispec.dynamics.clock import model_time, record_times
+from epispec.dynamics.observations import streams_of
 from epispec.errors import InputError, log
 from epispec.loading import ModelLike, load
 from epispec.memory import require_room
 from epispec.numerics.streams import seeded_streams
 from epispec.simulators import methods, ode
+from epispec.simulators.columns import OBSERVING, Columns
 from epispec.simulators.engine import Engine, Log, Setting
 from epispec.simulators.results import EventLog, Runs, Simulation, Summary, gaussian_quantiles
 from epispec.simulators.tally import Tally, bins_for
@@ -38,6 +40,7 @@ def simulate(
     parameters: Mapping[str, float] | None = None,
     summary: bool = False,
     incidence: bool = False,
+    observe: bool = False,
     events: bool = False,
     network: Any = None,
     nodes: Any = None,
@@ -48,28 +51,34 @@ def simulate(
     runs, threads = options.whole_number("runs", runs), options.worker_count(workers)
     at = record_times(loaded, until, every, times)
     if events:
-        _check_log_is_possible(method, summary or incidence)
+        _check_log_is_possible(method, summary or incidence or observe)
         at = at if until is None else np.union1d(at, [model_time(loaded, "until", until)])
-    counters = [[transition] for transition in range(len(loaded.transitions))] if incidence else []
-    dt = options.step(dt)
-    names = loaded.compartments + loaded.transitions * incidence
-    graph = read_network(loaded, network, nodes)
+    if observe and not loaded.about["observations"]:
+        raise InputError("E210", "the spec has no 'observations' to simulate", "Add that key, or leave out --observe.")
+    names = (*loaded.compartments, *loaded.transitions * incidence, *(streams_of(loaded) if observe else ()))
+    columns, dt, graph = (
+        Columns(loaded, names, loaded.start, at),
+        options.step(dt),
+        read_network(loaded, network, nodes),
+    )
     for note in graph.notes if graph else ():
         log.warning(note)
-    if method in methods.DETERMINISTIC and graph is None:
+    if method in methods.DETERMINISTIC and graph is None and not observe:
         if runs > 1:
             log.warning(f"{method} is deterministic, so there is one run")
-        return _deterministic(Setting(loaded, counters), method, at, names, summary)
-    setting = methods.setting_for(method, loaded, at[-1], dt, counters, events, graph)
-    job = Job(method, setting, at, options.chosen_seed(seed))
-    common = (loaded, method, job.seed, runs, at)
+        return _deterministic(method, columns, summary)
+    if method == "lna" and graph is None:
+        raise InputError("E210", "lna gives no runs to observe", "Use ode, or a stochastic simulator.")
+    setting = methods.setting_for(method, loaded, at[-1], dt, columns.counters, events, graph)
+    job = Job(method, setting, columns, options.chosen_seed(seed))
+    common, on_network = (loaded, method, job.seed, runs, at), graph is not None
     if summary:
         tally = _tally(job, runs, threads)
-        return Summary(*common, names, tally.mean, tally.sd, tally.quantiles(), on_network=graph is not None)
+        return Summary(*common, names, tally.mean, tally.sd, tally.quantiles(), on_network=on_network)
     values, logs = _collect(job, runs, threads)
     if logs:
-        return EventLog(*common, logs, values, graph, on_network=graph is not None)
-    return Runs(*common, names, values, on_network=graph is not None)
+        return EventLog(*common, logs, values, graph, on_network=on_network)
+    return Runs(*common, names, values, whole=job.whole, on_network=on_network)
 
 
 def _check_log_is_possible(method: str, has_other_output: bool) -> None:
@@ -79,11 +88,9 @@ def _check_log_is_possible(method: str, has_other_output: bool) -> None:
         raise InputError("E200", "an event log has no summary and no added columns", "Leave out one of the options.")
 
 
-def _deterministic(
-    setting: Setting, method: str, times: np.ndarray, names: tuple[str, ...], summary: bool
-) -> Simulation:
-    mean, sd = ode.solve(setting.model, times, setting.counters, spread=method == "lna")
-    common = (setting.model, method, None, 1, times, names)
+def _deterministic(method: str, columns: Columns, summary: bool) -> Simulation:
+    mean, sd = ode.solve(columns.model, columns.times, columns.counters, spread=method == "lna")
+    common = (columns.model, method, None, 1, columns.times, columns.names)
     if summary:
         return Summary(*common, mean, sd, gaussian_quantiles(mean, sd))
     return Runs(*common, mean[None], sd if method == "lna" else None)
@@ -95,29 +102,30 @@ class Job:
 
     method: str
     setting: Setting
-    times: np.ndarray
+    columns: Columns
     seed: int
 
     @property
-    def whole(self) -> bool:
-        return self.setting.grain == "whole"
+    def whole(self) -> list[bool]:
+        return self.columns.whole(self.setting.grain == "whole")
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.times), self.setting.n
+        return len(self.columns.times), len(self.columns.names)
 
     def blocks(self, runs: range, size: int, threads: int) -> Iterator[tuple[np.ndarray, Log | None]]:
         size = max(1, min(size, _BLOCK_CELLS // math.prod(self.shape)))
-        span = (self.setting.model.start, float(self.times[-1]))
-        prepare = methods.STOCHASTIC[self.method].prepare
-        engines = [Engine(prepare, self.setting, size, span) for _ in range(min(threads, math.ceil(len(runs) / size)))]
+        span = (self.setting.model.start, float(self.columns.times[-1]))
+        engines = [
+            methods.engine_for(self.method, self.setting, size, span)
+            for _ in range(min(threads, math.ceil(len(runs) / size)))
+        ]
         return in_blocks(engines, self._block, runs, size, "simulating")
 
     def _block(self, engine: Engine, runs: range) -> tuple[np.ndarray, Log | None]:
         model, streams = self.setting.model, seeded_streams(self.seed, runs.start, len(runs))
-        records = engine.advance(engine.initial_states(streams), streams, model.start, self.times)
-        counted = records[:, :, len(model.compartments) :]
-        counted[:, 1:] = np.diff(counted, axis=1)
+        records = engine.advance(engine.initial_states(streams), streams, model.start, self.columns.record_times)
+        records = self.columns.of(records, seeded_streams(self.seed, runs.start, len(runs), OBSERVING), engine.batch.p)
         if not self.setting.log:
             return records, None
         events = engine.log()
@@ -127,7 +135,7 @@ class Job:
 def _tally(job: Job, runs: int, threads: int) -> Tally:
     cells = math.prod(job.shape)
     require_room("the summary", 24.0 * cells * min(runs, bins_for(cells)), "Record less often, with --every.")
-    tally = Tally(job.shape, job.whole)
+    tally = Tally(job.shape, all(job.whole))
     # The blocks do not depend on the threads, so neither does the rounding of the means.
     for records, _ in job.blocks(range(runs), max(min(runs, 32), math.ceil(runs / _SUMMARY_BLOCKS)), threads):
         tally.add(records)
@@ -136,8 +144,8 @@ def _tally(job: Job, runs: int, threads: int) -> Tally:
 
 def _collect(job: Job, runs: int, threads: int) -> tuple[np.ndarray, Log | None]:
     remedy = "Use --summary, whose memory does not grow with the runs; or fewer runs; or a larger --every."
-    require_room(f"{runs:,} runs at {len(job.times):,} times", 8.0 * runs * math.prod(job.shape), remedy)
-    values = np.empty((runs, *job.shape), np.int64 if job.whole else float)
+    require_room(f"{runs:,} runs at {job.shape[0]:,} times", 8.0 * runs * math.prod(job.shape), remedy)
+    values = np.empty((runs, *job.shape), np.int64 if all(job.whole) else float)
     logs, done, logged = [], 0, 0
     for records, block_log in job.blocks(range(runs), math.ceil(runs / threads), threads):
         values[done : done + len(records)] = records

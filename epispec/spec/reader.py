@@ -8,6 +8,7 @@ from typing import TypeVar
 from epispec.errors import Fault, InputError, quoted
 from epispec.spec import influences, limits, quantities
 from epispec.spec.document import Node, read_document
+from epispec.spec.observations import read_observation
 from epispec.spec.ordering import Roots, in_order
 from epispec.spec.scope import Scope
 from epispec.spec.structure import check_structure
@@ -25,7 +26,7 @@ _DECLARING = {
     "definitions": "definition",
     "inputs": "input",
 }
-_COLUMN_SECTIONS = ("compartments", "transitions")  # their names head columns of data
+_COLUMN_SECTIONS = ("compartments", "transitions", "observations")  # their names head columns of data
 _RESERVED_COLUMNS = ("time", "run")
 
 
@@ -73,6 +74,7 @@ class _Reader:
         with scope.collecting():
             start, start_date = quantities.read_start(time and time.get("start"))
         calendar = influences.Calendar(_text(time and time.get("unit")) or "day", start_date)
+        scope.transitions = {entry.name: entry for entry, _ in self.entries["transitions"]}
         initial = self._each("compartments", quantities.read_initial)
         inputs = self._each("inputs", partial(influences.read_input, tables=self.tables, calendar=calendar))
         events, noise = self._events(calendar), self._noise()
@@ -96,6 +98,7 @@ class _Reader:
             inputs=inputs,
             events=events,
             noise=noise,
+            observations=self._each("observations", read_observation),
             text=text,
             tables=self.tables.texts,
         )

@@ -11,7 +11,7 @@ from epispec.spec import limits
 from epispec.spec.document import Node
 from epispec.spec.formula import Call, Formula, Index, Name, Sum, parse_formula, walk
 from epispec.spec.literals import FUNCTIONS, literal_value
-from epispec.spec.types import TIME, Bindings, Entry
+from epispec.spec.types import TIME, Bindings, Entry, Tally
 
 Locate = Callable[[int], Place]
 
@@ -28,7 +28,9 @@ class Scope:
         self.strata: dict[str, tuple[str, ...]] = {}
         self.entries: dict[str, Entry] = {}
         self.kinds: dict[str, str] = {}
-        self.tokens = self.terms = 0
+        self.transitions: dict[str, Entry] = {}
+        self.tokens = self.terms = self.tally_count = 0
+        self._tallies: list[Tally] | None = None
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -39,6 +41,15 @@ class Scope:
             self.faults.extend(error.faults)
             if error.faults[0].code == "E102":
                 raise InputError.of(self.faults) from None
+
+    @contextmanager
+    def observing(self) -> Iterator[list[Tally]]:
+        """Allows incidence() and cumulative() in the block's formulas, and yields the tallies that they need."""
+        self._tallies = []
+        try:
+            yield self._tallies
+        finally:
+            self._tallies = None
 
     def size(self, indices: Bindings) -> int:
         return math.prod(len(self.strata[stratum]) for _, stratum in indices)
@@ -156,8 +167,8 @@ class Scope:
             total = Sum(variable, stratum, total, name.at)
         return total
 
-    def _indexed(self, name: Name, bound: Mapping[str, str], locate: Locate) -> Name:
-        strata = [stratum for _, stratum in self.entries[name.name].indices]
+    def _indexed(self, name: Name, bound: Mapping[str, str], locate: Locate, entry: Entry | None = None) -> Name:
+        strata = [stratum for _, stratum in (entry or self.entries[name.name]).indices]
         if len(name.indices) != len(strata):
             hint = f"It is declared as {name.name}[{', '.join(strata)}]." if strata else "It has no strata."
             message = f"'{name.name}' takes {len(strata)} indices, not {len(name.indices)}"
@@ -190,6 +201,8 @@ class Scope:
 
     def _call(self, call: Call, bound: Mapping[str, str], locate: Locate) -> Formula:
         function = call.function
+        if function in ("incidence", "cumulative") and (function not in self.entries or self._tallies is not None):
+            return self._tally(call, bound, locate)
         if call.written:
             if function in self.entries:
                 hint = f"Write '{function} * (...)' to multiply, or '{function}' alone for its value."
@@ -205,3 +218,30 @@ class Scope:
                 message = f"'{function}' cannot take {len(call.arguments)} arguments"
                 raise InputError("E123", message, f"Give it {wanted}.", locate(call.at))
         return Call(function, tuple(self._resolve(part, bound, locate) for part in call.arguments), call.at)
+
+    def _tally(self, call: Call, bound: Mapping[str, str], locate: Locate) -> Name:
+        counted = call.arguments[0]
+        if self._tallies is None:
+            hint = "Write it directly in the formula under 'observations'."
+            raise InputError("E160", f"{call.function}() can stand only in an observation", hint, locate(call.at))
+        if len(call.arguments) > 1 or not isinstance(counted, Name) or counted.name not in self.transitions:
+            hint = suggest(getattr(counted, "name", ""), self.transitions)
+            raise InputError("E160", f"{call.function}() takes the name of one transition", hint, locate(counted.at))
+        if counted.indices:
+            counted = self._indexed(counted, bound, locate, self.transitions[counted.name])
+        what = {"indices": tuple(bound.items()), "transition": counted, "resets": call.function == "incidence"}
+        tally = next(
+            (own for own in self._tallies if all(getattr(own, key) == value for key, value in what.items())), None
+        )
+        if tally is None:
+            self.tally_count += 1
+            name = f"{call.function} of {counted.name} {self.tally_count}"
+            tally = Tally(
+                name=name,
+                place=locate(call.at),
+                indices=tuple(bound.items()),
+                transition=counted,
+                resets=call.function == "incidence",
+            )
+            self._tallies.append(tally)
+        return tally.cell()

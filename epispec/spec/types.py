@@ -86,6 +86,24 @@ class Noise:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Tally(Entry):
+    """Counts a transition's events: those of one cell, or of all if `transition` has no indices."""
+
+    transition: Name
+    resets: bool  # incidence does, at the start of each reporting period
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observation(Entry):
+    distribution: str
+    arguments: tuple[Formula, Formula]
+    mean: Formula
+    variance: Formula
+    period: float | str | None
+    tallies: tuple[Tally, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Spec:
     """Names in formulas are resolved, and each definition comes after those that it uses."""
 
@@ -104,6 +122,7 @@ class Spec:
     inputs: tuple[Input, ...]
     events: tuple[Event, ...]
     noise: tuple[Noise, ...]
+    observations: tuple[Observation, ...]
     text: str
     tables: Mapping[str, str]
 

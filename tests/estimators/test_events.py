@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from references import assert_peak
+from references import assert_peak, sir_moments
 from scipy import integrate, optimize, stats
 from support import SIR, model, outbreak, refused, values, write
 
@@ -102,11 +102,14 @@ def test_martingale_is_fierros_estimator_with_his_tests():
     beta, gamma = infections / (s @ i / 1000 * 0.02), removals / (i.sum() * 0.02)
     assert [values(fit)["beta"], values(fit)["gamma"]] == pytest.approx([beta, gamma], rel=1e-12)
     assert fit.estimates["beta"].se == pytest.approx(beta / np.sqrt(infections))
-    statistics = [
-        np.sqrt(infections) * (beta / 0.45 - 1),
-        (0.99 * beta / gamma - 1) / np.sqrt(1 / infections + 1 / removals),
+    null = (beta * infections + gamma / 0.99 * removals) / (infections + removals)  # both rates moved, to R0 = 1
+    s_end, i_end = sir_moments([990, 10], (0, 30), null, 0.99 * null, 1000)[0]
+    spread = np.sqrt(1 / (990 - s_end) + 1 / (1000 - s_end - i_end))
+    statistics = [np.sqrt(infections) * (beta / 0.45 - 1), (0.99 * beta / gamma - 1) / spread]
+    assert [test.statistic for test in fit.tests] == [
+        pytest.approx(statistics[0]),
+        pytest.approx(statistics[1], rel=0.01),
     ]
-    assert [test.statistic for test in fit.tests] == pytest.approx(statistics)
     assert (fit.loglik, fit.warnings) == (None, [])
     assert "too coarse" in epispec.fit("eyam", "eyam.csv", method="martingale").warnings[0]
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from references import sir_lna_loglik
 from scipy import optimize, stats
-from support import ROOT, cli, cli_json, model, outbreak, refused
+from support import ROOT, SIR, cli, cli_json, model, outbreak, refused
 
 import epispec
 from epispec.inference.profile import Profile
@@ -102,6 +102,7 @@ def test_requests_that_make_no_sense_are_refused(options, code):
 
 def test_definitions_that_are_differences_or_steps():
     spec = model(SIR.replace("R0: beta / gamma", "r: beta - gamma, large: beta > 2 * gamma"))
-    fit = epispec.fit(spec, outbreak(every=0.05), method="martingale", test="r > 0")
-    assert fit.tests[0].statistic == pytest.approx(fit.estimates["r"].value / fit.estimates["r"].se, rel=0.1)
+    fit = epispec.fit(spec, outbreak(every=0.05), method="martingale", test="r > 0.15")
+    assert fit.tests[0].statistic == pytest.approx((fit.estimates["r"].value - 0.15) / fit.estimates["r"].se, rel=0.1)
+    assert 0 < epispec.fit(spec, outbreak(every=0.05), method="martingale", test="r > 0").tests[0].statistic < 9
     assert np.isnan([fit.estimates["large"].se, fit.estimates["large"].upper]).all()

@@ -59,6 +59,18 @@ def test_repeated_infections_against_a_plain_replay():
     assert without.loglik == pytest.approx(expected)
 
 
+def hagelloch_loglik(children):
+    home, room, begin, end = (children[name].to_numpy() for name in ("household", "school_class", "tI", "tR"))
+    layers = np.array(
+        [home == home[:, None], *((room == k) & (room[:, None] == k) for k in (1, 2)), home != home[:, None]]
+    )
+    overlap = np.maximum(np.minimum(end[:, None], begin) - np.maximum(begin[:, None], 0), 0)
+    sending = (begin[:, None] < begin) & (begin <= end[:, None])
+    parts = np.vstack([(layers * sending).sum(axis=1), np.ones(len(home))])[:, begin > 0]
+    totals = np.append((layers * overlap).sum(axis=(1, 2)), np.maximum(begin, 0).sum())
+    return lambda theta: np.log(theta @ parts).sum() - theta @ totals
+
+
 def test_hagelloch():
     children = pd.read_csv(shared("outbreaks/hagelloch_1861.csv"))
     links = []
@@ -84,11 +96,13 @@ def test_hagelloch():
         "class2": (0.002932, 0.000755),
         "other": (0.000831, 0.000142),
     }
-    for name, expected in published.items():
-        assert (found[name].value, found[name].se) == pytest.approx(
-            expected, abs=1e-6 + expected[1] / 1000
-        )  # their optimiser's
-    assert found["log_background"].value == pytest.approx(-7.3626, abs=found["log_background"].se / 1000)
+    for name, (value, se) in published.items():  # their optimiser stopped a little short; see the peak below
+        assert found[name].value == pytest.approx(value, abs=se / 100) and found[name].se == pytest.approx(se, rel=5e-3)
+    assert found["log_background"].value == pytest.approx(-7.3626, abs=found["log_background"].se / 100)
+    ours = np.array([found[name].value for name in (*published, "background")])
+    theirs = np.array([*(value for value, _ in published.values()), np.exp(-7.3626)])
+    loglik = hagelloch_loglik(children)
+    assert loglik(theirs) < loglik(ours) < loglik(theirs) + 1e-3
     assert (found["class1"].lower, found["class1"].upper) == pytest.approx((0.015219, 0.034969), rel=1e-3)
     assert (found["class2"].lower, found["class2"].upper) == pytest.approx((0.001576, 0.004535), rel=1e-3)
 

@@ -1,0 +1,72 @@
+"""Reads tables about individuals: line lists and network event logs."""
+
+import numpy as np
+
+from epispec.data.events import Events, event_times
+from epispec.data.identities import Identities, identities_in
+from epispec.data.moves import Entries, Moves, as_events, outbreak_of
+from epispec.data.network import Network
+from epispec.data.table import Table
+from epispec.data.table_options import TableOptions
+from epispec.data.times import Stamps, read_moments
+from epispec.dynamics.clock import model_time
+from epispec.dynamics.routes import GONE
+from epispec.errors import InputError, listed, log, quoted
+from epispec.model import Model
+
+
+def is_log(table: Table) -> bool:
+    return all(table.find(name) is not None for name in ("node", "from", "to"))
+
+
+def is_line_list(table: Table, options: TableOptions) -> bool:
+    return table.find("id") is not None and table.find("time") is None and options.time is None
+
+
+def read_people(model: Model, table: Table, options: TableOptions, network: Network | None) -> Events | Moves:
+    entries, origin = (log_entries if is_log(table) else list_entries)(model, table, options)
+    until, column = (
+        None if options.until is None else model_time(model, "until", options.until, origin),
+        entries.id_column,
+    )
+    own = Identities.listed(table, column) if entries.source is None else Identities.among(identities_in(table, column))
+    if network is None:
+        return as_events(model, outbreak_of(model, entries, own, None, until), own, table.file)
+    outbreak, notes = outbreak_of(model, entries, network.ids, network.states, until), []
+    if entries.source is None:
+        if len(strangers := own.names[network.ids.find(own.names) < 0]):
+            notes.append(
+                f"{table.file}: left out {listed(map(quoted, strangers), 5)}: not in the network, and never moved"
+            )
+        if len(unlisted := network.ids.names[own.find(network.ids.names) < 0]):
+            notes.append(
+                f"{table.file}: {len(unlisted)} nodes are not listed, and never move: {listed(unlisted[:99], 3)}"
+            )
+    return Moves(network, (outbreak,), tuple(notes))
+
+
+def list_entries(model: Model, table: Table, options: TableOptions) -> tuple[Entries, object]:
+    """And the date of the model's start: the spec's, or else the earliest in the list."""
+    found = {at: table.find(name, model.compartments) for at, name in enumerate(model.compartments)}
+    columns = {at: column for at, column in found.items() if column is not None}
+    if not columns:
+        hint = f"Name a column of times after each compartment entered, or use --column {model.compartments[-1]}=NAME."
+        raise InputError("E402", "the line list has no column of the model's", hint, table.place())
+    moments = read_moments(table, list(columns.values()), options)
+    row, column = np.nonzero(np.isfinite(moments))
+    stamps, origin = Stamps(moments[row, column], ()), model.start_date
+    if stamps.dated and origin is None and len(row):
+        origin = stamps.values.min()
+        log.info(f"the model starts at the first entry, {origin}; time.start in the spec sets another date")
+    table.notes.extend(table.unused_note([table.find("id"), table.find("run"), *columns.values()], model.compartments))
+    return Entries(
+        table, row, stamps.on_clock(model, origin), np.array(list(columns))[column], None, table.require("id")
+    ), origin
+
+
+def log_entries(model: Model, table: Table, options: TableOptions) -> tuple[Entries, object]:
+    source, target = (
+        table.labels(table.require(end), model.compartments, "a compartment", GONE) for end in ("from", "to")
+    )
+    times = event_times(model, table, options)
+    return Entries(table, np.arange(len(table)), times, target, source, table.require("node")), model.start_date

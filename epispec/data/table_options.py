@@ -1,0 +1,94 @@
+"""The options for reading a table, and those of them that pick its rows and name its columns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypedDict
+
+import numpy as np
+
+from epispec import options
+from epispec.data.table import Table, folded
+from epispec.errors import InputError, listed, quoted, suggest
+
+
+class TableArguments(TypedDict, total=False):
+    time: str | None
+    column: Mapping[str, str] | None
+    where: Mapping[str, Any] | None
+    cumulative: str | Iterable[str] | None
+    since: Any
+    until: Any
+    dates: str | None
+    weeks: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+    network: Any
+    nodes: Any
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    time: str | None = None
+    column: Mapping[str, str] = field(default_factory=dict)
+    where: Mapping[str, Any] = field(default_factory=dict)
+    cumulative: tuple[str, ...] = ()
+    since: Any = None
+    until: Any = None
+    dates: str | None = None
+    weeks: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    network: Any = None
+    nodes: Any = None
+
+    @classmethod
+    def read(cls, arguments: Mapping[str, Any]) -> "TableOptions":
+        known = [option.name for option in fields(cls)]
+        for name in arguments.keys() - known:
+            raise InputError(
+                "E200", f"there is no option {quoted(name)}", suggest(name, known, "See the manual's page on Python.")
+            )
+        given = {name: value for name, value in arguments.items() if value is not None}
+        for name, choices in {"dates": ("dmy", "mdy"), "weeks": ("iso", "sunday"), "decimal": (".", ",")}.items():
+            options.one_of(name, given.get(name, choices[0]), choices)
+        for name in ("column", "where"):
+            if not isinstance(given.get(name, {}), Mapping):
+                raise InputError("E200", f"{name} must be a mapping", f"For example: {name}={{'a': 'b'}}.")
+        names = given.pop("cumulative", ())
+        return cls(**given, cumulative=(names,) if isinstance(names, str) else tuple(names))
+
+    def headings(self) -> list[str]:
+        """Names that the table's header must hold."""
+        return [*(self.time or "").split(","), *map(str, self.column.values()), *self.where]
+
+    def applied_to(self, table: Table, known: Iterable[str]) -> Table:
+        """With only the chosen rows, and the columns under the names that the model knows."""
+        header, names = list(table.header), list(known)
+        for title, value in self.where.items():
+            column = table.require(title)
+            table = table.rows(_matching(table, column, str(value)))
+            header[column] = header[column] if table.header[column] in names else ""
+        for name in self.column:
+            if name not in names:
+                raise InputError("E201", f"the model has no use for a column {quoted(name)}", suggest(name, names))
+            header = [f"{own} (replaced)" if own == name else own for own in header]
+        for name, title in self.column.items():
+            header[table.require(str(title))] = name
+        return replace(table, header=header)
+
+
+def _matching(table: Table, column: int, value: str) -> np.ndarray:
+    texts = table.texts(column)
+    distinct = list(dict.fromkeys(texts))
+    chosen = [text for text in distinct if text == value] or [
+        text for text in distinct if folded(text) == folded(value)
+    ]
+    if not chosen:
+        hint = suggest(value, distinct[:5000], f"It holds {listed(map(quoted, distinct))}.")
+        hint += " If letters look wrong, give --encoding." * (not all(text.isascii() for text in distinct))
+        raise InputError(
+            "E402", f"no row has {quoted(value)} under {quoted(table.header[column])}", hint, table.place()
+        )
+    return np.isin(texts, chosen)

@@ -1,0 +1,183 @@
+"""`exact`: the likelihood of the jump process itself, by uniformisation on the states between two rows."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from epispec.errors import EpispecError, InputError
+from epispec.estimators import lna
+from epispec.estimators.optimiser import maximise
+from epispec.estimators.problem import Estimate, Likelihood, Problem
+from epispec.model import Model
+from epispec.numerics.frames import Frame, Lanes, lanes
+from epispec.numerics.jit import Compiled, kernel
+from epispec.numerics.packs import lanes_where
+
+MOST_STATES = 300_000  # over all pairs of rows
+_MOST_WORK = 1e9  # states times jumps, for one value of the likelihood
+_LANES = 8
+
+
+@dataclass(frozen=True)
+class _Box:
+    """The states origin + u @ basis, for whole u from `low` to `high`; transition l adds steps[l] to u."""
+
+    origin: np.ndarray
+    basis: np.ndarray
+    steps: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    goal: np.ndarray
+
+    @property
+    def size(self) -> float:
+        return float(np.prod(np.maximum(self.high - self.low + 1, 0), dtype=float))
+
+
+def _boxes(problem: Problem, margin: int = 1) -> list[_Box]:
+    """Where the jumps are independent, u counts their events. Else it is the change in enough of the compartments."""
+    from scipy.linalg import qr
+
+    model, jumps = problem.model, problem.model.jumps
+    _, _, before, after = problem.intervals(model.values())
+    rank = np.linalg.matrix_rank(jumps)
+    if rank == len(jumps):
+        events = np.linalg.lstsq(jumps.T, after - before, rcond=None)[0].T
+        goals = np.where(np.abs(events - np.round(events)) < 1e-6, np.round(events), -1).astype(int)
+        return [
+            _Box(x, jumps, np.eye(rank, dtype=int), 0 * goal, goal, goal)
+            for x, goal in zip(before.T, goals, strict=True)
+        ]
+    cells = np.sort(qr(jumps, pivoting=True)[2][:rank])
+    basis, boxes = np.linalg.lstsq(jumps[:, cells], jumps, rcond=None)[0], []
+    laws = model.laws[np.all(model.laws >= 0, axis=1)]
+    for x, end in zip(before.T, after.T, strict=True):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            most = np.fmin.reduce((laws @ x)[:, None] / laws, axis=0, initial=np.inf)
+        most = np.where(np.isfinite(most), most, margin * (2 * np.maximum(x, end) + 50))  # where no law bounds it
+        most = np.where(jumps.max(axis=0) <= 0, x, np.where(jumps.min(axis=0) >= 0, end, most))
+        least = np.where(jumps.max(axis=0) <= 0, end, np.where(jumps.min(axis=0) >= 0, x, 0))
+        low, high, goal = (np.floor(edge - x)[cells].astype(int) for edge in (least, most, end))
+        boxes.append(_Box(x, basis, jumps[:, cells], low, high, goal))
+    return boxes
+
+
+def objection(problem: Problem) -> str | None:
+    about = problem.model.about
+    if reason := problem.why_not_paths() or problem.why_not_whole():
+        return reason
+    if about["timed"] or about["noise"] or not problem.columns <= set(problem.model.compartments):
+        return "it needs rates that do not vary with t, no noise, and columns of compartments alone"
+    if (states := sum(box.size for box in _boxes(problem))) > MOST_STATES:
+        return f"there are {states:.2g} states between the rows, and it can take {MOST_STATES:,}"
+    return None
+
+
+@kernel
+def _transition_probability(job: Compiled, expected: float) -> None:
+    """Adds to `found` the Poisson mixture of the jump chain's chances of being at the goal."""
+    now, ahead, log_weight, jumps = job.now, job.ahead, -expected, 0
+    while True:
+        weight = math.exp(log_weight)
+        job.found[0] += weight * now[job.goal]
+        tail = weight * (jumps + 1) / (jumps + 1 - expected)
+        if jumps > expected and not lanes_where(1e-13 * job.found[0] + 1e-290 < tail):
+            return
+        for state in range(job.states):
+            ahead[state] = now[state] * job.stay[state]
+        for edge in range(job.edges):
+            ahead[job.target[edge]] += now[job.source[edge]] * job.chance[edge]
+        now, ahead, jumps = ahead, now, jumps + 1
+        log_weight += math.log(expected / jumps)
+
+
+class _Interval:
+    def __init__(self, model: Model, box: _Box, width: float) -> None:
+        self.model, self.width, shape = model, width, np.maximum(box.high - box.low + 1, 0)
+        u = np.indices(shape).reshape(len(shape), -1).T + box.low
+        x = box.origin + u @ box.basis
+        real = np.all((x > -1e-6) & (np.abs(x - np.round(x)) < 1e-6), axis=1)
+        numbers = np.where(real, np.cumsum(real) - 1, -1)
+        self.x, u = np.round(x[real]).T, u[real]
+
+        def number(at: np.ndarray) -> np.ndarray:
+            inside = np.all((at >= box.low) & (at <= box.high), axis=-1)
+            return np.where(inside, numbers[np.ravel_multi_index(np.moveaxis(at - box.low, -1, 0), shape, "clip")], -1)
+
+        self.possible = bool(len(u)) and number(box.goal) >= 0
+        if self.possible:
+            targets = number(u[None] + box.steps[:, None])
+            self.transition, self.source = map(np.ascontiguousarray, np.nonzero(targets >= 0))
+            self.target, self.start, self.goal = targets[targets >= 0], int(number(0 * box.goal)), int(number(box.goal))
+
+    def pace(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Rates [transition, state, lane], and each lane's jumps in the interval at its highest total rate."""
+        rates = np.maximum(self.model.rates(self.model.start, self.x[:, :, None], p), 0)
+        return rates, rates.sum(axis=0).max(axis=0) * self.width
+
+    def log_probability(self, p: np.ndarray, most_jumps: float) -> np.ndarray:
+        if not self.possible:
+            return np.full(_LANES, -np.inf)
+        rates, jumps = self.pace(p)
+        usable = jumps <= most_jumps
+        expected, states = float(jumps[usable].max(initial=0)) + 1e-9, self.x.shape[1]
+        chances = np.where(usable, rates, 0) * (self.width / expected)
+        job = Frame(
+            states=states,
+            edges=len(self.source),
+            source=self.source,
+            target=self.target,
+            goal=self.goal,
+            chance=Lanes(np.ascontiguousarray(chances[self.transition, self.source])),
+            stay=Lanes(1 - chances.sum(axis=0)),
+            now=lanes(states, _LANES),
+            ahead=lanes(states, _LANES),
+            found=lanes(1, _LANES),
+        )
+        job.now[self.start] = 1
+        _transition_probability(job, expected)
+        with np.errstate(divide="ignore"):
+            return np.where(usable, np.log(job.found[0]), -np.inf)
+
+
+def likelihood(problem: Problem, near: np.ndarray | None = None, margin: int = 1) -> Likelihood:
+    model = problem.model
+    widths = problem.intervals(model.values())[1]
+    intervals = [_Interval(model, box, width) for box, width in zip(_boxes(problem, margin), widths, strict=True)]
+    p = model.values((model.theta if near is None else near)[None])
+    usual = [float(interval.pace(p)[1][0]) if interval.possible else 0.0 for interval in intervals]
+    if not (work := sum(jumps * i.x.shape[1] for i, jumps in zip(intervals, usual, strict=True))) <= _MOST_WORK:
+        message = f"exact would take {work:.1e} operations for each value, and it can take {_MOST_WORK:.0e}"
+        raise InputError("E220", message, "Use --method lna.")
+
+    def terms(thetas: np.ndarray) -> np.ndarray:
+        padded = model.values(thetas[np.minimum(np.arange(-(-len(thetas) // _LANES) * _LANES), len(thetas) - 1)])
+        batches = np.split(padded, padded.shape[1] // _LANES, axis=1)
+        found = [
+            [i.log_probability(p, 30 * jumps + 300) for p in batches] for i, jumps in zip(intervals, usual, strict=True)
+        ]
+        return np.array(found).reshape(len(intervals), -1)[:, : len(thetas)]
+
+    def why_impossible(theta: np.ndarray) -> EpispecError:
+        rows = [(s.series, row) for s in problem.states for row in range(1 - len(s.path(model, model.values())[0]), 0)]
+        series, row = rows[int(np.argmin(terms(theta[None])[:, 0]))]
+        message = "the model cannot get to this row from the one before"
+        return InputError("E409", message, "Correct the row, the model or the starting values.", series.place(row))
+
+    return Likelihood(lambda thetas: terms(thetas).sum(axis=0), why_impossible=why_impossible)
+
+
+def estimate(problem: Problem) -> Estimate:
+    starts = []
+    with suppress(EpispecError):
+        starts += [found.theta] if (found := lna.estimate(problem)).converged and not found.at_bound else []
+    found = maximise(problem, likelihood(problem, starts[0] if starts else None), starts)
+    if sum(box.size for box in _boxes(problem, 2)) > sum(box.size for box in _boxes(problem)):
+        wider = likelihood(problem, found.theta, margin=2).values(found.theta[None])[0]
+        if found.loglik is not None and wider - found.loglik > 1e-6:
+            found.warnings.append(
+                "a count with no upper bound strays far between rows, so the likelihood is not exact."
+            )
+    return found

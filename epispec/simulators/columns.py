@@ -1,0 +1,60 @@
+"""Turns simulated states into the columns of a table: compartments, incidence and observations."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epispec.dynamics.observations import COUNTING, arguments, streams_of, tally_counters
+from epispec.model import Model
+
+OBSERVING = 1 << 32  # added to a stream's purpose, so that observing a run does not change it
+
+
+class Columns:
+    """To give `names` at `times`, simulate with `counters` and record at `record_times`."""
+
+    def __init__(
+        self, model: Model, names: Sequence[str], start: float, times: np.ndarray, present: np.ndarray | bool = True
+    ) -> None:
+        self.model, self.names, self.times, known = model, tuple(names), times, streams_of(model)
+        self.streams = {column: known[name] for column, name in enumerate(names) if name in known}
+        self.counters: list[Sequence[int]] = [*tally_counters(model)] if self.streams else []
+        self._cells = {
+            column: [model.compartments.index(n)] for column, n in enumerate(names) if n in model.compartments
+        }
+        self._counted = {}
+        for column, name in enumerate(names):
+            if name in model.transitions:
+                self._counted[column] = len(model.compartments) + len(self.counters)
+                self.counters.append([model.transitions.index(name)])
+        shown = np.broadcast_to(present, (len(times), len(names)))
+        self._begins = {
+            column: np.maximum(stream.period_starts(times, shown[:, column], start), start)
+            for column, stream in self.streams.items()
+            if stream.resets
+        }
+        self.record_times = np.unique(np.concatenate([times, *self._begins.values()]))
+
+    def whole(self, counts_are_whole: bool) -> list[bool]:
+        """Which columns hold whole numbers."""
+        observed = {column: stream.distribution in COUNTING for column, stream in self.streams.items()}
+        return [observed.get(column, counts_are_whole) for column in range(len(self.names))]
+
+    def of(self, records: np.ndarray, streams: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """[run, time, column] from records[run, record time, cell], whose counters run from the start."""
+        if self.names == self.model.compartments:
+            return records[:, :, : len(self.names)]
+        rows = records[:, np.searchsorted(self.record_times, self.times)]
+        table = np.empty((len(records), len(self.times), len(self.names)))
+        for column, cells in self._cells.items():
+            table[:, :, column] = rows[:, :, cells].sum(axis=2)
+        for column, cell in self._counted.items():
+            table[:, :, column] = np.diff(rows[:, :, cell], axis=1, prepend=0)
+        for column, begins in self._begins.items():
+            cells = list(self.streams[column].resets)
+            rows[:, :, cells] -= records[:, np.searchsorted(self.record_times, begins)][:, :, cells]
+        if self.streams:
+            first, second = arguments(self.model, self.times, np.maximum(np.moveaxis(rows, 2, 0), 0), p)
+            for column, stream in self.streams.items():
+                table[:, :, column] = stream.draw(streams, self.times, first[stream.number], second[stream.number])
+        return table
