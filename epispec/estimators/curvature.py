@@ -10,6 +10,7 @@ from epispec.model import Model
 _WEAK_CURVATURE = 1e-2
 _AS_GOOD = 1e-4  # a loss of log-likelihood that counts as none
 _SUSPECT_RIDGE = 1e-3  # an eigenvalue of the Hessian in correlation form
+_FOLLOWED = 7.0  # a factor of a thousand
 _RIDGE_WALK = 0.2
 
 
@@ -44,6 +45,9 @@ def _set_aside_edges(model: Model, peak: Peak, estimate: Estimate) -> np.ndarray
             estimate.warnings.append(f"{name} cannot be estimated: the data hold no information on it.")
         elif as_good.any():
             note_bound(model, estimate, at, space.bound_towards(coordinate, 1 if as_good[1] else -1))
+    # If others followed one towards infinity, they are on a ridge, and holding it there would be arbitrary.
+    if np.isinf([*estimate.at_bound.values()]).any():
+        estimate.converged &= not np.any(np.abs(peak.z - space.start)[interior & ~space.is_linear] > _FOLLOWED)
     return interior
 
 
@@ -55,8 +59,9 @@ def note_bound(model: Model, estimate: Estimate, at: int, bound: float) -> None:
             f"{name} is at its bound, {bound:g}. It has no standard error, and the others take it as known."
         )
     else:
-        estimate.warnings.append(f"{name} has no finite estimate: the fit keeps improving towards {bound:g}.")
-        estimate.converged &= not model.parameters_in(model.about["rates_use"])[at]
+        estimate.warnings.append(
+            f"{name} has no finite estimate: the fit keeps improving towards {bound:g}. The others take it as there."
+        )
 
 
 def note_ridge(model: Model, estimate: Estimate, direction: np.ndarray, involved: np.ndarray) -> None:

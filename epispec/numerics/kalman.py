@@ -65,10 +65,10 @@ def _pin(walk: Compiled, entry: int) -> None:
     cell = walk.sum_at[member]
     flow = walk.flow
     matrix = flow.y[flow.n :]
+    if not walk.offset or walk.kind[entry] != EXACT:
+        flow.y[cell] = value + 0.0 * flow.y[cell]  # a failed lane stays NaN
     if walk.offset:
         matrix[cell * flow.count + flow.n] = value - flow.y[cell]
-    else:
-        flow.y[cell] = value + 0.0 * flow.y[cell]  # a failed lane stays NaN
     for i in range(flow.spread):
         matrix[cell * flow.count + i] = 0.0
         matrix[i * flow.count + cell] = 0.0
@@ -161,7 +161,6 @@ def run_rows(walk: Compiled, first: int, last: int) -> None:
         for entry in range(walk.row_start[row], walk.row_start[row + 1]):
             kind = walk.kind[entry]
             if kind == START:
-                flow.y[walk.sum_at[walk.sum_start[walk.target[entry]]]] = walk.value[entry]
                 _pin(walk, entry)
             if kind == MODELLED and not linearised:
                 _linearise(walk, walk.times[row])

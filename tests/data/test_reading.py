@@ -153,7 +153,7 @@ def test_the_agency_files():
     usa = agency("us_cdc_ilinet.csv", "ILITOTAL", weeks="sunday")
     assert (len(usa), usa["date"][0], set(np.diff(usa["time"]))) == (26, pd.Timestamp("2024-10-05"), {7})
     assert agency("us_cdc_ilinet.csv", "ILITOTAL").equals(usa.drop(columns="date"))
-    who = agency("who_ebola_2014_country_timeseries.csv", "Cases_Guinea")
+    who = agency("who_ebola_2014_country_timeseries.csv", "Cases_Guinea", time="Date")
     assert (who["date"][0], who["cases"].iloc[-1], np.ptp(who["time"])) == (pd.Timestamp("2014-03-22"), 2776, 289)
     with refused("E408", "falls"):
         agency("who_ebola_2014_country_timeseries.csv", "Cases_Guinea", cumulative="cases")

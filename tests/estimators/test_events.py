@@ -94,22 +94,16 @@ def test_no_events_of_a_kind_and_impossible_logs():
 
 def test_martingale_is_fierros_estimator_with_his_tests():
     data = outbreak(until=30, every=0.02)
-    fit = epispec.fit(
-        model(SIR.replace("R0: beta", "R0: 0.99 * beta")), data, method="martingale", test=["beta > 0.45", "R0 > 1"]
-    )
+    fit = epispec.fit(model(SIR.replace("R0: beta", "R0: 0.99 * beta")), data, method="martingale", test="beta > 0.45")
     s, i = data["S"].to_numpy()[:-1], data["I"].to_numpy()[:-1]
     infections, removals = 990 - data["S"].iloc[-1], data["R"].iloc[-1]
     beta, gamma = infections / (s @ i / 1000 * 0.02), removals / (i.sum() * 0.02)
     assert [values(fit)["beta"], values(fit)["gamma"]] == pytest.approx([beta, gamma], rel=1e-12)
     assert fit.estimates["beta"].se == pytest.approx(beta / np.sqrt(infections))
-    null = (beta * infections + gamma / 0.99 * removals) / (infections + removals)  # both rates moved, to R0 = 1
-    s_end, i_end = sir_moments([990, 10], (0, 30), null, 0.99 * null, 1000)[0]
-    spread = np.sqrt(1 / (990 - s_end) + 1 / (1000 - s_end - i_end))
-    statistics = [np.sqrt(infections) * (beta / 0.45 - 1), (0.99 * beta / gamma - 1) / spread]
-    assert [test.statistic for test in fit.tests] == [
-        pytest.approx(statistics[0]),
-        pytest.approx(statistics[1], rel=0.01),
-    ]
+    assert fit.tests[0].statistic == pytest.approx(np.sqrt(infections) * (beta / 0.45 - 1))
+    held = epispec.fit("model.yaml", data, method="martingale", fix={"gamma": 0.3}, test="R0 > 1")
+    infections_under_null = 990 - sir_moments([990, 10], (0, 30), 0.3 / 0.99, 0.3, 1000)[0][0]
+    assert held.tests[0].statistic == pytest.approx((0.99 * beta / 0.3 - 1) * np.sqrt(infections_under_null))
     assert (fit.loglik, fit.warnings) == (None, [])
     assert "too coarse" in epispec.fit("eyam", "eyam.csv", method="martingale").warnings[0]
 

@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import optimize
 from support import SIR, cli, cli_json, model, refused, shared, values, write
 
 import epispec
@@ -103,8 +104,14 @@ def test_hagelloch():
     theirs = np.array([*(value for value, _ in published.values()), np.exp(-7.3626)])
     loglik = hagelloch_loglik(children)
     assert loglik(theirs) < loglik(ours) < loglik(theirs) + 1e-3
-    assert (found["class1"].lower, found["class1"].upper) == pytest.approx((0.015219, 0.034969), rel=1e-3)
-    assert (found["class2"].lower, found["class2"].upper) == pytest.approx((0.001576, 0.004535), rel=1e-3)
+    for at, name, ends in [(1, "class1", (0.015219, 0.034969)), (2, "class2", (0.001576, 0.004535))]:
+        # The published ends are approximate: their deviances are 3.70 to 3.91, where 3.841 is meant.
+        assert (found[name].lower, found[name].upper) == pytest.approx(ends, abs=0.05 * found[name].se)
+        for end in (found[name].lower, found[name].upper):
+            held = optimize.minimize(
+                lambda z, a=at, e=end: -loglik(np.insert(np.exp(z), a, e)), np.log(np.delete(ours, at))
+            )
+            assert 2 * (loglik(ours) + held.fun) == pytest.approx(3.8415, abs=5e-3)
 
 
 @pytest.mark.parametrize(
