@@ -9,7 +9,7 @@ from pathlib import Path
 from epispec import options
 from epispec.errors import Fault, InputError, Place, log
 from epispec.files import PathLike, write_text
-from epispec.loading import BUNDLED, ModelLike, bundled_names, load, spec_of
+from epispec.loading import BUNDLED, ModelLike, bundled_names, load
 
 
 def examples() -> dict[str, str]:
@@ -57,12 +57,13 @@ def compile(spec: ModelLike, output: PathLike | None = None) -> str:
 
 def show(model: ModelLike, *, format: str = "text", parameters: Mapping[str, float] | None = None) -> str:
     """The jumps, beta_l, b, Sigma, grad b, the conservation laws and R0."""
-    format = options.one_of("format", format, ("text", "json"))
+    format = options.one_of("format", format, ("text", "latex", "json", "mermaid"))
     loaded = load(model, parameters=parameters)
-    from epispec.compiler.derivation import derive
-    from epispec.report import equations
+    from epispec.report import diagram, equations, latex
 
-    derivation = derive(spec_of(loaded))
+    derivation = equations.derivation_of(loaded)
     if format == "json":
         return json.dumps(equations.as_dict(loaded, derivation), indent=2) + "\n"
-    return equations.as_text(loaded, derivation)
+    if format == "mermaid":
+        return diagram.as_mermaid(derivation)
+    return (latex.as_latex if format == "latex" else equations.as_text)(loaded, derivation)

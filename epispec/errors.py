@@ -91,6 +91,7 @@ def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that `word` is most likely a misspelling of."""
     by_lower = {name.lower(): name for name in known}
     matches = difflib.get_close_matches(word.lower()[:100], by_lower, n=1, cutoff=0.7)
+    matches = matches or [name for name in by_lower if sorted(name) == sorted(word.lower())]  # short, and swapped
     return by_lower[matches[0]] if matches else None
 
 

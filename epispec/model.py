@@ -85,6 +85,24 @@ class Model:
             row[[self.module._POSITIONS[name] for name in law]] = list(law.values())
         return laws
 
+    @cached_property
+    def shown(self) -> dict[str, list[int]]:
+        """The compartments as tables show them, each with the cells of its stages."""
+        return _grouped(self.compartments, totals=False)
+
+    @cached_property
+    def sums(self) -> dict[str, list[int]]:
+        """What a column of counts can be: those, and each stratified one summed over its strata."""
+        return self.shown | _grouped(self.compartments, totals=True)
+
+    @cached_property
+    def shown_transitions(self) -> dict[str, list[int]]:
+        return _grouped(self.transitions, totals=False)
+
+    @cached_property
+    def transition_sums(self) -> dict[str, list[int]]:
+        return self.shown_transitions | _grouped(self.transitions, totals=True)
+
     def parameters_in(self, families: Any) -> np.ndarray:
         """A mask of the parameters that belong to these entries of the spec."""
         return np.array([name.partition("[")[0] in families for name in self.parameters], dtype=bool)
@@ -133,13 +151,19 @@ class Model:
         """d rate / d theta as [transition, ..., parameter], with the axes of x after the first in between."""
         return self._slopes(t, x, self.values(theta), self.value_slopes(theta))
 
-    def _slopes(self, t: Any, x: np.ndarray, p: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    def rate_tangents(self, t: Any, x: np.ndarray, p: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """The rates' derivatives along the columns of `directions`, as [transition, ..., direction]."""
+        return self._slopes(t, x, p[..., None], directions, "_rate_tangents")
+
+    def _slopes(
+        self, t: Any, x: np.ndarray, p: np.ndarray, seeds: np.ndarray, function: str = "_rate_slopes"
+    ) -> np.ndarray:
         t, x = np.asarray(t, dtype=float)[..., None], x[..., None]
         shape = np.broadcast_shapes(t.shape, x.shape[1:], seeds.shape[1:])
         work, work_slopes = np.zeros((2, self.about["work"], *shape))
         rates, slopes = np.zeros((2, len(self.transitions), *shape))
         with np.errstate(all="ignore"):
-            self.module._rate_slopes(t, x, p, work, rates, 1, seeds, work_slopes, slopes)
+            getattr(self.module, function)(t, x, p, work, rates, 1, seeds, work_slopes, slopes)
         return slopes
 
     def noise_seeds(self, p: np.ndarray, unit: bool = False) -> np.ndarray:
@@ -256,6 +280,16 @@ class Model:
                 f"N is now {self.scale(p):g}, but the initial counts still add up to {counts.sum():g}. "
                 "To make them follow N, give 'population' in the spec and write a count as 'N - 10'."
             )
+
+
+def _grouped(names: tuple[str, ...], totals: bool) -> dict[str, list[int]]:
+    """E#2[child] belongs to E[child], or for `totals` to E. A move between stages (a name with a space) has none."""
+    groups: dict[str, list[int]] = {}
+    for at, name in enumerate(names):
+        family, bracket, labels = name.partition("[")
+        if " " not in family:
+            groups.setdefault(family.partition("#")[0] + (bracket + labels) * (not totals), []).append(at)
+    return groups
 
 
 def _execute(text: str) -> ModuleType:

@@ -11,6 +11,7 @@ from epispec.spec.formula import Formula, Name, Sum, names_in, walk
 from epispec.spec.types import Bindings, Definition, Spec, Transition
 
 _MOST_INLINED = 4_000  # parts of a formula
+_MOST_INFECTED = 8
 _MOST_FOR_A_LIMIT = 60  # operations
 
 Indices = dict[str, str]  # an index variable, and the variable or label that it stands for
@@ -36,6 +37,7 @@ class Derivation:
     drift: dict[str, Expr] = field(default_factory=dict)
     diffusion: dict[tuple[str, str], Expr] = field(default_factory=dict)
     jacobian: dict[tuple[str, str], Expr] = field(default_factory=dict)
+    r0: Expr | None = None
     notes: list[str] = field(default_factory=list)
 
 
@@ -98,6 +100,7 @@ def derive(spec: Spec) -> Derivation:
         if not d.implicit
     }
     found = Derivation({name: sympy.Symbol(density) for name, density in densities.items()}, rates, definitions)
+    found.r0 = definitions.get("R0")
     if not inline:
         found.notes.append("The formulas are too long to write out. The generated module computes b, Sigma and grad b.")
     elif not _is_aligned(spec):
@@ -178,3 +181,28 @@ def _add_moments(found: Derivation, with_jacobian: bool) -> None:
     for row, expression in found.drift.items():
         slopes = partial_derivatives(expression, list(found.densities.values()))
         found.jacobian |= {(row, column): slopes[share] for column, share in found.densities.items() if share in slopes}
+
+
+def next_generation_formula(found: Derivation, infected: list[str], shares: dict[str, float]) -> Expr | None:
+    """R0 at these densities, if infections enter by one compartment and the formula is short."""
+    if len(infected) > _MOST_INFECTED or not found.jacobian:
+        return None
+    at_rest = {
+        found.densities[name]: sympy.nsimplify(share, rational=True, tolerance=1e-12) for name, share in shares.items()
+    }
+    new, other = sympy.zeros(len(infected)), sympy.zeros(len(infected))
+    for rate in found.rates:
+        jump = sympy.Matrix([rate.jump.get(name, 0) for name in infected])
+        slopes = sympy.Matrix([[rate.density.diff(found.densities[name]).subs(at_rest) for name in infected]])
+        new, other = (new + jump * slopes, other) if sum(jump) > 0 else (new, other - jump * slopes)
+    if (
+        sum(not new.row(row).is_zero_matrix for row in range(len(infected))) != 1
+        or sum(map(sympy.count_ops, [*new, *other])) > _MOST_FOR_A_LIMIT
+    ):
+        return None
+    if (determinant := other.det(method="berkowitz")) == 0:
+        return None
+    formula = sympy.factor((new * other.adjugate(method="berkowitz")).trace() / determinant)
+    return (
+        formula if sympy.count_ops(formula) <= _MOST_FOR_A_LIMIT / 2 and not formula.has(sympy.nan, sympy.zoo) else None
+    )

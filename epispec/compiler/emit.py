@@ -74,6 +74,7 @@ def emit_module(program: Program) -> str:
         "events": writer.outputs(program.amounts),
         "observations": writer.outputs(program.arguments),
         "observation_tangents": writer.outputs(program.moments, seeds=program.states),
+        "outputs": writer.outputs(program.outputs),
         "timing": writer.outputs(timing.switches + timing.forcings),
     }
     words = set(re.findall(r"\w+", "\n".join(line for body in bodies.values() for line in body)))
@@ -84,6 +85,11 @@ def emit_module(program: Program) -> str:
         "separable": is_separable(program),
         "timed": [rate.target for rate in program.rates if TIME in program.roots(rate.expression)],
         **_about_observations(program),
+        "outputs": [
+            cell for name in spec.outputs for d in spec.definitions if d.name == name for cell in spec.cell_names(d)
+        ],
+        "infected": spec.infected,
+        "declares_r0": "R0" in program.blocks,
         "inputs": len(spec.inputs),
         "noise": [
             (program.blocks[noise.on].offset, program.blocks[noise.intensity.name].offset) for noise in spec.noise
@@ -161,7 +167,7 @@ def _about_values(program: Program) -> dict[str, Any]:
             p.name: placed(p.name, **({} if p.bounds == (0, math.inf) else {"bounds": p.bounds}))
             for p in spec.parameters
         },
-        "constants": {constant.name: placed(constant.name) for constant in spec.constants},
+        "constants": {constant.name: placed(constant.name) for constant in spec.constants if " " not in constant.name},
         "definitions": {
             d.name: placed(d.name, uses=uses(blocks[d.name].roots))
             for d in sorted(written, key=lambda definition: (definition.place.line, definition.place.column))

@@ -4,7 +4,7 @@ Derivatives go forward by the chain rule: SymPy differentiates each statement by
 and the generated code carries `count` directions at once. So nothing is inlined, and loops stay loops.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 import sympy
@@ -50,7 +50,7 @@ class Writer:
             offset += size
         return self._lines or ["pass"]
 
-    def _begin(self, statements: list[Statement], seeds: Iterable[str], outputs: Iterable[Statement] = ()) -> None:
+    def _begin(self, statements: list[Statement], seeds: Iterable[str], outputs: Sequence[Statement] = ()) -> None:
         """Start a body by naming what its statements read."""
         program = self.program
         self._lines, self._seeds = [], frozenset(seeds)
@@ -58,7 +58,7 @@ class Writer:
         symbols = {symbol for statement in statements for symbol in statement.expression.free_symbols}
         symbols |= {statement.source for statement in statements if statement.source and self._guarded}
         read = {program.cells[symbol].name for symbol in symbols}
-        written = {statement.target for statement in statements if statement not in outputs}
+        written = {statement.target for statement in statements[: len(statements) - len(outputs)]}
         for name, block in program.blocks.items():
             if block.strata and name in read | written:
                 self._line(f"{self.identifier(name)} = {block.store}[{block.offset}:{block.offset + block.size}]")

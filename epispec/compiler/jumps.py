@@ -34,21 +34,26 @@ def sources(program: Program) -> list[int]:
 
 def tally_cells(program: Program) -> list[tuple[list[int], int | None]]:
     """For each tally: the transitions that it counts, and the observation whose periods reset it, if any."""
-    blocks, offset = {}, 0
+    blocks: dict[str, list[Block]] = {}  # a transition that acts on every stage has one for each
+    offset = 0
     for transition in program.spec.transitions:
-        size = program.size(transition.indices)
-        blocks[transition.name] = Block("out", offset, tuple(s for _, s in transition.indices), size, frozenset())
-        offset += size
+        block = Block(
+            "out", offset, tuple(s for _, s in transition.indices), program.size(transition.indices), frozenset()
+        )
+        blocks.setdefault(transition.name.partition("#")[0], []).append(block)
+        offset += block.size
     found: list[tuple[list[int], int | None]] = []
     first = 0
     for observation in program.spec.observations:
         for tally in observation.tallies:
-            block, size = blocks[tally.transition.name], program.size(tally.indices)
-            counted = [list(range(block.offset, block.offset + block.size))] * size
+            own, size = blocks[tally.transition.name], program.size(tally.indices)
+            counted = [[at for block in own for at in range(block.offset, block.offset + block.size)]] * size
             if tally.transition.indices:
-                counted = [[at] for at in program.positions(tally.transition, tally.indices, block)]
+                counted = [
+                    *map(list, zip(*(program.positions(tally.transition, tally.indices, b) for b in own), strict=True))
+                ]
             each = size // program.size(observation.indices)
-            found += [(own, first + at // each if tally.resets else None) for at, own in enumerate(counted)]
+            found += [(cells, first + at // each if tally.resets else None) for at, cells in enumerate(counted)]
         first += program.size(observation.indices)
     return found
 
@@ -59,8 +64,10 @@ def event_cells(program: Program) -> list[dict[str, Any]]:
     for event in program.spec.events:
         cells = [at for action in event.actions for at in program.positions(action.cell, action.indices)]
         found.append({"time_at": program.blocks[event.time.name].offset, "cells": cells})
-        if (action := event.actions[0]).moves:
-            found[-1]["targets"] = list(program.positions(action.target, action.indices)) if action.target else []
+        if event.actions[0].moves:
+            found[-1]["targets"] = [
+                at for a in event.actions if a.target for at in program.positions(a.target, a.indices)
+            ]
     return found
 
 

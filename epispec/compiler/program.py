@@ -75,6 +75,8 @@ class Program:
             for number, event in enumerate(spec.events, 1)
             for action in event.actions
         ]
+        shown = {d.name: d for d in spec.definitions if d.name in spec.outputs}
+        self.outputs = [Statement(name, shown[name].indices, self.symbol(shown[name].cell())) for name in spec.outputs]
         self.arguments = [*self._observed(lambda o: o.arguments[0]), *self._observed(lambda o: o.arguments[1])]
         self.moments = [*self._observed(lambda o: o.mean), *self._observed(lambda o: o.variance)]
 

@@ -34,7 +34,7 @@ class Counts:
 
 
 def column_names(model: Model) -> tuple[str, ...]:
-    return (*model.compartments, *streams_of(model), *model.transitions)
+    return (*model.sums, *streams_of(model), *model.transition_sums)
 
 
 def read_counts(model: Model, table: Table, options: TableOptions) -> Counts:
@@ -60,7 +60,7 @@ class _SeriesReader:
         self.model, self.table, self.options, self.stamps, self.used = model, table, options, stamps, used
         self.values = np.column_stack([table.numbers(at) for at in used.values()])
         self.streams, self.notes = streams_of(model), list[str]()
-        counted = [n for n in used if n in model.transitions or (n in self.streams and self.streams[n].resets)]
+        counted = [n for n in used if n in model.transition_sums or (n in self.streams and self.streams[n].resets)]
         aliases = {str(title): name for name, title in options.column.items()}
         self.cumulative = [aliases.get(name, name) for name in options.cumulative]
         for name in set(self.cumulative) - set(counted):

@@ -1,6 +1,7 @@
 """The names of nodes and people. 0, "0" and 0.0 are one name; "007" is not 7."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,8 @@ def identities_in(table: Table, column: int) -> np.ndarray:
     import pandas as pd
 
     which, distinct = pd.factorize(table.texts(column))
-    distinct = [text.removeprefix("'") for text in distinct]  # as spreadsheets and our own CSV mark text
+    # Spreadsheets and our own CSV mark text with an apostrophe, and macOS stores accents apart from their letters.
+    distinct = [unicodedata.normalize("NFC", text.removeprefix("'")) for text in distinct]
     if "" in distinct:
         row = int(np.argmax(table.texts(column) == ""))
         raise InputError(

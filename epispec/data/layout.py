@@ -12,7 +12,12 @@ Row = tuple[int, list[str]]  # its line, and its cells
 
 HEAD_ROWS = 100
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?|gesamt|insgesamt|totale?|totaal", re.IGNORECASE)
-_NOTE = re.compile(r"[#*†(\[©]|(notes?|sources?|quelle|fonte|fuente)\b|[^\d]*[^\W\d]:|(\S+ ){3}", re.IGNORECASE)
+_NOTE = re.compile(
+    r"#(?!N/A$|[A-Z/0_]+[!?]$)|[*†(\[©]|```$|(notes?|sources?|quelle|fonte|fuente)\b|[^\d]*[^\W\d]:|(\S+ ){3}",
+    re.IGNORECASE,
+)
+# Not a numbered row, nor a spreadsheet's error such as #N/A or #DIV/0!, which is a cell to be mended.
+_COMMENT = re.compile(r"#(?!\d|N/A$|[A-Z/0_]+[!?]$|#+$)")
 
 
 def _title(cell: str) -> str:
@@ -63,9 +68,7 @@ def table_of(rows: list[Row], file: str, wanted: Collection[str], delimiter: str
     written, header = rows[at][1], [_title(cell) for cell in rows[at][1]]
     body = [row for row in rows[at + 1 :] if row[1] != written]  # joined files repeat their header
     end = len(body) - count_footers(body, len(header))
-    comments = {
-        line for line, cells in body[:end] if cells[0].startswith("#") and not any(c.isdigit() for c in cells[0][:2])
-    }
+    comments = {line for line, cells in body[:end] if _COMMENT.match(cells[0])}
     skipped = sorted([*(line for line, _ in (*rows[:at], *body[end:])), *comments])
     body = [row for row in body[:end] if row[0] not in comments]
     if not body:

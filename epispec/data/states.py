@@ -36,8 +36,8 @@ def read_states(model: Model, series: Series, free: np.ndarray) -> States:
     """`free` marks the parameters being estimated: a total that rests on one is not known."""
     counts = np.full((len(series.times), len(model.compartments)), np.nan)
     for column, name in enumerate(series.columns):
-        if name in model.compartments:
-            counts[:, model.compartments.index(name)] = series.values[:, column]
+        if len(model.sums.get(name, ())) == 1:
+            counts[:, model.sums[name][0]] = series.values[:, column]
     _check_values(model, series)
     p = model.values()
     laws, totals = _known_totals(model, p, counts[0] if len(counts) > 1 else counts[0] * np.nan, free)
@@ -48,7 +48,9 @@ def read_states(model: Model, series: Series, free: np.ndarray) -> States:
         hint = "Set time.start in the spec to when the initial counts hold, or drop early rows with --since."
         _refuse(series, row, "E405", f"the row lies before the model's start, {model.start:g}", hint)
     states = States(series, counts, anchored)
-    if np.all((counts == np.round(counts)) | np.isnan(counts)):  # a diffusion's paths may go either way
+    if not np.any(counts % 1 > 0) and not np.any(
+        series.values[:, [name in model.sums for name in series.columns]] % 1 > 0
+    ):  # a diffusion's paths may go either way
         _check_directions(model, states)
     return states
 
@@ -108,15 +110,23 @@ def _fill_in(counts: np.ndarray, laws: np.ndarray, totals: np.ndarray) -> None:
 
 def _check_directions(model: Model, states: States) -> None:
     """A compartment that transitions only drain cannot rise, and one that they only fill cannot fall."""
-    can_rise, can_fall = model.jumps.max(axis=0) > 0, model.jumps.min(axis=0) < 0
-    for event in model.about["events"]:
-        can_fall[list(event["cells"])] = can_rise[list(event.get("targets", event["cells"]))] = True
-    for cell in np.flatnonzero(~(can_rise & can_fall)):
-        rows = np.flatnonzero(~np.isnan(states.counts[:, cell]))
-        seen = states.counts[rows, cell]
+    series, columns = states.series, {name: ([at], states.counts[:, at]) for at, name in enumerate(model.compartments)}
+    columns |= {
+        n: (model.sums[n], own)
+        for n, own in zip(series.columns, series.values.T, strict=True)
+        if len(model.sums.get(n, ())) > 1
+    }
+    moved = {cell for event in model.about["events"] for cell in (*event["cells"], *event.get("targets", ()))}
+    for name, (cells, counts) in columns.items():
+        steps = model.jumps[:, cells].sum(axis=1)
+        can_rise, can_fall = steps.max() > 0, steps.min() < 0
+        if (can_rise and can_fall) or not moved.isdisjoint(cells):
+            continue
+        rows = np.flatnonzero(~np.isnan(counts))
+        seen = counts[rows]
         change = np.diff(seen)
-        for at in np.flatnonzero(((change > 0) & ~can_rise[cell]) | ((change < 0) & ~can_fall[cell]))[:1]:
-            name, verb = model.compartments[cell], "rises" if change[at] > 0 else "falls"
+        for at in np.flatnonzero(((change > 0) & ~can_rise) | ((change < 0) & ~can_fall))[:1]:
+            verb = "rises" if change[at] > 0 else "falls"
             implied = "" if name in states.series.columns else f" (by what {listed(states.series.columns)} leave)"
             message = f"{name}{implied} {verb} from {seen[at]:g} to {seen[at + 1]:g}, which no transition allows"
             hint = "Correct the row, or add the missing transition. Counts with errors need 'observations'."

@@ -68,7 +68,7 @@ def objection(problem: Problem) -> str | None:
     about = problem.model.about
     if reason := problem.why_not_paths() or problem.why_not_whole():
         return reason
-    if about["timed"] or about["noise"] or not problem.columns <= set(problem.model.compartments):
+    if about["timed"] or about["noise"] or not problem.columns <= problem.model.sums.keys():
         return "it needs rates that do not vary with t, no noise, and columns of compartments alone"
     if (states := sum(box.size for box in _boxes(problem))) > MOST_STATES:
         return f"there are {states:.2g} states between the rows, and it can take {MOST_STATES:,}"

@@ -46,9 +46,10 @@ class Layout:
 
 def lay_out(problem: Problem) -> Layout:
     model, streams = problem.model, streams_of(problem.model)
-    counted = [name for name in model.transitions if name in problem.columns]
+    counted = [name for name in model.transition_sums if name in problem.columns]
+    summed = [name for name, cells in model.sums.items() if name in problem.columns and len(cells) > 1]
     tallies = tally_counters(model) if problem.columns & streams.keys() else []
-    names, notes = [*model.compartments, *[""] * len(tallies), *counted], list[str]()
+    names, notes = [*model.compartments, *[""] * len(tallies), *counted, *summed], list[str]()
     times, restarts, entries, rows_before = [], [], [], 0
     for number, states in enumerate(problem.states):
         start = states.series.times[0] if states.anchored else model.start
@@ -65,8 +66,8 @@ def lay_out(problem: Problem) -> Layout:
         restarts.append(own == start)
         rows_before += len(own)
     row, kind, target, value, series, source_row = map(np.concatenate, zip(*entries, strict=True))
-    counters = [*tallies, *([model.transitions.index(name)] for name in counted)]
-    sums = [[cell] for cell in range(len(names))]
+    counters = [*tallies, *(model.transition_sums[name] for name in counted)]
+    sums = [*([cell] for cell in range(len(names) - len(summed))), *(model.sums[name] for name in summed)]
     schedule = Schedule(np.concatenate(times), np.concatenate(restarts), row, kind, target, value, sums, counters)
     return Layout(schedule, series, source_row, names, list(streams.values()), list(dict.fromkeys(notes)))
 
@@ -96,11 +97,13 @@ def _entries(
     )
     for name, values in zip(series.columns, series.values.T, strict=True):
         present = ~np.isnan(values)
-        if name in model.transitions:
+        if len(model.sums.get(name, ())) > 1 and present.any():
+            add(series.times[present], EXACT, names.index(name), values[present], np.flatnonzero(present))
+        elif name in model.transition_sums and name in names:
             rows = np.flatnonzero(present & (series.times > start))
             add(series.times[rows], EXACT, names.index(name), values[rows], rows)
             add(series.times, RESET, names.index(name), 0.0, _NO_ROW)
-        elif stream := streams.get(name):
+        elif (stream := streams.get(name)) and present.any():
             rows, begins = _periods(stream, states, start, values, notes)
             add(series.times[rows], MODELLED, stream.number, values[rows], rows)
             for cell in stream.resets:

@@ -17,7 +17,7 @@ class Track:
     """One series, at each time of its schedule. Covariances are kept whole for the last time alone."""
 
     times: np.ndarray
-    filtered: np.ndarray  # [time, mean or sd, cell]
+    filtered: np.ndarray  # [time, mean or sd, compartment as shown]
     smoothed: np.ndarray
     last: Moments
 
@@ -52,13 +52,23 @@ def tracks(model: Model, layout: Layout, theta: np.ndarray) -> list[Track]:
             kept = ~np.isin(np.arange(n), schedule.target[(schedule.row == row) & (schedule.kind == RESET)])
             matrix[:, n:] = np.diag(kept)[:, :, None]
         filtered = [own for _, _, own in steps]
-        found.append(Track(schedule.times[first:stop], _summary(filtered), _summary(_backwards(steps)), filtered[-1]))
+        found.append(
+            Track(
+                schedule.times[first:stop], _summary(model, filtered), _summary(model, _backwards(steps)), filtered[-1]
+            )
+        )
     return found
 
 
-def _summary(moments: list[Moments]) -> np.ndarray:
+def _summary(model: Model, moments: list[Moments]) -> np.ndarray:
+    sums = np.zeros((len(model.shown), len(moments[0][0])))
+    for row, cells in zip(sums, model.shown.values(), strict=True):
+        row[cells] = 1
     return np.array(
-        [[np.maximum(mean, 0), np.sqrt(np.maximum(covariance.diagonal(), 0))] for mean, covariance in moments]
+        [
+            [np.maximum(sums @ mean, 0), np.sqrt(np.maximum((sums @ spread * sums).sum(axis=1), 0))]
+            for mean, spread in moments
+        ]
     )
 
 

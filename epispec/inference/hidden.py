@@ -19,7 +19,7 @@ def hidden_states(analysis: Analysis) -> dict[str, np.ndarray]:
     for run, track in enumerate(tracks(problem.model, lay_out(problem), analysis.estimate.theta)):
         part = {"run": np.full(len(track.times), run), "time": track.times}
         for kind, moments in (("filtered", track.filtered), ("smoothed", track.smoothed)):
-            for cell, name in enumerate(problem.model.compartments):
+            for cell, name in enumerate(problem.model.shown):
                 part |= {f"{name}_{kind}": moments[:, 0, cell], f"{name}_{kind}_sd": moments[:, 1, cell]}
         parts.append(part)
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

@@ -58,11 +58,12 @@ def planned_problem(
     counted = method == "martingale"
     if (free & model.parameters_in(model.about["initial_uses"])).any():  # a row at the start would give them away
         at = at[at > model.start]
-    counters = [[transition] for transition in range(len(model.transitions))] * counted
-    values = ode.solve(model, at, counters, spread=False)[0]
-    return Problem(
-        model,
-        Counts((Series("", at, model.compartments + model.transitions * counted, values),) * copies),
-        free,
-        planned=True,
+    names, counters = (
+        (*model.shown, *[*model.shown_transitions] * counted),
+        [*model.shown_transitions.values()] * counted,
     )
+    path = ode.solve(model, at, counters, spread=False)[0]
+    values = np.column_stack(
+        [*(path[:, cells].sum(axis=1) for cells in model.shown.values()), path[:, len(model.compartments) :]]
+    )
+    return Problem(model, Counts((Series("", at, names, values),) * copies), free, planned=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from epispec.data.events import Events
 from epispec.data.moves import Moves
+from epispec.dynamics.reproduction import NextGeneration, has_own_r0
 from epispec.dynamics.routes import SPONTANEOUS, find_routes
 from epispec.errors import InputError, listed, quoted, suggest
 from epispec.estimators.problem import Estimate, Problem, Values
@@ -18,11 +19,12 @@ _ACROSS_A_RIDGE = 1e-3
 def _differences(function: Values, theta: np.ndarray) -> np.ndarray:
     steps = 1e-6 * np.where(theta == 0, 1, np.abs(theta))
     with np.errstate(invalid="ignore"):
-        return (function(theta + np.diag(steps)) - function(theta - np.diag(steps))) / (2 * steps)
+        up, down = function(np.vstack([theta + np.diag(steps), theta - np.diag(steps)])).reshape(2, -1)
+        return np.where(np.abs(up - down) <= 1e-13 * np.abs(up), 0, up - down) / (2 * steps)
 
 
 def _infectious_periods(problem: Problem) -> dict[str, Values]:
-    """For data on individuals: the mean stay in each compartment that infects, if it rests on a free parameter."""
+    """For data on individuals: the mean stay in each compartment that infects."""
     data, model = problem.data, problem.model
     try:
         if not (isinstance(data, Moves) or (isinstance(data, Events) and data.people)):
@@ -31,12 +33,10 @@ def _infectious_periods(problem: Problem) -> dict[str, Values]:
     except InputError:  # a well-mixed model need not have such a period
         return {}
     senders = np.unique(routes.sender[routes.kind != SPONTANEOUS]).tolist()
-    periods = {
+    return {
         "infectious_period" + f"[{model.compartments[sender]}]" * (len(senders) > 1): partial(routes.mean_stay, sender)
         for sender in senders
     }
-    theta = model.inner_theta(problem.free)
-    return {name: f for name, f in periods.items() if np.any(np.abs(_differences(f, theta)[problem.free]) > 0)}
 
 
 class Quantities:
@@ -48,8 +48,14 @@ class Quantities:
             if len(cells) <= _MOST_CELLS and (free & uses).any():
                 places |= cells
         self._places = list(places.values())
-        self._periods = {name: period for name, period in _infectious_periods(problem).items() if name not in places}
-        self.names = [*places, *self._periods]
+        derived = _infectious_periods(problem) | (
+            {"R0": NextGeneration(self.model).values} if has_own_r0(self.model) else {}
+        )
+        theta = self.model.inner_theta(free)
+        self._derived = {
+            n: f for n, f in derived.items() if n not in places and np.any(np.abs(_differences(f, theta)[free]) > 0)
+        }
+        self.names = [*places, *self._derived]
         self.bounds = np.vstack(
             [self.model.bounds[free], np.tile([-np.inf, np.inf], (len(self.names) - free.sum(), 1))]
         )
@@ -62,12 +68,14 @@ class Quantities:
 
     def values(self, thetas: np.ndarray) -> np.ndarray:
         """A row for each quantity; a column for each row of `thetas`, if it has rows."""
-        periods = [period(np.atleast_2d(thetas)).reshape(1, *thetas.shape[:-1]) for period in self._periods.values()]
-        return np.concatenate([self.model.values(thetas)[self._places], *periods])
+        derived = [
+            function(np.atleast_2d(thetas)).reshape(1, *thetas.shape[:-1]) for function in self._derived.values()
+        ]
+        return np.concatenate([self.model.values(thetas)[self._places], *derived])
 
     def slopes(self, theta: np.ndarray) -> np.ndarray:
-        periods = [_differences(period, theta) for period in self._periods.values()]
-        return np.vstack([self.model.value_slopes(theta)[self._places], *periods])
+        derived = [_differences(function, theta) for function in self._derived.values()]
+        return np.vstack([self.model.value_slopes(theta)[self._places], *derived])
 
     def point_estimates(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
         """Values, and their covariance by the delta method. NaN marks what the data do not determine."""

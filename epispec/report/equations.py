@@ -4,21 +4,34 @@ from typing import Any
 
 import numpy as np
 
-from epispec.compiler.derivation import Derivation, Rate
+from epispec.compiler.derivation import Derivation, Rate, derive, next_generation_formula
 from epispec.compiler.printers import TextPrinter
+from epispec.dynamics.reproduction import NextGeneration, has_own_r0
+from epispec.loading import spec_of
 from epispec.model import Model
 from epispec.report.result import strict_json
 from epispec.version import RESULT_FORMAT
 
-_MOST_LAWS = 20
+MOST_LAWS = 20
 _LARGEST_MATRIX = 200
 
 text = TextPrinter().doprint
 
 
 def reproduction_number(model: Model) -> float | None:
+    if has_own_r0(model):
+        return float(NextGeneration(model).values(model.theta[None])[0])
     places = model.places_of("R0", ("definitions", "parameters", "constants"))
     return float(model.values()[places[0]]) if len(places) == 1 else None
+
+
+def derivation_of(model: Model) -> Derivation:
+    found = derive(spec_of(model))
+    if has_own_r0(model):
+        generation, p = NextGeneration(model), model.values()
+        shares = dict(zip(model.compartments, (generation.free_state(p) / model.scale(p)).tolist(), strict=True))
+        found.r0 = next_generation_formula(found, [model.compartments[at] for at in generation.infected], shares)
+    return found
 
 
 def law_totals(model: Model) -> np.ndarray:
@@ -42,7 +55,7 @@ def as_text(model: Model, derivation: Derivation) -> str:
     laws = [f"{model.law_text(law)} = {total:.10g}" for law, total in zip(model.laws, law_totals(model), strict=True)]
     shares = ", ".join(f"{share} = {name}/N" for name, share in derivation.densities.items())
     scalars = [(name, entry["at"]) for name, entry in model.about["constants"].items() if "strata" not in entry]
-    formula = derivation.definitions.get("R0")
+    formula = derivation.r0
     sections = {
         f"Initial counts, at t = {model.start:g} ({model.time_unit}s)": [
             f"{model.state_text(model.initial_counts(p))}; N = {model.scale(p):.10g}"
@@ -60,8 +73,8 @@ def as_text(model: Model, derivation: Derivation) -> str:
             f"d b({row}) / d {derivation.densities[column]} = {text(value)}"
             for (row, column), value in derivation.jacobian.items()
         ],
-        "Conservation laws": (laws[:_MOST_LAWS] or ["none"])
-        + [f"and {len(laws) - _MOST_LAWS} more"] * (len(laws) > _MOST_LAWS),
+        "Conservation laws": (laws[:MOST_LAWS] or ["none"])
+        + [f"and {len(laws) - MOST_LAWS} more"] * (len(laws) > MOST_LAWS),
         "Reproduction number": []
         if r0 is None
         else [f"R0 = {'' if formula is None else text(formula) + ' = '}{r0:.6g}"],
@@ -107,6 +120,7 @@ def as_dict(model: Model, derivation: Derivation) -> dict[str, Any]:
                 for law, total in zip(model.laws, law_totals(model), strict=True)
             ],
             "R0": reproduction_number(model),
+            "R0_formula": None if derivation.r0 is None else text(derivation.r0),
             "notes": derivation.notes,
         }
     )

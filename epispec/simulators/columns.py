@@ -19,14 +19,15 @@ class Columns:
         self.model, self.names, self.times, known = model, tuple(names), times, streams_of(model)
         self.streams = {column: known[name] for column, name in enumerate(names) if name in known}
         self.counters: list[Sequence[int]] = [*tally_counters(model)] if self.streams else []
-        self._cells = {
-            column: [model.compartments.index(n)] for column, n in enumerate(names) if n in model.compartments
+        self.sums = {column: model.sums[name] for column, name in enumerate(names) if name in model.sums}
+        self.outputs = {
+            column: model.about["outputs"].index(n) for column, n in enumerate(names) if n in model.about["outputs"]
         }
-        self._counted = {}
+        self.counted = {}
         for column, name in enumerate(names):
-            if name in model.transitions:
-                self._counted[column] = len(model.compartments) + len(self.counters)
-                self.counters.append([model.transitions.index(name)])
+            if name in model.transition_sums:
+                self.counted[column] = len(model.compartments) + len(self.counters)
+                self.counters.append(model.transition_sums[name])
         shown = np.broadcast_to(present, (len(times), len(names)))
         self._begins = {
             column: np.maximum(stream.period_starts(times, shown[:, column], start), start)
@@ -38,7 +39,9 @@ class Columns:
     def whole(self, counts_are_whole: bool) -> list[bool]:
         """Which columns hold whole numbers."""
         observed = {column: stream.distribution in COUNTING for column, stream in self.streams.items()}
-        return [observed.get(column, counts_are_whole) for column in range(len(self.names))]
+        return [
+            observed.get(column, counts_are_whole and column not in self.outputs) for column in range(len(self.names))
+        ]
 
     def of(self, records: np.ndarray, streams: np.ndarray, p: np.ndarray) -> np.ndarray:
         """[run, time, column] from records[run, record time, cell], whose counters run from the start."""
@@ -46,10 +49,11 @@ class Columns:
             return records[:, :, : len(self.names)]
         rows = records[:, np.searchsorted(self.record_times, self.times)]
         table = np.empty((len(records), len(self.times), len(self.names)))
-        for column, cells in self._cells.items():
+        for column, cells in self.sums.items():
             table[:, :, column] = rows[:, :, cells].sum(axis=2)
-        for column, cell in self._counted.items():
+        for column, cell in self.counted.items():
             table[:, :, column] = np.diff(rows[:, :, cell], axis=1, prepend=0)
+        self.fill_outputs(table, rows, p)
         for column, begins in self._begins.items():
             cells = list(self.streams[column].resets)
             rows[:, :, cells] -= records[:, np.searchsorted(self.record_times, begins)][:, :, cells]
@@ -58,3 +62,10 @@ class Columns:
             for column, stream in self.streams.items():
                 table[:, :, column] = stream.draw(streams, self.times, first[stream.number], second[stream.number])
         return table
+
+    def fill_outputs(self, table: np.ndarray, rows: np.ndarray, p: np.ndarray) -> None:
+        if self.outputs:
+            found = self.model.evaluate(
+                "_outputs", len(self.model.about["outputs"]), self.times, np.moveaxis(rows, 2, 0), p
+            )
+            table[:, :, list(self.outputs)] = np.moveaxis(found[list(self.outputs.values())], 0, 2)

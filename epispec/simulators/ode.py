@@ -14,17 +14,24 @@ _TOLERANCE = 1e-9
 
 
 def solve(
-    model: Model, times: np.ndarray, counters: Counters, spread: bool, begin: tuple[float, np.ndarray] | None = None
+    model: Model,
+    times: np.ndarray,
+    counters: Counters,
+    spread: bool,
+    begin: tuple[float, np.ndarray] | None = None,
+    sums: Counters = (),
 ) -> tuple[np.ndarray, np.ndarray]:
     """Means and standard deviations, [time, cell]. A counter holds its events since the time before.
 
-    `begin` is a time and a state to start from, in place of the spec's.
+    `begin` is a time and a state to start from, in place of the spec's. `sums` of cells, the compartments
+    first, are given in place of the cells.
     """
     compartments = len(model.compartments)
     cells = compartments + len(counters)
-    require_room("the solver's work", 350.0 * len(times) * cells, "Record less often, with --every.")
-    targets = np.concatenate([np.arange(cells), np.arange(compartments, cells)])
-    kinds = np.repeat([PEEK, RESET], [cells, len(counters)])
+    read = len(sums) or cells
+    require_room("the solver's work", 350.0 * len(times) * read, "Record less often, with --every.")
+    targets = np.concatenate([np.arange(read) + cells * bool(sums), np.arange(compartments, cells)])
+    kinds = np.repeat([PEEK, RESET], [read, len(counters)])
     start, given = begin or (model.start, np.empty(0))
     schedule = Schedule(
         times=np.append(start, times),
@@ -33,12 +40,12 @@ def solve(
         kind=np.append(np.full(len(given), START), np.tile(kinds, len(times))),
         target=np.append(np.arange(len(given)), np.tile(targets, len(times))),
         value=np.append(given, np.zeros(len(times) * len(targets))),
-        sums=[[cell] for cell in range(cells)],
+        sums=[*([cell] for cell in range(cells)), *sums],
         counters=counters,
     )
     gaussian = Gaussian(model, schedule, spread=spread, rtol=_TOLERANCE)
     found = gaussian.predictions(model.theta[None])
-    mean, variance = (part[len(given) :].reshape(len(times), -1)[:, :cells] for part in (found.mean, found.variance))
+    mean, variance = (part[len(given) :].reshape(len(times), -1)[:, :read] for part in (found.mean, found.variance))
     if not np.all(np.isfinite(mean)):
         raise gaussian.failure()
     _check_not_negative(model, times, mean[:, :compartments])

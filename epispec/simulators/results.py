@@ -36,7 +36,7 @@ class Simulation(TableResult):
 
     @property
     def compartments(self) -> tuple[str, ...]:
-        return self.model.compartments
+        return tuple(self.model.shown)
 
     def _title(self) -> str:
         runs = "" if self.seed is None else f", {self.runs:,} run{'s' * (self.runs != 1)}, seed {self.seed}"
@@ -57,7 +57,8 @@ class Simulation(TableResult):
         limit = None
         if self.method not in ("ode", "lna") and not self.on_network:
             with suppress(ComputationError):  # runs may stay finite where their limit does not
-                limit = ode.solve(self.model, self.times, (), spread=False)[0]
+                path = ode.solve(self.model, self.times, (), spread=False)[0]
+                limit = np.column_stack([path[:, cells].sum(axis=1) for cells in self.model.shown.values()])
         dates = dates_of_times(self.model, self.times, self.model.start_date)
         times = self.times if dates is None else dates
         return plot_paths(self._title(), names, times, self.model.time_unit, paths, quantiles, limit)
@@ -160,10 +161,10 @@ class EventLog(Simulation):
             return pd.DataFrame(
                 {"run": run, "time": time, "transition": np.array(self.model.transitions, object)[transition]}
             )
-        source, target = np.array([*self.compartments, ""], dtype=object)[logged_moves(self.model)[transition].T]
+        source, target = np.array([*self.model.compartments, ""], dtype=object)[logged_moves(self.model)[transition].T]
         return pd.DataFrame(
             {"run": run, "time": time, "node": self.network.ids.names[node], "from": source, "to": target}
         )
 
     def _figure(self) -> Any:
-        return self._plot(self.compartments, self.counts, None)
+        return self._plot(self.compartments, self.counts[:, :, : len(self.compartments)], None)

@@ -55,7 +55,12 @@ def simulate(
         at = at if until is None else np.union1d(at, [model_time(loaded, "until", until)])
     if observe and not loaded.about["observations"]:
         raise InputError("E210", "the spec has no 'observations' to simulate", "Add that key, or leave out --observe.")
-    names = (*loaded.compartments, *loaded.transitions * incidence, *(streams_of(loaded) if observe else ()))
+    names = (
+        *loaded.shown,
+        *loaded.about["outputs"],
+        *[*loaded.shown_transitions] * incidence,
+        *(streams_of(loaded) if observe else ()),
+    )
     columns, dt, graph = (
         Columns(loaded, names, loaded.start, at),
         options.step(dt),
@@ -89,7 +94,12 @@ def _check_log_is_possible(method: str, has_other_output: bool) -> None:
 
 
 def _deterministic(method: str, columns: Columns, summary: bool) -> Simulation:
-    mean, sd = ode.solve(columns.model, columns.times, columns.counters, spread=method == "lna")
+    model, cells = columns.model, columns.sums | {column: [cell] for column, cell in columns.counted.items()}
+    states = [[cell] for cell in range(len(model.compartments))]
+    found = ode.solve(model, columns.times, columns.counters, method == "lna", sums=[*states, *cells.values()])
+    mean, sd = np.full((2, len(columns.times), len(columns.names)), np.nan if method == "lna" else 0.0)
+    mean[:, list(cells)], sd[:, list(cells)] = (part[:, len(states) :] for part in found)
+    columns.fill_outputs(mean[None], found[0][None], model.values())  # at the mean; lna gives them no spread
     common = (columns.model, method, None, 1, columns.times, columns.names)
     if summary:
         return Summary(*common, mean, sd, gaussian_quantiles(mean, sd))
@@ -135,7 +145,7 @@ class Job:
 def _tally(job: Job, runs: int, threads: int) -> Tally:
     cells = math.prod(job.shape)
     require_room("the summary", 24.0 * cells * min(runs, bins_for(cells)), "Record less often, with --every.")
-    tally = Tally(job.shape, all(job.whole))
+    tally = Tally(job.shape, job.whole)
     # The blocks do not depend on the threads, so neither does the rounding of the means.
     for records, _ in job.blocks(range(runs), max(min(runs, 32), math.ceil(runs / _SUMMARY_BLOCKS)), threads):
         tally.add(records)

@@ -1,6 +1,10 @@
 """Means, standard deviations and quantiles of runs that arrive in blocks, in memory that does not grow."""
 
+from collections.abc import Sequence
+
 import numpy as np
+
+from epispec.errors import ComputationError
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}
 
@@ -17,8 +21,8 @@ class Tally:
     Quantiles are exact for whole numbers that span less than half the bins, else good to a bin's width.
     """
 
-    def __init__(self, shape: tuple[int, ...], whole: bool) -> None:
-        self.shape, self.whole, cells = shape, whole, int(np.prod(shape))
+    def __init__(self, shape: tuple[int, ...], whole: bool | Sequence[bool]) -> None:
+        self.shape, self.whole, cells = shape, np.broadcast_to(whole, shape).ravel(), int(np.prod(shape))
         self.bins, self.runs = bins_for(cells), 0
         self._mean, self._squares = np.zeros(cells), np.zeros(cells)
         self._kept: list[np.ndarray] = []
@@ -28,6 +32,8 @@ class Tally:
 
     def add(self, block: np.ndarray) -> None:
         block = block.reshape(len(block), -1)
+        if not np.isfinite(block).all():
+            raise ComputationError("E301", "an output is not a number in some run", "Leave out --summary to see where.")
         mean, runs = block.mean(axis=0), self.runs + len(block)
         shift = mean - self._mean
         self._squares += block.var(axis=0) * len(block) + shift**2 * (self.runs * len(block) / runs)
@@ -73,7 +79,7 @@ class Tally:
         outgrown = (self._least < self._left) | (self._most >= self._left + self.bins * self._width)
         for cell in np.flatnonzero(outgrown):
             least, most = self._least[cell], self._most[cell]
-            finest = 1.0 if self.whole else max(abs(most) * 1e-12, 1e-300)
+            finest = 1.0 if self.whole[cell] else max(abs(most) * 1e-12, 1e-300)
             width = 2.0 ** np.ceil(np.log2(max(2 * (most - least) / self.bins, finest, self._width[cell])))
             left = (np.floor((least + most) / 2 / width) - self.bins // 2) * width
             used = np.flatnonzero(self._histogram[cell])

@@ -36,12 +36,14 @@ class Calendar:
             raise InputError("E112", f"there is no date {text}", "Write year-month-day.", place) from None
 
 
-def read_input(scope: Scope, entry: Entry, node: Node, tables: Tables, calendar: Calendar) -> Input:
+def read_input(scope: Scope, entry: Entry, node: Node, calendar: Calendar) -> Input:
     given = {key for key in ("times", "values", "file", "column") if node.get(key)}
     if entry.indices or given not in ({"times", "values"}, {"file", "column"}):
         hint = "Write {times: [0, 10], values: [1, 0.5]} or {file: f.csv, column: c}, without strata."
         raise InputError("E151", f"the input '{entry.name}' is incomplete or mixes two forms", hint, entry.place)
-    points = _points_in_file(node, tables, calendar) if "file" in given else _points_in_spec(scope, node, calendar)
+    points = (
+        _points_in_file(node, scope.tables, calendar) if "file" in given else _points_in_spec(scope, node, calendar)
+    )
     if len(points) > limits.INPUT_POINTS:
         message = f"the input has more than {limits.INPUT_POINTS:,} points"
         raise InputError("E102", message, "Use a coarser grid.", entry.place)

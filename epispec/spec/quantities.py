@@ -3,11 +3,13 @@
 import datetime
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from epispec.errors import InputError, Place, quoted
 from epispec.spec.document import Node
 from epispec.spec.formula import Call, Formula, Name, Number, Sum
 from epispec.spec.scope import Scope
+from epispec.spec.strata import read_numbers
 from epispec.spec.types import Constant, Definition, Entry, Parameter, initial_name
 
 _INFINITIES = ("inf", ".inf", "infinity", "∞")
@@ -27,7 +29,7 @@ def read_start(node: Node | None) -> tuple[float, datetime.date | None]:
 
 
 def read_constant(scope: Scope, entry: Entry, node: Node) -> Constant:
-    return Constant(**vars(entry), values=(scope.number(node),) * scope.size(entry.indices))
+    return Constant(**vars(entry), values=read_numbers(scope, entry, node))
 
 
 def read_parameter(scope: Scope, entry: Entry, node: Node) -> Parameter:
@@ -59,7 +61,11 @@ def _bound(scope: Scope, node: Node, absent: float) -> float:
 
 
 def read_initial(scope: Scope, entry: Entry, node: Node) -> Definition:
-    formula = at_start(scope, scope.formula(node, entry.indices))
+    if node.is_scalar:
+        formula = at_start(scope, scope.formula(node, entry.indices))
+    else:
+        scope.hidden.append(replace(read_constant(scope, entry, node), name=f"{entry.name} at first"))
+        formula = scope.hidden[-1].cell()
     return Definition(
         name=initial_name(entry.name), place=node.place(), indices=entry.indices, formula=formula, implicit=True
     )

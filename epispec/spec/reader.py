@@ -1,16 +1,18 @@
 """The passes that turn a spec's text into a `Spec`, reporting every fault at once."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from epispec.errors import Fault, InputError, quoted
+from epispec.errors import Fault, InputError, quoted, suggest
 from epispec.spec import influences, limits, quantities
 from epispec.spec.document import Node, read_document
 from epispec.spec.observations import read_observation
 from epispec.spec.ordering import Roots, in_order
 from epispec.spec.scope import Scope
+from epispec.spec.stages import expand_stages
+from epispec.spec.strata import read_stratum
 from epispec.spec.structure import check_structure
 from epispec.spec.tables import Opener, Tables
 from epispec.spec.transitions import ignores_its_source, not_zero_when_empty, read_transition
@@ -37,14 +39,15 @@ def read_spec(text: str, file: str, opener: Opener) -> Spec:
     except InputError as error:
         raise InputError.of([*faults, *error.faults]) from None
     _check_format(root)
-    reader = _Reader(root, check_structure(root, faults), Scope(faults), Tables(opener))
+    reader = _Reader(root, check_structure(root, faults), Scope(faults, Tables(opener)))
     # With a section unreadable, every use of its names would be reported as well.
     if faults and not reader.sections_are_readable():
         raise InputError.of(faults)
     spec = reader.read(text, Path(file).stem)
+    stages = reader.stages(spec)
     if faults:
         raise InputError.of(faults)
-    return spec
+    return expand_stages(spec, stages)
 
 
 def _check_format(root: Node) -> None:
@@ -55,8 +58,8 @@ def _check_format(root: Node) -> None:
 
 
 class _Reader:
-    def __init__(self, root: Node, unsound: set[Node], scope: Scope, tables: Tables) -> None:
-        self.root, self.unsound, self.scope, self.tables = root, unsound, scope, tables
+    def __init__(self, root: Node, unsound: set[Node], scope: Scope) -> None:
+        self.root, self.unsound, self.scope = root, unsound, scope
         self.entries: dict[str, list[tuple[Entry, Node]]] = {}
 
     def sections_are_readable(self) -> bool:
@@ -66,6 +69,7 @@ class _Reader:
 
     def read(self, text: str, default_name: str) -> Spec:
         scope, time = self.scope, self._sound("time")
+        self._read_strata()
         self._declare()
         scale = quantities.scale_name(scope, self.root.get("population"))
         if scale_is_implicit := scale not in scope.entries:
@@ -76,7 +80,7 @@ class _Reader:
         calendar = influences.Calendar(_text(time and time.get("unit")) or "day", start_date)
         scope.transitions = {entry.name: entry for entry, _ in self.entries["transitions"]}
         initial = self._each("compartments", quantities.read_initial)
-        inputs = self._each("inputs", partial(influences.read_input, tables=self.tables, calendar=calendar))
+        inputs = self._each("inputs", partial(influences.read_input, calendar=calendar))
         events, noise = self._events(calendar), self._noise()
         implicit = [*initial, *(self._scale(scale, initial) if scale_is_implicit else ())]
         implicit += [*(event.time for event in events), *(source.intensity for source in noise)]
@@ -92,21 +96,54 @@ class _Reader:
             scale=scale,
             compartments=tuple(entry for entry, _ in self.entries["compartments"]),
             parameters=self._each("parameters", quantities.read_parameter),
-            constants=self._each("constants", quantities.read_constant),
+            constants=(*self._each("constants", quantities.read_constant), *scope.hidden),
             definitions=definitions,
             transitions=self._each("transitions", read_transition),
             inputs=inputs,
             events=events,
             noise=noise,
             observations=self._each("observations", read_observation),
+            infected=self._names("infected", "compartment"),
+            outputs=self._names("outputs", "definition"),
             text=text,
-            tables=self.tables.texts,
+            tables=scope.tables.texts,
         )
         sound = {definition.name for definition in definitions}
         scope.faults.extend(
             _dependency_faults(spec, all(entry.name in sound for entry, _ in self.entries["definitions"]))
         )
         return spec
+
+    def _read_strata(self) -> None:
+        section = self.root.get("strata")
+        for name, key in section.keys.items() if section else ():
+            with self.scope.collecting():
+                self.scope.strata[name] = read_stratum(key, self.root["strata"][name])
+        if section in self.unsound or len(self.scope.strata) < len(section.keys if section else ()):
+            raise InputError.of(self.scope.faults)  # every use of a faulty stratum would be reported as well
+
+    def _names(self, key: str, kind: str, nodes: Iterable[Node] | None = None) -> tuple[str, ...]:
+        known, section = [name for name, own in self.scope.kinds.items() if own == kind], self._sound(key)
+        nodes = list((section and section.items) or () if nodes is None else nodes)
+        for node in (node for node in nodes if node.text not in known):
+            hint = suggest(node.text.partition("[")[0], known)
+            self.scope.faults.append(Fault("E122", f"{quoted(node.text)} is not a {kind}", hint, node.place()))
+        return tuple(dict.fromkeys(node.text for node in nodes if node.text in known))
+
+    def stages(self, spec: Spec) -> dict[str, int]:
+        section = self._sound("stages")
+        if section is None:
+            return {}
+        stages = {
+            name: int(section[name].number or 1) for name in self._names("stages", "compartment", section.keys.values())
+        }
+        if (
+            sum(self.scope.size(entry.indices) * stages.get(entry.name, 1) for entry in spec.compartments)
+            > limits.CELLS
+        ):
+            message = f"the expanded model has more than {limits.CELLS:,} compartments"
+            self.scope.faults.append(Fault("E102", message, "Use fewer stages or strata.", section.place()))
+        return stages
 
     def _events(self, calendar: influences.Calendar) -> tuple[Event, ...]:
         section, events = self.root.get("events"), []

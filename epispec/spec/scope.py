@@ -11,7 +11,8 @@ from epispec.spec import limits
 from epispec.spec.document import Node
 from epispec.spec.formula import Call, Formula, Index, Name, Sum, parse_formula, walk
 from epispec.spec.literals import FUNCTIONS, literal_value
-from epispec.spec.types import TIME, Bindings, Entry, Tally
+from epispec.spec.tables import Tables
+from epispec.spec.types import TIME, Bindings, Constant, Entry, Tally
 
 Locate = Callable[[int], Place]
 
@@ -23,8 +24,9 @@ _LONGEST_NAME = 200
 class Scope:
     """Collects faults instead of stopping at the first, so that `check` shows them all."""
 
-    def __init__(self, faults: list[Fault]) -> None:
-        self.faults = faults
+    def __init__(self, faults: list[Fault], tables: Tables) -> None:
+        self.faults, self.tables = faults, tables
+        self.hidden: list[Constant] = []  # the tables of initial counts
         self.strata: dict[str, tuple[str, ...]] = {}
         self.entries: dict[str, Entry] = {}
         self.kinds: dict[str, str] = {}

@@ -59,6 +59,8 @@ def _describe(error: ValidationError, node: Node, key: Node | None) -> Iterator[
         choices = schema["enum"]
         message = f"{subject} cannot be {quoted(node.text)}"
         yield Fault("E106", message, suggest(node.text, choices, f"Choose from {listed(choices)}."), place)
+    elif error.validator in ("minimum", "maximum"):
+        yield Fault("E106", f"{subject} cannot be {node.text}", hint, place)
     else:
         amount = "few" if str(error.validator).startswith("min") else "many"
         yield Fault("E106", f"{subject} has too {amount} entries", hint, place)

@@ -67,6 +67,8 @@ def _split(file: str, text: str) -> Sheet:
     rows = [row for row in split_rows(text, file, delimiter) if not row[1][0].startswith("#")]
     if len(rows) < 2:
         raise InputError("E150", "the table has no rows", "It needs a header and rows below it.", Place(file))
+    if all(len(cells) == len(rows[0][1]) + 1 for _, cells in rows[1:]):  # R leaves out the corner above row names
+        rows[0][1].insert(0, "")
     sheet = Sheet(file, delimiter, rows[0][1], rows[1:])
     for line, cells in sheet.rows:
         if len(cells) != len(sheet.header):

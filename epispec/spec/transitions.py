@@ -22,7 +22,14 @@ def read_transition(scope: Scope, entry: Entry, node: Node) -> Transition | None
     source, changes = jump
     if source and node.get("per_capita"):
         rate = Call("*", (rate, source))
-    return Transition(**vars(entry), changes=changes, source=source, rate=rate, rate_place=rate_node.place())
+    return Transition(
+        **vars(entry),
+        changes=changes,
+        source=source,
+        rate=rate,
+        rate_place=rate_node.place(),
+        any_stage=node.plain().get("any_stage") is True,
+    )
 
 
 def _rate_node(entry: Entry, node: Node) -> Node:

@@ -48,6 +48,7 @@ class Transition(Entry):
     source: Name | None
     rate: Formula
     rate_place: Place
+    any_stage: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,6 +124,8 @@ class Spec:
     events: tuple[Event, ...]
     noise: tuple[Noise, ...]
     observations: tuple[Observation, ...]
+    infected: tuple[str, ...]
+    outputs: tuple[str, ...]
     text: str
     tables: Mapping[str, str]
 

@@ -1,0 +1,89 @@
+"""Expands a staged compartment E into E#1 ... E#k, for an Erlang stay of the same mean. E becomes their sum."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from epispec.errors import InputError
+from epispec.spec.formula import Call, Formula, Name, Number
+from epispec.spec.ordering import in_order
+from epispec.spec.types import Action, Definition, Spec, Transition, initial_name
+
+
+def expand_stages(spec: Spec, stages: Mapping[str, int]) -> Spec:
+    staged = {name: count for name, count in stages.items() if count > 1}
+    if not staged:
+        return spec
+    expander, compartments, definitions = _Expander(staged), [], list(spec.definitions)
+    for entry in spec.compartments:
+        cells = expander.stages_of(entry.cell())
+        compartments += [replace(entry, name=cell.name) for cell in cells]
+        if entry.name in staged:
+            definitions.append(Definition(**vars(entry), formula=Call("+", tuple(cells))))
+            starts: list[Formula] = [
+                Name(initial_name(entry.name), cells[0].indices),
+                *[Number(0.0)] * (len(cells) - 1),
+            ]
+            definitions += [
+                Definition(
+                    name=initial_name(cell.name), place=entry.place, indices=entry.indices, formula=start, implicit=True
+                )
+                for cell, start in zip(cells, starts, strict=True)
+            ]
+    return replace(
+        spec,
+        compartments=tuple(compartments),
+        definitions=in_order(definitions, []),
+        transitions=tuple(part for transition in spec.transitions for part in expander.transitions(transition)),
+        events=tuple(
+            replace(e, actions=tuple(part for a in e.actions for part in expander.actions(a))) for e in spec.events
+        ),
+        infected=tuple(cell.name for name in spec.infected for cell in expander.stages_of(Name(name))),
+    )
+
+
+class _Expander:
+    def __init__(self, staged: Mapping[str, int]) -> None:
+        self.staged = staged
+
+    def stages_of(self, cell: Name) -> list[Name]:
+        if cell.name not in self.staged:
+            return [cell]
+        return [Name(f"{cell.name}#{stage}", cell.indices) for stage in range(1, self.staged[cell.name] + 1)]
+
+    def transitions(self, whole: Transition) -> Iterator[Transition]:
+        gains = tuple((self.stages_of(cell)[0], step) for cell, step in whole.changes if cell != whole.source)
+        if any(cell.name in self.staged and step < 0 and cell != whole.source for cell, step in whole.changes):
+            message = f"'change' in '{whole.name}' does not say which stage loses"
+            raise InputError("E143", message, "Leave a staged compartment by 'from'.", whole.place)
+        if whole.source is None or whole.source.name not in self.staged:
+            yield replace(whole, changes=tuple((self.stages_of(cell)[0], step) for cell, step in whole.changes))
+            return
+        cells, per_head = self.stages_of(whole.source), (whole.rate, Call("inv", (whole.source,)))
+
+        def leaving(name: str, cell: Name, changes: tuple[tuple[Name, int], ...], pace: int) -> Transition:
+            return replace(
+                whole,
+                name=name,
+                source=cell,
+                changes=((cell, -1), *changes),
+                rate=Call("*", (Number(float(pace)), *per_head, cell)),
+            )
+
+        for stage, cell in enumerate(cells, 1):
+            if whole.any_stage:  # a move to another stratum of the same compartment keeps the stage
+                at = stage - 1 if whole.changes[-1][0].name == whole.source.name else 0
+                yield leaving(
+                    f"{whole.name}#{stage}", cell, tuple((self.stages_of(to)[at], 1) for to, _ in whole.changes[1:]), 1
+                )
+            elif stage < len(cells):  # each exit adds its share to the pace of the stages before it
+                yield leaving(f"{whole.name} stage {stage}", cell, ((cells[stage], 1),), len(cells))
+            else:
+                yield leaving(whole.name, cell, gains, len(cells))
+
+    def actions(self, action: Action) -> Iterator[Action]:
+        """A move takes from every stage. A set puts everyone in the first."""
+        target = action.target and self.stages_of(action.target)[0]
+        for stage, cell in enumerate(self.stages_of(action.cell)):
+            yield replace(
+                action, cell=cell, target=target, amount=Number(0.0) if stage and not action.moves else action.amount
+            )
