@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from epispec.inference.fitting import fit
     from epispec.inference.study import study
     from epispec.loading import load
+    from epispec.sbml.commands import export_sbml, import_sbml
     from epispec.simulators.simulate import simulate
 
 __all__ = [
@@ -24,7 +25,9 @@ __all__ = [
     "compile",
     "design",
     "examples",
+    "export_sbml",
     "fit",
+    "import_sbml",
     "load",
     "loglik",
     "new",
@@ -42,6 +45,7 @@ _HOMES = {
     "study": "inference.study",
     **dict.fromkeys(("loglik", "read_data"), "inference.evaluation"),
     "load": "loading",
+    **dict.fromkeys(("export_sbml", "import_sbml"), "sbml.commands"),
     "simulate": "simulators.simulate",
 }
 

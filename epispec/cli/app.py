@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from epispec.cli import fitting, planning, simulating, specs
+from epispec.cli import fitting, planning, sbml, simulating, specs
 from epispec.version import __version__
 
 app = typer.Typer(
@@ -41,5 +41,7 @@ for command in (
     fitting.loglik,
     planning.design,
     planning.study,
+    sbml.import_,
+    sbml.export,
 ):
     app.command(command.__name__.rstrip("_"))(command)

@@ -1,0 +1,1 @@
+"""SBML import and export. Only `commands` may be imported without python-libsbml."""

@@ -1,0 +1,178 @@
+"""What each id of an SBML model stands for in the spec. A species becomes its amount."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from epispec.sbml import marks
+from epispec.sbml.algebra import ONE, ZERO, product, ratio
+from epispec.sbml.document import Document
+from epispec.sbml.draft import Draft
+from epispec.sbml.formula_text import check_size
+from epispec.sbml.from_mathml import read_math
+from epispec.sbml.names import Names
+from epispec.spec.formula import Formula, Name, Number
+from epispec.spec.literals import FUNCTIONS
+from epispec.spec.types import TIME
+
+_GRAMMAR_WORDS = ("if", "else", "and", "or", "not", "for", "in", "sum", "incidence", "cumulative", "pi", "null")
+_RESERVED = (TIME, "time", "run", *_GRAMMAR_WORDS, *FUNCTIONS)
+
+
+class Symbols:
+    """Declares the model's species, parameters and sizes in the draft, and translates math that uses them."""
+
+    def __init__(self, document: Document, draft: Draft) -> None:
+        self.document, self.draft, self.model = document, draft, document.model
+        model = self.model
+        self.rules = {rule.getVariable(): rule for rule in model.getListOfRules() if rule.isSetMath()}
+        self.initial = {each.getSymbol(): each for each in model.getListOfInitialAssignments() if each.isSetMath()}
+        self.set_by_events = {
+            each.getVariable() for event in model.getListOfEvents() for each in event.getListOfEventAssignments()
+        }
+        self.species = {each.getId(): each for each in model.getListOfSpecies()}
+        self.sizes = {each.getId(): each for each in model.getListOfCompartments()}
+        self.numbers = {each.getId(): each for each in model.getListOfParameters()} | self.sizes
+        self.reactions = {each.getId(): each for each in model.getListOfReactions()}
+        self.factors = {self._factor_id(species) for species in self.species.values()} - {""}
+        elements = self.species | self.numbers | self.reactions
+        self.names = Names((*_RESERVED, *["N"] * self._cannot_be_scale("N")), elements)
+        self.name_of = {id: self.names.own(id) for id in elements}
+        self._rates: dict[str, Formula] = {}
+        self._rate_names: dict[str, str] = {}
+        for id, element in elements.items():
+            remarks = [element.getName()] * (element.getName() != id) + [f"'{id}' in SBML"] * (self.name_of[id] != id)
+            draft.remarks[self.name_of[id]] = "; ".join(filter(None, remarks))
+
+    def declare(self) -> None:
+        draft, assigned_at_start = self.draft, []
+        for id, species in self.species.items():
+            name = self.name_of[id]
+            if id in self.rules:
+                draft.definitions[name] = self.amount(id, self.math(self.rules[id]))
+                draft.outputs.append(name)
+            else:
+                draft.compartments[name] = self._initial_amount(species)
+        for id, element in self.numbers.items():
+            name = self.name_of[id]
+            if id in self.rules:
+                draft.definitions[name] = self.math(self.rules[id])
+            elif id in self.initial:
+                draft.definitions[name] = self.math(self.initial[id])
+                assigned_at_start.append(name)
+            elif id not in self.factors and (value := self._given(id)) is not None:
+                self._declare_number(name, element, value, known=id in self.sizes or name == "N")
+        for name in assigned_at_start:
+            draft.definitions[name] = draft.at_start(draft.definitions[name])
+        draft.compartments.update({name: draft.at_start(count) for name, count in draft.compartments.items()})
+
+    def math(self, element: Any, local: Mapping[str, Formula] | None = None) -> Formula:
+        return check_size(read_math(self.document, element, lambda id: (local or {}).get(id) or self._meaning(id)))
+
+    def amount(self, id: str, value: Formula) -> Formula:
+        """The amount of a species to which math assigns this value."""
+        species = self.species[id]
+        return product(value, self._size(species)) if self._is_concentration(species) else value
+
+    def rate(self, reaction: Any) -> Formula:
+        id, law = reaction.getId(), reaction.getKineticLaw()
+        if law is None:
+            self.document.refuse("E506", reaction, f"the reaction '{id}' has no kinetic law", "Add one.")
+        if id not in self._rates:
+            local = {}
+            for parameter in law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters():
+                name = self.names.fresh(f"{id}_{parameter.getId()}")
+                self._declare_number(name, parameter, parameter.getValue() if parameter.isSetValue() else math.nan)
+                local[parameter.getId()] = Name(name)
+            self._rates[id] = self.math(law, local)
+        return self._rates[id]
+
+    def stoichiometry(self, reference: Any) -> float:
+        what, id = f"the stoichiometry of '{reference.getSpecies()}'", reference.getId()
+        formula: Formula | None = Number(reference.getStoichiometry())
+        if id in self.rules or id in self.set_by_events:
+            formula = None
+        elif id in self.initial:
+            formula = self.math(self.initial[id])
+        elif reference.isSetStoichiometryMath():
+            formula = self.math(reference.getStoichiometryMath())
+        if not isinstance(formula, Number):
+            self.document.refuse("E505", reference, f"{what} is computed, which is not supported", "Give a number.")
+        if not math.isfinite(formula.value):
+            self.document.refuse("E506", reference, f"{what} has no finite value", "Give it one.")
+        return formula.value
+
+    def conversion_factor(self, species: Any) -> float:
+        id = self._factor_id(species)
+        if id in self.initial:
+            message = f"the conversion factor '{id}' is computed, which is not supported"
+            self.document.refuse("E505", self.initial[id], message, "Give a number.")
+        return self._required(id) if id else 1.0
+
+    def _factor_id(self, species: Any) -> str:
+        return species.getConversionFactor() or self.model.getConversionFactor()
+
+    def _meaning(self, id: str) -> Formula:
+        if id in self.species:
+            amount, species = Name(self.name_of[id]), self.species[id]
+            return ratio(amount, self._size(species)) if self._is_concentration(species) else amount
+        if id in self.reactions:
+            if id not in self._rate_names:
+                self._rate_names[id] = name = self.names.fresh(f"{id}_rate")
+                self.draft.definitions[name] = self.rate(self.reactions[id])
+            return Name(self._rate_names[id])
+        if id not in self.numbers:
+            element = self.model.getElementBySId(id)
+            if element is None or element.getElementName() != "speciesReference":
+                self.document.refuse("E506", self.model, f"'{id}' is used in math, but has no value", "Declare it.")
+            return Number(self.stoichiometry(element))
+        if id not in self.rules and id not in self.initial:
+            value = self._required(id)
+            if id in self.factors:  # it is built into the jumps, so it must not be settable
+                return Number(value)
+        return Name(self.name_of[id])
+
+    def _is_concentration(self, species: Any) -> bool:
+        is_point = self.sizes[species.getCompartment()].getSpatialDimensionsAsDouble() == 0
+        return not (species.getHasOnlySubstanceUnits() or is_point)
+
+    def _size(self, species: Any) -> Formula:
+        return self._meaning(species.getCompartment())
+
+    def _initial_amount(self, species: Any) -> Formula:
+        id = species.getId()
+        if species.getConstant() and self._is_concentration(species) and species.getCompartment() in self.rules:
+            message = f"the constant concentration '{id}' in a compartment whose size a rule sets is not supported"
+            self.document.refuse("E502", species, message, "Give the species an assignment rule too.")
+        if id in self.initial:
+            return self.amount(id, self.math(self.initial[id]))
+        is_amount = species.isSetInitialAmount()
+        value = species.getInitialAmount() if is_amount else species.getInitialConcentration()
+        if not (is_amount or species.isSetInitialConcentration()) or not math.isfinite(value):
+            self.document.refuse("E506", species, f"the species '{id}' has no finite initial amount", "Give it one.")
+        return product(Number(value), ONE if is_amount else self._size(species)) if value else ZERO
+
+    def _given(self, id: str) -> float | None:
+        element = self.numbers[id]
+        if id in self.sizes:
+            return element.getSize() if element.isSetSize() else None
+        return element.getValue() if element.isSetValue() else None
+
+    def _required(self, id: str) -> float:
+        if (value := self._given(id)) is None or not math.isfinite(value):
+            message = f"the compartment '{id}' has no size" if id in self.sizes else f"'{id}' has no finite value"
+            self.document.refuse("E506", self.numbers[id], message, "Give it one: the model uses it.")
+        return value
+
+    def _declare_number(self, name: str, element: Any, value: float, known: bool = False) -> None:
+        if not math.isfinite(value):
+            self.document.refuse("E506", element, f"'{element.getId()}' has no finite value", "Give it one.")
+        if known or marks.is_known(element):
+            self.draft.constants[name] = value
+        else:
+            self.draft.parameters[name], self.draft.bounds[name] = value, marks.bounds_of(element)
+
+    def _cannot_be_scale(self, id: str) -> bool:
+        """A spec takes a number called N as its scale, which must be positive."""
+        is_plain = id in self.numbers and id not in self.rules and id not in self.initial
+        return is_plain and not (self._given(id) or 0) > 0
