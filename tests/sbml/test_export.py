@@ -1,0 +1,119 @@
+"""An export has the spec's ODE path, both in libroadrunner and imported again."""
+
+import numpy as np
+import pytest
+from support import cli, write
+
+import epispec
+from epispec.loading import bundled_names
+
+libsbml = pytest.importorskip("libsbml")
+
+FORCED = """
+time: {unit: week, start: 3}
+population: 5000
+constants: {I0: 10, day: 9.5}
+compartments: {S: N - I0, I: I0, R: 0, V: I / 2}
+parameters: {β: 0.6, gamma: {value: 1/5, bounds: [0.05, 2]}}
+definitions:
+  force: contact * β * I / N * (1 + 0.2 * cos(2 * pi * t / 7)) * (1 - 0.5 * (12.5 <= t < 15.5))
+  ever: I + R
+inputs:
+  contact: {times: [5, 8, 20], values: [1, 0.6, 0.9]}
+  care: {times: [4, 10, 18], values: [1, 2, 0.5], interpolation: linear}
+events:
+  - {at: 3, set: {I: I + 2}}
+  - {at: day, from: S, to: V, fraction: 0.2}
+  - {at: day, set: {I: I + V / 100, R: I}}
+transitions:
+  infection: {from: S, to: I, per_capita: force if t < 17 else force / 2}
+  removal: {from: I, to: R, per_capita: gamma * care}
+  pairing: {change: {V: -2, S: 1}, rate: "min(V, 50) * mod(-t, 40) / 400 + sqrt(V) / log(N)"}
+outputs: [ever]
+"""
+STRUCTURED = """
+strata: {age: [child, 65+]}
+constants:
+  size[age]: [2000, 8000]
+  C[age, age]: [[8, 3], [1, 5]]
+compartments:
+  S[a in age]: size[a] - I[a]
+  E[age]: 0
+  I[age]: 10
+  R: 0
+stages: {E: 3, I: 2}
+definitions:
+  onsets[a in age]: 0.5 * E[a]
+parameters: {beta: 0.1}
+events:
+  - {at: 6.5, from: S, to: R, fraction: 0.3}
+transitions:
+  infection[a in age]:
+    from: S[a]
+    to: E[a]
+    per_capita: beta * sum(C[a, b] * I[b] / size[b] for b in age)
+  onset[a in age]: {from: "E[a]", to: "I[a]", rate: "onsets[a]"}
+  death[a in age]: {from: "E[a]", per_capita: 0.01, any_stage: true}
+  removal[a in age]: {from: "I[a]", to: R, per_capita: 0.2 + I / N}
+"""
+OWN = {"forced": FORCED, "structured": STRUCTURED}
+SPECS = [*OWN, *(pytest.param(name, marks=pytest.mark.long) for name in bundled_names())]
+TIMES = np.arange(21.0)
+
+
+def loaded(name):
+    return epispec.load(write("model.yaml", OWN[name]) if name in OWN else name)
+
+
+def path(model):
+    model = epispec.load(model)
+    return epispec.simulate(model, times=model.start + TIMES, method="ode").to_frame()
+
+
+def labels(text):
+    """The spec's name for each species."""
+    document = libsbml.readSBMLFromString(text)
+    return {species.getId(): species.getName() or species.getId() for species in document.model.getListOfSpecies()}
+
+
+def assert_close(theirs, model, names):
+    ours = path(model)
+    shown = [id for id in names if names[id] in ours]
+    assert {names[id] for id in shown} == set(ours) - {"run", "time", "date"}
+    for id in shown:
+        np.testing.assert_allclose(theirs[id], ours[names[id]], rtol=1e-4, atol=1e-3, err_msg=id)
+
+
+@pytest.mark.parametrize("name", SPECS)
+def test_libroadrunner_follows_the_same_path(name):
+    roadrunner = pytest.importorskip("roadrunner")
+    names = labels(text := epispec.export_sbml(model := loaded(name)))
+    runner = roadrunner.RoadRunner(text)
+    runner.integrator.relative_tolerance = 1e-10
+    assert_close(runner.simulate(0, TIMES[-1], len(TIMES), list(names)), model, names)
+
+
+@pytest.mark.parametrize("name", SPECS)
+def test_the_round_trip_keeps_the_path_and_the_parameters(name):
+    names = labels(epispec.export_sbml(model := loaded(name), "model.xml"))
+    epispec.import_sbml("model.xml", "again.yaml")
+    again = epispec.load("again.yaml")
+    assert_close(path(again), model, names)
+    assert again.theta == pytest.approx(model.theta) and again.bounds == pytest.approx(model.bounds)
+    assert again.time_unit == model.time_unit
+
+
+def test_set_values_reach_the_file():
+    ran = cli("export", write("model.yaml", FORCED), "--set", "N=800", "--set", "β=0.3", "-o", "model.xml")
+    assert ran.status == 0 and "binomial" in ran.err and "stands for 3" in ran.err
+    assert cli("import", "model.xml", "-o", "again.yaml").status == 0
+    again = epispec.load("again.yaml")
+    assert again.theta[again.parameters.index("beta")] == 0.3
+    expected = path(epispec.load("model.yaml", parameters={"N": 800, "β": 0.3}))
+    assert expected["S"][0] == 790 and path(again)["S"].to_numpy() == pytest.approx(expected["S"], rel=1e-4)
+
+
+@pytest.mark.parametrize(("name", "words"), [("sis_noise", "the noise on"), ("boarding_school", "observations")])
+def test_what_sbml_cannot_hold_is_said(name, words):
+    ran = cli("export", name)
+    assert ran.status == 0 and "<sbml" in ran.out and words in ran.err
