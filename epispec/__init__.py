@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from epispec.inference.design import design
     from epispec.inference.evaluation import loglik, read_data
     from epispec.inference.fitting import fit
+    from epispec.inference.forecast import forecast
+    from epispec.inference.sampling import sample
     from epispec.inference.study import study
     from epispec.loading import load
     from epispec.sbml.commands import export_sbml, import_sbml
@@ -27,11 +29,13 @@ __all__ = [
     "examples",
     "export_sbml",
     "fit",
+    "forecast",
     "import_sbml",
     "load",
     "loglik",
     "new",
     "read_data",
+    "sample",
     "show",
     "simulate",
     "study",
@@ -44,6 +48,8 @@ _HOMES = {
     "design": "inference.design",
     "study": "inference.study",
     **dict.fromkeys(("loglik", "read_data"), "inference.evaluation"),
+    "sample": "inference.sampling",
+    "forecast": "inference.forecast",
     "load": "loading",
     **dict.fromkeys(("export_sbml", "import_sbml"), "sbml.commands"),
     "simulate": "simulators.simulate",

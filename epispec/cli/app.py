@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from epispec.cli import fitting, planning, sbml, simulating, specs
+from epispec.cli import fitting, planning, predicting, sbml, simulating, specs
 from epispec.version import __version__
 
 app = typer.Typer(
@@ -39,6 +39,8 @@ for command in (
     fitting.data,
     fitting.fit,
     fitting.loglik,
+    predicting.sample,
+    predicting.forecast,
     planning.design,
     planning.study,
     sbml.import_,

@@ -8,6 +8,7 @@ import epispec
 from epispec.cli import flags
 from epispec.cli.output import check_outputs, forward
 
+Report = Annotated[str | None, flags.text("--report", "FILE.html", "Write a report that needs no network.")]
 RegionPlot = Annotated[str | None, flags.text("--region-plot", "FILE", "Draw the region.")]
 
 
@@ -34,12 +35,17 @@ def fit(
     workers: flags.Workers = None,
     as_json: flags.Json = False,
     output: flags.Output = None,
+    plot: flags.Plot = None,
+    report: Report = None,
     **table: Any,
 ) -> None:
     """Estimate a model's parameters from data."""
     arguments = dict(locals())
-    check_outputs([output], [model, *data], arguments.pop("region_plot"))
+    inputs = [model, *data, table["network"], table["nodes"]]
+    check_outputs([output, plot, arguments.pop("report")], inputs, arguments.pop("region_plot"))
     result = forward(epispec.fit, arguments)
+    if report:
+        result.report(report)
     if region_plot and result.converged:
         (result.requested_region or result.region()).plot(region_plot)
     if not result.converged:

@@ -57,7 +57,9 @@ def forward(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     arguments |= arguments.pop("table", {})
     as_json, output, plot = (arguments.pop(name, None) for name in ("as_json", "output", "plot"))
     check_outputs(
-        [output], [arguments["model"], *arguments.get("data", ()), *map(arguments.get, ("network", "nodes"))], plot
+        [output],
+        [arguments["model"], *arguments.get("data", ()), *map(arguments.get, ("network", "nodes", "fit"))],
+        plot,
     )
     for name, flag in {"parameters": "--set", "fix": "--fix", "column": "--column", "where": "--where"}.items():
         if name in arguments:

@@ -164,7 +164,11 @@ def _about_values(program: Program) -> dict[str, Any]:
         "start_date": spec.start_date and spec.start_date.isoformat(),
         "strata": dict(spec.strata),
         "parameters": {
-            p.name: placed(p.name, **({} if p.bounds == (0, math.inf) else {"bounds": p.bounds}))
+            p.name: placed(
+                p.name,
+                **({} if p.bounds == (0, math.inf) else {"bounds": p.bounds}),
+                **({"prior": p.prior} if p.prior else {}),
+            )
             for p in spec.parameters
         },
         "constants": {constant.name: placed(constant.name) for constant in spec.constants if " " not in constant.name},

@@ -124,6 +124,14 @@ class Gaussian:
         ]
         return Predictions(*map(np.hstack, zip(*parts, strict=True)))
 
+    def last_moments(self, thetas: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each row of `thetas`, the state's mean and covariance given all the rows."""
+        frame = self.flow.frame
+        for used in self._passes(thetas):
+            for y in frame.y[:, :used].T.copy():
+                spread = y[frame.n :].reshape(frame.n, -1)[:, : frame.n] if frame.spread else np.zeros((frame.n,) * 2)
+                yield y[: frame.n], spread
+
     def impatiently(self, function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
         """`function`, with stiff lanes given up on."""
 

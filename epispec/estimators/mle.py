@@ -1,5 +1,6 @@
 """`mle`: the counting-process likelihood of a complete record of events."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -135,3 +136,30 @@ def likelihood(problem: Problem) -> Likelihood:
 def estimate(problem: Problem) -> Estimate:
     summary = _summary(problem)
     return maximise_exposure(problem, summary) if isinstance(summary, Exposure) else maximise(problem, summary)
+
+
+def integrated_rates(problem: Problem, theta: np.ndarray) -> Iterator[tuple[int, str, np.ndarray, np.ndarray]]:
+    """For each run and kind of event: the run, the kind's name, the events' times, and the integral up to each."""
+    assert isinstance(problem.data, Events)
+    model, events, p = problem.model, problem.data, problem.model.values(theta)
+    for run, history in enumerate(events.histories):
+        t, x, weights = _path(model, events, history).nodes(model, p)
+        order = np.argsort(t, kind="stable")
+        pieces = (model.rates(t, x, p) * weights)[:, order]
+        for number, kind in enumerate(events.kinds):
+            times, integral = (
+                history.times[history.kinds == number],
+                np.append(0, pieces[list(kind)].sum(axis=0).cumsum()),
+            )
+            yield (
+                run,
+                " or ".join(model.transitions[at] for at in kind),
+                times,
+                integral[np.searchsorted(t[order], times)],
+            )
+
+
+def final_state(problem: Problem) -> np.ndarray:
+    """Of the first run."""
+    assert isinstance(problem.data, Events)
+    return _path(problem.model, problem.data, problem.data.histories[0]).states[:, -1]

@@ -87,6 +87,11 @@ class Problem:
             ]
         )
 
+    @property
+    def origin(self) -> Any:
+        """The date of the model's start, if the table or the spec has dates."""
+        return (self.data.series[0].origin if isinstance(self.data, Counts) else None) or self.model.start_date
+
     def why_not_complete(self) -> str | None:
         if not isinstance(self.data, Counts):
             return "it needs counts"

@@ -37,6 +37,7 @@ class _Regression:
         self.t, self.widths, self.x, after = problem.intervals(model.values())
         self.increments = after - self.x
         felt = np.any(self.column(model.inner_theta(problem.free)) != 0, axis=0)
+        self.felt = felt
         self.skipped = int(np.sum(~felt & np.any(self.increments != 0, axis=0)))
         self.t, self.widths, self.x, self.increments = (
             a[..., felt] for a in (self.t, self.widths, self.x, self.increments)
@@ -104,6 +105,15 @@ class _Regression:
 def likelihood(problem: Problem) -> Likelihood:
     regression = _Regression(problem)
     return Likelihood(lambda thetas: np.array([regression.loglik(theta) for theta in thetas]))
+
+
+def standardised_steps(problem: Problem, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each step that has noise: its series, the time at its end, and its residual over sigma."""
+    regression, p = _Regression(problem), problem.model.values(theta)
+    steps = [len(states.path(problem.model, p)[0]) - 1 for states in problem.states]
+    residuals = regression.residuals(theta, regression.weights(regression.column(theta)))
+    series = np.repeat(np.arange(len(steps)), steps)[regression.felt]
+    return series, regression.t + regression.widths, residuals / (p[regression.intensity] or np.nan)
 
 
 def least_squares(problem: Problem, unbiased: bool = True) -> Estimate:

@@ -14,12 +14,11 @@ Moments = tuple[np.ndarray, np.ndarray]  # a mean and a covariance
 
 @dataclass(frozen=True)
 class Track:
-    """One series, at each time of its schedule. Covariances are kept whole for the last time alone."""
+    """One series, at each time of its schedule."""
 
     times: np.ndarray
     filtered: np.ndarray  # [time, mean or sd, compartment as shown]
     smoothed: np.ndarray
-    last: Moments
 
 
 def tracks(model: Model, layout: Layout, theta: np.ndarray) -> list[Track]:
@@ -52,11 +51,7 @@ def tracks(model: Model, layout: Layout, theta: np.ndarray) -> list[Track]:
             kept = ~np.isin(np.arange(n), schedule.target[(schedule.row == row) & (schedule.kind == RESET)])
             matrix[:, n:] = np.diag(kept)[:, :, None]
         filtered = [own for _, _, own in steps]
-        found.append(
-            Track(
-                schedule.times[first:stop], _summary(model, filtered), _summary(model, _backwards(steps)), filtered[-1]
-            )
-        )
+        found.append(Track(schedule.times[first:stop], _summary(model, filtered), _summary(model, _backwards(steps))))
     return found
 
 

@@ -55,6 +55,10 @@ class Space:
         theta[..., self.free] = self._origin + self._unit * self._shares(z)
         return theta
 
+    def log_jacobian(self, z: np.ndarray) -> np.ndarray:
+        """For each row of points, up to a constant."""
+        return np.where(self.is_linear, 0.0, z - 2 * self._logit * np.logaddexp(0, z)).sum(axis=1)
+
     def slopes(self, z: np.ndarray) -> np.ndarray:
         """d theta / d z, a row for each parameter and a column for each coordinate."""
         share = self._shares(z)

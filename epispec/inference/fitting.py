@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
+from epispec.data.counts import Counts
 from epispec.data.reading import read_sources
 from epispec.data.table_options import TableArguments, TableOptions
 from epispec.errors import log
@@ -11,6 +12,7 @@ from epispec.estimators.methods import choose
 from epispec.estimators.problem import Problem, Settings
 from epispec.inference.analysis import Analysis
 from epispec.inference.bootstrap import Bootstrap
+from epispec.inference.diagnostics import diagnose
 from epispec.inference.request import Fixed, Request, hold
 from epispec.inference.result import Fit
 from epispec.loading import ModelLike, load
@@ -54,11 +56,17 @@ def fit(
         )
     else:
         ends, notes = request.ends(analysis), []
-    result = Fit(analysis, request, ends, request.tests(analysis), [*analysis.estimate.warnings, *notes])
+    diagnostics = diagnose(analysis)
+    warnings = [*analysis.estimate.warnings, *notes, *diagnostics.warnings(not isinstance(problem.data, Counts))]
+    result = Fit(analysis, request, ends, request.tests(analysis), diagnostics, warnings)
     result.seed = settings.seed if request.intervals == "bootstrap" or request.method == "particle" else None
     sources = data if isinstance(data, list | tuple) else [data]
     given = {**table, "simulator": simulator, "dt": dt, "region": region, "region_kind": region_kind}
-    given |= {name: _path(table.get(name)) for name in ("network", "nodes")}
+    given |= {
+        name: _path(table.get(name)) or stand_in
+        for name, stand_in in (("network", "EDGES"), ("nodes", "NODES"))
+        if table.get(name) is not None
+    }
     given |= {"particles": particles} if request.method == "particle" else {}
     given |= {"replicates": replicates} if request.intervals == "bootstrap" else {}
     given |= {"alpha": alpha} if request.intervals == "moderate" else {}
@@ -66,6 +74,7 @@ def fit(
         {"test": [h.text for h in request.hypotheses], "statistic": request.statistic} if request.hypotheses else {}
     )
     result.options = {
+        "model": _path(model),
         "data": [_path(source) for source in sources],
         "parameters": {name: value for name, value in loaded.overrides.items() if name not in result.fixed},
         "fix": result.fixed,

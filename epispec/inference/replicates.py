@@ -23,6 +23,7 @@ from epispec.simulators.engine import Engine, Log, Setting
 from epispec.simulators.network import logged_moves
 
 _MOST_EVENTS_FOR_SSA = 3e6
+_MOST_EVENTS_IN_ALL = 3e8  # where the user waits for the runs alone, and for no refits
 
 
 def susceptibles(model: Model) -> tuple[list[int], np.ndarray]:
@@ -85,11 +86,12 @@ class Replicator:
         dt: float | None,
         seed: int,
         planned: bool = False,
+        runs: int = 1,
     ) -> "Replicator":
         """A copy starts where its series does; that of a `planned` one starts from the spec."""
         data, outlines = problem.data, _outlines(problem, planned)
         end, logs = max(outline.times[-1] for outline in outlines), not isinstance(data, Counts)
-        simulator = simulator or ("ssa" if logs else _default_simulator(truth, method, end))
+        simulator = simulator or ("ssa" if logs else default_simulator(truth, method, end, runs))
         if options.one_of("simulator", simulator, [*methods.STOCHASTIC, "ode"]) != "ssa" and logs:
             raise InputError("E210", f"{simulator} has no single events to log", "Use --simulator ssa.")
         network = data.network if isinstance(data, Moves) else None
@@ -153,12 +155,12 @@ def _outbreak(setting: Setting, run: Log, span: tuple[float, float]) -> Outbreak
     return Outbreak(initial, run.node[order], run.time[order], targets[order], *span)
 
 
-def _default_simulator(model: Model, method: str, end: float) -> str:
+def default_simulator(model: Model, method: str, end: float, runs: int) -> str:
     if method == "ode":
         return "ode"
     if model.about["noise"]:
         return "sde" if method in ("least-squares", "pseudo-mle") else "diffusion"
-    if expected_events(model, end).sum() <= _MOST_EVENTS_FOR_SSA:
+    if expected_events(model, end).sum() <= min(_MOST_EVENTS_FOR_SSA, _MOST_EVENTS_IN_ALL / runs):
         return "ssa"
-    log.info("simulating with tau, because a run has millions of events; --simulator ssa is exact")
+    log.info("simulating with tau, because the runs have very many events; --simulator ssa is exact")
     return "tau"

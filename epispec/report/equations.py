@@ -50,13 +50,13 @@ def _density_line(rate: Rate) -> str:
     return line
 
 
-def as_text(model: Model, derivation: Derivation) -> str:
+def sections(model: Model, derivation: Derivation) -> dict[str, list[str]]:
     p, r0 = model.values(), reproduction_number(model)
     laws = [f"{model.law_text(law)} = {total:.10g}" for law, total in zip(model.laws, law_totals(model), strict=True)]
     shares = ", ".join(f"{share} = {name}/N" for name, share in derivation.densities.items())
     scalars = [(name, entry["at"]) for name, entry in model.about["constants"].items() if "strata" not in entry]
     formula = derivation.r0
-    sections = {
+    return {
         f"Initial counts, at t = {model.start:g} ({model.time_unit}s)": [
             f"{model.state_text(model.initial_counts(p))}; N = {model.scale(p):.10g}"
         ],
@@ -80,7 +80,10 @@ def as_text(model: Model, derivation: Derivation) -> str:
         else [f"R0 = {'' if formula is None else text(formula) + ' = '}{r0:.6g}"],
         "Notes": derivation.notes,
     }
-    blocks = ["\n  ".join([title, *lines]) for title, lines in sections.items() if lines]
+
+
+def as_text(model: Model, derivation: Derivation) -> str:
+    blocks = ["\n  ".join([title, *lines]) for title, lines in sections(model, derivation).items() if lines]
     return "\n\n".join([model.name + (f": {model.description}" if model.description else ""), *blocks]) + "\n"
 
 

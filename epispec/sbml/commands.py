@@ -1,16 +1,16 @@
 """The public functions, which load libsbml only when they are called."""
 
 from collections.abc import Mapping
-from importlib import import_module
 
-from epispec.errors import InputError, log
+from epispec.errors import log
+from epispec.extras import require_extra
 from epispec.files import PathLike, write_text
 from epispec.loading import ModelLike, load, spec_of
 
 
 def import_sbml(file: PathLike, output: PathLike | None = None) -> str:
     """The spec of an SBML model, written to `output` if that is given."""
-    _require_libsbml()
+    require_extra("libsbml", "sbml")
     from epispec.sbml.importing import spec_from
 
     return _deliver(*spec_from(file), output)
@@ -20,7 +20,7 @@ def export_sbml(
     model: ModelLike, output: PathLike | None = None, *, parameters: Mapping[str, float] | None = None
 ) -> str:
     """The model as SBML level 3 version 2, written to `output` if that is given."""
-    _require_libsbml()
+    require_extra("libsbml", "sbml")
     from epispec.sbml.exporting import sbml_from
 
     loaded = load(model, parameters=parameters)
@@ -33,11 +33,3 @@ def _deliver(text: str, warnings: list[str], output: PathLike | None) -> str:
     if output is not None:
         write_text(output, text)
     return text
-
-
-def _require_libsbml() -> None:
-    try:
-        import_module("libsbml")
-    except ImportError:
-        hint = 'Install the sbml extra. From a clone: python -m pip install ".[sbml]"'
-        raise InputError("E006", "SBML needs the package python-libsbml", hint) from None

@@ -1,6 +1,7 @@
 """Turns simulated states into the columns of a table: compartments, incidence and observations."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,10 +15,21 @@ class Columns:
     """To give `names` at `times`, simulate with `counters` and record at `record_times`."""
 
     def __init__(
-        self, model: Model, names: Sequence[str], start: float, times: np.ndarray, present: np.ndarray | bool = True
+        self,
+        model: Model,
+        names: Sequence[str],
+        start: float,
+        times: np.ndarray,
+        present: np.ndarray | bool = True,
+        period: float | None = None,
     ) -> None:
+        """`period` is the reporting period of observations that state none, in place of the spacing of `times`."""
         self.model, self.names, self.times, known = model, tuple(names), times, streams_of(model)
-        self.streams = {column: known[name] for column, name in enumerate(names) if name in known}
+        self.streams = {
+            column: replace(known[name], period=known[name].period or period)
+            for column, name in enumerate(names)
+            if name in known
+        }
         self.counters: list[Sequence[int]] = [*tally_counters(model)] if self.streams else []
         self.sums = {column: model.sums[name] for column, name in enumerate(names) if name in model.sums}
         self.outputs = {
@@ -29,11 +41,11 @@ class Columns:
                 self.counted[column] = len(model.compartments) + len(self.counters)
                 self.counters.append(model.transition_sums[name])
         shown = np.broadcast_to(present, (len(times), len(names)))
-        self._begins = {
-            column: np.maximum(stream.period_starts(times, shown[:, column], start), start)
-            for column, stream in self.streams.items()
-            if stream.resets
-        }
+        self._begins, self.begun_earlier = {}, np.zeros(shown.shape, dtype=bool)
+        for column, stream in self.streams.items():
+            if stream.resets:
+                begins = stream.period_starts(times, shown[:, column], start)
+                self._begins[column], self.begun_earlier[:, column] = np.maximum(begins, start), begins < start
         self.record_times = np.unique(np.concatenate([times, *self._begins.values()]))
 
     def whole(self, counts_are_whole: bool) -> list[bool]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 from epispec.errors import InputError, Place, quoted
 from epispec.spec.document import Node
 from epispec.spec.formula import Call, Formula, Name, Number, Sum
+from epispec.spec.priors import read_prior
 from epispec.spec.scope import Scope
 from epispec.spec.strata import read_numbers
 from epispec.spec.types import Constant, Definition, Entry, Parameter, initial_name
@@ -46,9 +47,13 @@ def read_parameter(scope: Scope, entry: Entry, node: Node) -> Parameter:
             message = f"{entry.name} = {number:g} lies outside its bounds, {lower:g} to {upper:g}"
             hint = "Change the value, or widen the bounds: {value: -1, bounds: [-inf, inf]}."
             raise InputError("E125", message, hint, value.place())
-    description = node.get("description")
+    description, prior = node.get("description"), node.get("prior")
     return Parameter(
-        **vars(entry), values=values, bounds=(lower, upper), description=description.text if description else ""
+        **vars(entry),
+        values=values,
+        bounds=(lower, upper),
+        description=description.text if description else "",
+        prior=prior and read_prior(scope, prior, (lower, upper)),
     )
 
 

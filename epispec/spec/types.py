@@ -34,6 +34,7 @@ class Constant(Entry):
 class Parameter(Constant):
     bounds: tuple[float, float] = (0.0, math.inf)
     description: str = ""
+    prior: tuple[str, tuple[float, ...]] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

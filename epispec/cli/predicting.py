@@ -1,0 +1,66 @@
+"""Commands that carry a fit's uncertainty further."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import epispec
+from epispec.cli import flags
+from epispec.cli.output import forward
+
+Steps = Annotated[int | None, flags.text("--steps", "N", "Steps to keep. By default, until the chains have mixed.")]
+Walkers = Annotated[int | None, flags.text("--walkers", "N", "By default 32, or four for each parameter.")]
+SavedFit = Annotated[str | None, flags.text("--fit", "FILE.json", "A fit saved with 'fit -o', in place of a new one.")]
+Scenario = Annotated[
+    list[str] | None, flags.text("--set", "NAME=VALUE", "Change a parameter or a constant from the last row on.")
+]
+DataUntil = Annotated[str | None, flags.text("--data-until", "T", "Drop rows after this time or date.")]
+Incidence = Annotated[bool, Option("--incidence", help="Add each transition's events since the row before.")]
+
+
+@flags.reads_tables
+def sample(
+    model: flags.Model,
+    data: flags.Data,
+    method: flags.Method = None,
+    fix: flags.Fix = None,
+    level: flags.Level = 0.95,
+    steps: Steps = None,
+    walkers: Walkers = None,
+    parameters: flags.Set = None,
+    seed: flags.Seed = None,
+    as_json: flags.Json = False,
+    output: flags.Output = None,
+    plot: flags.Plot = None,
+    **table: Any,
+) -> None:
+    """The posterior, under the spec's priors."""
+    forward(epispec.sample, locals())
+
+
+@flags.reads_tables
+def forecast(
+    model: flags.Model,
+    data: flags.Data,
+    until: flags.Until = None,
+    every: flags.Every = None,
+    times: flags.Times = None,
+    fit: SavedFit = None,
+    method: flags.Method = None,
+    fix: flags.Fix = None,
+    parameters: Scenario = None,
+    level: flags.Level = 0.95,
+    runs: flags.Runs = 2000,
+    simulator: flags.Simulator = None,
+    dt: flags.Dt = None,
+    incidence: Incidence = False,
+    seed: flags.Seed = None,
+    workers: flags.Workers = None,
+    as_json: flags.Json = False,
+    output: flags.Output = None,
+    plot: flags.Plot = None,
+    data_until: DataUntil = None,
+    **table: Any,
+) -> None:
+    """Quantiles of future states and observations, as CSV."""
+    forward(epispec.forecast, locals())
