@@ -11,6 +11,15 @@ from benchmarks.rows import InvalidMeasurement
 EPISPEC = (sys.executable, "-m", "epispec")
 _PATIENCE = 120  # seconds
 
+# A process's recorded peak starts from its parent's, so a small go-between starts the command.
+_METER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:])
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+sys.exit(status)
+"""
+METERED = (sys.executable, "-c", _METER)  # prints the peak resident bytes of a command that prints nothing
+
 
 def _environment(cache: Path | None) -> dict[str, str]:
     """With `cache` as the cache folder; None stands for the one that the whole suite shares."""

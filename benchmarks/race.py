@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +28,7 @@ def ours(workload: Workload, folder: Path, workers: int = 1) -> Simulator:
 
 def theirs(workload: Workload, peers: Iterable[Peer], runs: int) -> dict[str, tuple[Simulator, int]]:
     """The entrants for those of the peers that are installed."""
-    modules = {peer.name: import_module(f"benchmarks.peers.{peer.module}") for peer in peers if peer.is_installed()}
+    modules = {peer.name: peer.load() for peer in peers if peer.is_installed()}
     return {name: (module.simulator(workload), runs) for name, module in modules.items()}
 
 
