@@ -76,7 +76,7 @@ def integrated_rates(problem: Problem, theta: np.ndarray) -> Iterator[tuple[int,
         times = outbreak.time[order]
         for source, target in dict.fromkeys(zip(routes.source.tolist(), routes.target.tolist(), strict=True)):
             own = np.flatnonzero((routes.source == source) & (routes.target == target))
-            rates = np.sum([coefficients[r] * _route_rates(network, r, outbreak, order) for r in own], axis=0)
+            rates = np.sum([coefficients[r] * _route_rates(network, r, outbreak, order) for r in own.tolist()], axis=0)
             integral = (np.maximum(rates[:-1], 0) * np.diff(times, prepend=outbreak.start)).cumsum()
             moves = (outbreak.source[order] == source) & (outbreak.target[order] == target)
             name = " or ".join(dict.fromkeys(model.transitions[at] for at in routes.transition[own]))

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from epispec.data.counts import Counts
-from epispec.data.reading import with_runs
+from epispec.data.reading import runs_of, with_runs
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import EpispecError
 from epispec.estimators.problem import Problem
 from epispec.inference.analysis import Analysis
 from epispec.inference.diagnostics import Diagnostics
 from epispec.inference.hidden import has_hidden_states, hidden_states
-from epispec.inference.replicates import Replicator
+from epispec.inference.replicates import DIED_OUT, Replicator
 from epispec.report.band_plot import Band, Panel, plot_panels
 
 _RUNS = 300
@@ -23,16 +23,16 @@ _MOST_POINTS = 3000
 
 
 def _fitted_runs(problem: Problem, analysis: Analysis) -> np.ndarray | None:
-    """[run, row, column] for a problem with one series; None where no simulator can give them."""
+    """[run, row, column] for one series, without runs that died out early. None where no simulator can give them."""
     fitted = problem.model.at(analysis.estimate.theta)
     for simulator in (None, "diffusion"):  # the second is for counts that are not whole
         try:
-            copies, _ = Replicator.like(problem, fitted, analysis.method, simulator, None, 0, runs=_RUNS).draw(
-                range(_RUNS)
-            )
+            replicator = Replicator.like(problem, fitted, analysis.method, simulator, None, 0, runs=_RUNS)
+            copies, sizes = replicator.draw(range(_RUNS))
         except EpispecError:
             continue
-        return np.array([copy.series[0].values for copy in copies if isinstance(copy, Counts)])
+        took_off = sizes >= DIED_OUT * np.sort(sizes)[_RUNS * 9 // 10]
+        return np.array([runs_of(copy)[0].values for copy in copies])[took_off]
     return None
 
 

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from epispec import options
-from epispec.data.counts import Counts, Series
-from epispec.data.events import Events
-from epispec.data.reading import read_sources, with_runs
+from epispec.data.counts import Series
+from epispec.data.reading import read_sources, runs_of, with_runs
 from epispec.data.table_options import TableOptions
 from epispec.dynamics.clock import model_time, record_times, regular_times
 from epispec.dynamics.observations import streams_of, tally_counters, usual_spacing
@@ -18,6 +17,7 @@ from epispec.errors import InputError, log
 from epispec.estimators.problem import Problem
 from epispec.inference import fitting, present
 from epispec.inference.forecast_result import Forecast, Outlook
+from epispec.inference.plausible import draw_parameters
 from epispec.inference.replicates import default_simulator
 from epispec.inference.request import Fixed
 from epispec.inference.saved import SavedFit, read_fit
@@ -83,9 +83,8 @@ def forecast(
         record = read_sources(saved.model, data, reading)
     warnings = list(dict.fromkeys([*saved.warnings, *record.notes]))
     problem, random = Problem(saved.model, record, saved.free), np.random.default_rng(job.seed)
-    thetas, outlooks = present.draw_parameters(problem, saved, job.runs, random, warnings), []
-    assert isinstance(record, Counts | Events)
-    for number, run in enumerate(record.series if isinstance(record, Counts) else record.histories):
+    thetas, outlooks = draw_parameters(problem, saved, job.runs, random, warnings), []
+    for number, run in enumerate(runs_of(record)):
         past = run if isinstance(run, Series) else Series("", np.array([run.until]), (), np.empty((1, 0)))
         past = replace(past, origin=past.origin or loaded.start_date)
         own, future = replace(problem, data=with_runs(record, [run])), _future_times(loaded, past, until, every, times)

@@ -22,6 +22,7 @@ from epispec.simulators.columns import OBSERVING, Columns
 from epispec.simulators.engine import Engine, Log, Setting
 from epispec.simulators.network import logged_moves
 
+DIED_OUT = 0.1  # of the final size of an outbreak that takes off
 _MOST_EVENTS_FOR_SSA = 3e6
 _MOST_EVENTS_IN_ALL = 3e8  # where the user waits for the runs alone, and for no refits
 

@@ -79,8 +79,9 @@ def _run(target: _Target, walkers: int, steps: int | None, seed: int) -> np.ndar
     with progress("sampling") as show:
         goal = 2 * _ROUND + (steps or 0)
         while sampler.iteration < goal:
-            for state in sampler.sample(state, iterations=goal - sampler.iteration, skip_initial_state_check=True):  # noqa: B020
+            for _ in sampler.sample(state, iterations=goal - sampler.iteration, skip_initial_state_check=True):
                 show(sampler.iteration / goal)
+            state = sampler.get_last_sample()
             if steps is None and goal < _MOST_STEPS and not _is_good(sampler.get_chain(discard=_warm_up(goal))):
                 goal = min(_MOST_STEPS, max(goal + _ROUND, goal * 3 // 2))
     return sampler.get_chain(discard=_warm_up(goal) if steps is None else 2 * _ROUND)

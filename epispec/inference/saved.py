@@ -29,6 +29,7 @@ class SavedFit:
     free: np.ndarray
     uncertain: np.ndarray
     covariance: np.ndarray
+    held: np.ndarray  # free, but at a bound or of no effect on the data
     warnings: list[str]
 
 
@@ -64,11 +65,8 @@ def _restored(model: Model, record: Mapping[str, Any], place: Place | None) -> S
     if loose := [names[at] for at, variance in zip(kept, covariance.diagonal(), strict=True) if not variance > 0]:
         message = f"the data do not determine {listed(loose)}, so a forecast would be too narrow"
         raise ComputationError("E313", message, "Hold one of them at a known value, with --fix.", place)
-    warnings = [str(warning) for warning in record["warnings"]]
-    if record["held"]:
-        warnings.append(
-            f"the forecast carries no uncertainty in {listed(record['held'])}, which has no standard error."
-        )
     free, uncertain = (np.isin(model.parameters, own) for own in (names, [names[at] for at in kept]))
     loglik = math.nan if record["loglik"] is None else float(record["loglik"])
-    return SavedFit(fitted, method, loglik, free, uncertain, covariance, warnings)
+    return SavedFit(
+        fitted, method, loglik, free, uncertain, covariance, free & ~uncertain, [*map(str, record["warnings"])]
+    )

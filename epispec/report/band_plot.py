@@ -44,9 +44,9 @@ def plot_panels(
             for level, style in ((-1.96, ":"), (0, "-"), (1.96, ":")):
                 axis.axhline(level, color=GREY, linestyle=style, linewidth=0.8)
         if len(panel.times):
-            colour, label = (ORANGE, None) if panel.is_residual else (BLACK, "data")
+            colour, label = (ORANGE, "") if panel.is_residual else (BLACK, "data")
             size = 3.5 if len(panel.times) < 150 else 1.2
-            axis.plot(clock(panel.times), panel.values, "o", markersize=size, color=colour, label=label)
+            axis.plot(clock(panel.times), panel.values, "o", markersize=size, color=colour, label=label or None)
         axis.set_title(figures.plain(panel.title))
         figures.time_axis(axis, clock(panel.times), unit)
     figures.one_legend(figure)

@@ -58,7 +58,13 @@ def one_legend(figure: Any) -> None:
         handles, labels = axis.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 4), frameon=False)
+        figure.legend(
+            entries.values(),
+            entries,
+            loc="outside lower center",
+            ncols=min(len(entries), 4 + (figure.get_figwidth() > 7)),
+            frameon=False,
+        )
 
 
 def picture(figure: Figure, format: str) -> bytes:

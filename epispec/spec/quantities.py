@@ -53,7 +53,7 @@ def read_parameter(scope: Scope, entry: Entry, node: Node) -> Parameter:
         values=values,
         bounds=(lower, upper),
         description=description.text if description else "",
-        prior=prior and read_prior(scope, prior, (lower, upper)),
+        prior=read_prior(scope, prior, (lower, upper)) if prior else None,
     )
 
 

@@ -1,0 +1,112 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import SIR, assert_mean, assert_moments, cli, cli_json, model, outbreak, refused, write
+
+import epispec
+
+ARRIVALS = "compartments: {X: 0}\npopulation: 1\nparameters: {a: 3}\ntransitions:\n  arrival: {to: X, rate: a}\n"
+WEEKLY = SIR.replace("S: 990, I: 10", "S: 9950, I: 50").replace("0.25}", "0.25, rho: {value: 0.4, bounds: [0, 1]}}")
+WEEKLY += "observations:\n  cases: {distribution: poisson, mean: rho * incidence(infection)}\n"
+SCHOOL = ("boarding_school", "boarding_school.csv")
+
+
+def test_a_poisson_process_has_the_negative_binomial_forecast():
+    """Twenty events in two days: the rate is gamma(20, 2), so the next four days have mean 40 and variance 120."""
+    log = pd.DataFrame({"time": np.linspace(0.1, 2, 20), "transition": "arrival"})
+    assert_moments(epispec.forecast(model(ARRIVALS), log, times=[6], seed=1).draws("X")[:, 0] - 20, 40, 120)
+
+
+def test_the_hidden_state_and_the_observation_add_their_variance():
+    """X(1) is about N(400, 400), and is seen with sd 20, which leaves variance 200. A day adds 400, and reading 400."""
+    spec = ARRIVALS.replace("{a: 3}", "{b: 1}\nconstants: {a: 400}").replace("{X: 0}", "{X: 0, Y: 0}")
+    spec += "  other: {to: Y, rate: b}\nobservations:\n  seen: {distribution: normal, mean: X, sd: 20}\n"
+    found = epispec.forecast(model(spec), pd.DataFrame({"time": [1], "seen": [440], "Y": [50]}), until=2, seed=1)
+    assert_moments(found.draws("X")[:, 0], 820, 600)
+    assert_moments(found.draws("seen")[:, 0], 820, 1000)
+
+
+def test_bands_cover_before_the_peak():
+    spec, hits = model(WEEKLY), []
+    for number, run in outbreak(spec, until=24, every=2, runs=60, observe=True).groupby("run"):
+        past = run.loc[run["time"] <= 12, ["time", "cases"]]
+        last = epispec.forecast(spec, past, until=24, fix=["gamma"], runs=200, seed=number).to_frame().iloc[-1]
+        hits.append(last["cases_q05"] <= run["cases"].iloc[-1] <= last["cases_q95"])
+    assert_mean(hits, 0.9, sd=0.3)
+
+
+def test_a_scenario_starts_at_the_last_row_and_leaves_the_fit_alone():
+    past = outbreak(until=12)
+    found = epispec.forecast("sir", past, until=20, parameters={"beta": 0}, runs=500, seed=1)
+    assert np.all(found.draws("S") == past["S"].iloc[-1])
+    gamma = epispec.fit("sir", past).estimates["gamma"]
+    assert found.draws("I")[:, 0].mean() == pytest.approx(past["I"].iloc[-1] * np.exp(-gamma.value), rel=0.02)
+
+
+def test_counts_stay_whole_and_conserved_and_workers_change_nothing():
+    one, two = (epispec.forecast(*SCHOOL, until=20, runs=200, seed=1, workers=k) for k in (1, 2))
+    counts = np.array([one.draws(name) for name in "SIR"])
+    assert np.all(counts.sum(axis=0) == 763) and counts.min() >= 0 and not np.any(counts % 1)
+    assert one.to_frame().equals(two.to_frame())
+
+
+def test_the_reporting_period_stays_that_of_the_data():
+    spec = model(WEEKLY)
+    past = outbreak(spec, until=21, every=7, observe=True)[["time", "cases"]]
+    weekly, daily = (
+        epispec.forecast(spec, past, until=35, every=d, fix=["gamma"], runs=300, seed=1) for d in (None, 1)
+    )
+    assert weekly.to_frame()["time"].tolist() == [28, 35]
+    assert np.isnan(daily.draws("cases")[:, :6]).all()
+    assert daily.draws("cases")[:, 6].mean() == pytest.approx(weekly.draws("cases")[:, 0].mean(), rel=0.02)
+
+
+def test_an_estimate_on_its_bound_stays_uncertain():
+    found = epispec.forecast(*SCHOOL, data_until="1978-01-26", until="1978-02-04", runs=400, seed=1)
+    assert any("gamma is at its bound" in warning for warning in found.warnings)
+    table, seen = found.to_frame(), epispec.read_data(*SCHOOL).to_frame()["in_bed"].to_numpy()[5:]
+    assert np.all((table["in_bed_lower"] <= seen + 5) & (seen <= table["in_bed_upper"]))
+
+
+def test_a_saved_fit_gives_the_same_forecast():
+    assert cli("fit", *SCHOOL, "--fix", "gamma=0.47", "-o", "fit.json").status == 0
+    options = ("--until", "1978-02-10", "--runs", 100, "--seed", 1)
+    saved = cli_json("forecast", *SCHOOL, *options, "--fit", "fit.json", "--plot", "fan.png")
+    assert saved["table"] == cli_json("forecast", *SCHOOL, *options, "--fix", "gamma=0.47")["table"]
+    assert saved["table"]["date"][0] == "1978-02-05" and Path("fan.png").stat().st_size > 10_000
+    assert "other data" in cli("forecast", *SCHOOL, *options, "--fit", "fit.json", "--data-until", "1978-01-30").err
+
+
+@pytest.mark.parametrize("method", ["ode", "particle"])
+def test_other_methods_forecast(method):
+    fit = epispec.fit(*SCHOOL, method=method, particles=3000, seed=1)
+    found = epispec.forecast(*SCHOOL, until=16, fit=fit, runs=100, seed=1)
+    assert np.median(found.draws("I")[:, 0]) < 30
+
+
+def test_each_series_has_its_forecast():
+    table = epispec.forecast("sir", outbreak(until=10, runs=2), until=12, runs=50, incidence=True, seed=1).to_frame()
+    assert len(table) == 4 and table["run"].nunique() == 2 and "infection_q50" in table
+
+
+def test_refusals():
+    record = cli_json("fit", "eyam", "eyam.csv")
+    with refused("E226", "another model"):
+        epispec.forecast(*SCHOOL, until=20, fit=record)
+    for text in ("{", "[]", '{"format": 1}', json.dumps({**record, "covariance": []})):
+        with refused("E226", "not a saved fit"):
+            epispec.forecast("eyam", "eyam.csv", until=9, fit=write("fit.json", text))
+    with refused("E107"):
+        epispec.forecast("eyam", "eyam.csv", until=9, fit={**record, "format": 99})
+    with refused("E313", "did not converge"):
+        epispec.forecast("eyam", "eyam.csv", until=9, fit={**record, "converged": False})
+    with refused("E200", "after the last row"):
+        epispec.forecast("eyam", "eyam.csv", until=2)
+    with refused("E201", "beta"):
+        epispec.forecast("eyam", "eyam.csv", until=9, parameters={"betta": 1})
+    with refused("E313", "do not determine"):
+        ridge = model(SIR.replace("0.25}", "0.25, c: 1}").replace("rate: beta", "rate: c * beta"))
+        epispec.forecast(ridge, outbreak(until=10), until=20)
