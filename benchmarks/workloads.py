@@ -34,12 +34,13 @@ class Workload:
     flows: tuple[Flow, ...]
     until: int
     dt: float | None = None  # the step of a chain binomial; None for exact simulation
+    stratified: Mapping[str, object] | None = None  # the same model as a spec with strata, which epispec then gets
 
     def write_spec(self, folder: Path) -> Path:
         transitions = {f"leave_{f.source}": {"from": f.source, "to": f.target, "rate": f.rate} for f in self.flows}
         spec = {"compartments": dict(self.initial), "parameters": dict(self.parameters), "transitions": transitions}
         path = folder / "workload.yaml"
-        path.write_text(yaml.safe_dump({"name": self.stages.lower(), **spec}, sort_keys=False))
+        path.write_text(yaml.safe_dump({"name": self.stages.lower(), **(self.stratified or spec)}, sort_keys=False))
         return path
 
     def by_stage(self, counts: np.ndarray) -> np.ndarray:
@@ -71,7 +72,20 @@ def grouped_seir(groups: int, size: int, infectious: int, until: int) -> Workloa
             Flow(f"E{a}", f"I{a}", "sigma"),
             Flow(f"I{a}", f"R{a}", "gamma"),
         )
-    return Workload("SEIR", initial, {"beta": 0.05, "sigma": 1 / 3, "gamma": 1 / 4}, tuple(flows), until)
+    parameters = {"beta": 0.05, "sigma": 1 / 3, "gamma": 1 / 4}
+    force = f"beta * sum(C[a, b] * I[b] for b in age) / {size}"
+    stratified = {
+        "strata": {"age": [f"g{a}" for a in range(groups)]},
+        "constants": {"C[age, age]": [[3 * math.exp(-abs(a - b) / 2) for b in range(groups)] for a in range(groups)]},
+        "compartments": {f"{stage}[age]": count for stage, count in start.items()},
+        "parameters": parameters,
+        "transitions": {
+            "infection[a in age]": {"from": "S[a]", "to": "E[a]", "per_capita": force},
+            "onset[a in age]": {"from": "E[a]", "to": "I[a]", "per_capita": "sigma"},
+            "removal[a in age]": {"from": "I[a]", "to": "R[a]", "per_capita": "gamma"},
+        },
+    }
+    return Workload("SEIR", initial, parameters, tuple(flows), until, stratified=stratified)
 
 
 W1 = sir(10_000, 100, until=100)

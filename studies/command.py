@@ -8,12 +8,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 import epispec
-from studies import bu_xue, calibration, fierro, guy, page, pan
+from studies import bu_xue, calibration, decisions, fierro, guy, page, pan
 from studies.common import Findings, Runner
 
 DOCS = Path(__file__).parent.parent / "docs"
 STUDIES: dict[str, Callable[[Runner], Findings]] = {
     "calibration": calibration.run,
+    "decisions": decisions.run,
     "guy": guy.run_sir,
     "guy-seasonal": guy.run_seasonal,
     "fierro": fierro.run,

@@ -24,7 +24,7 @@ def test_the_hidden_state_and_the_observation_add_their_variance():
     """X(1) is about N(400, 400), and is seen with sd 20, which leaves variance 200. A day adds 400, and reading 400."""
     spec = ARRIVALS.replace("{a: 3}", "{b: 1}\nconstants: {a: 400}").replace("{X: 0}", "{X: 0, Y: 0}")
     spec += "  other: {to: Y, rate: b}\nobservations:\n  seen: {distribution: normal, mean: X, sd: 20}\n"
-    found = epispec.forecast(model(spec), pd.DataFrame({"time": [1], "seen": [440], "Y": [50]}), until=2, seed=1)
+    found = epispec.forecast(model(spec), pd.DataFrame({"time": [1], "seen": [440], "Y": [50]}), times=[2], seed=1)
     assert_moments(found.draws("X")[:, 0], 820, 600)
     assert_moments(found.draws("seen")[:, 0], 820, 1000)
 
