@@ -60,6 +60,7 @@ def study(
     parameters: flags.Set = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     as_json: flags.Json = False,
     output: flags.Output = None,
     plot: flags.Plot = None,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,9 @@ class Bootstrap:
     def __post_init__(self) -> None:
         options.whole_number("replicates", self.replicates, least=20)
 
-    def intervals(self, analysis: Analysis, level: float, seed: int, workers: int) -> tuple[np.ndarray, list[str]]:
+    def intervals(
+        self, analysis: Analysis, level: float, seed: int, workers: int, scheduler: Any = None
+    ) -> tuple[np.ndarray, list[str]]:
         """The ends, and a note on any replicates that were left out."""
         ends = np.full((len(analysis.values), 2), np.nan)
         if not np.any(analysis.se > 0):
@@ -35,7 +38,7 @@ class Bootstrap:
         replicator = Replicator.like(problem, fitted, analysis.method, self.simulator, self.dt, seed)
         least = _DIED_OUT * _expected_final_size(replicator)
         task = partial(_refit, replicator, problem.free, analysis.method, least)
-        outcomes = over_numbers(task, int(self.replicates), workers, "bootstrap")
+        outcomes = over_numbers(task, int(self.replicates), workers, "bootstrap", scheduler)
         values = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
         if len(values) >= len(outcomes) / 4:
             quantiles = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)

@@ -55,6 +55,7 @@ def study(
     nodes: Any = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
 ) -> Study:
     """Simulate `runs` data sets from the model's own values, each of `series` series, and fit each one."""
     truth, free = hold(load(model, parameters=parameters), fix)
@@ -69,7 +70,7 @@ def study(
     replicator = Replicator.like(problem, truth, method, simulator, options.step(dt), seed, planned=True)
     settings = Settings.read(particles, None if replicator.simulator == "ode" else replicator.simulator, dt, seed, 1)
     trial = _Trial(replicator, free, request, least, Bootstrap(replicates, replicator.simulator, settings.dt), settings)
-    outcomes = over_numbers(partial(_Trial.run, trial), runs, options.worker_count(workers), "study")
+    outcomes = over_numbers(partial(_Trial.run, trial), runs, options.worker_count(workers), "study", scheduler)
     refits = {number: outcome for number, outcome in enumerate(outcomes) if isinstance(outcome, Refit)}
     reasons = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
     discarded = reasons.pop(_DISCARDED, 0)

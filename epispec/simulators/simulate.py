@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from epispec import options
+from epispec.cluster import ONE_THREAD, Cluster, connected
 from epispec.data.network import read_network
 from epispec.dynamics.clock import model_time, record_times
 from epispec.dynamics.observations import streams_of
@@ -15,6 +16,7 @@ from epispec.errors import InputError, log
 from epispec.loading import ModelLike, load
 from epispec.memory import require_room
 from epispec.numerics.streams import seeded_streams
+from epispec.progress import progress
 from epispec.simulators import methods, ode
 from epispec.simulators.columns import OBSERVING, Columns
 from epispec.simulators.engine import Engine, Log, Setting
@@ -24,6 +26,7 @@ from epispec.simulators.threads import in_blocks
 
 _BLOCK_CELLS = 1_000_000
 _SUMMARY_BLOCKS = 16
+_BLOCKS_PER_REMOTE_THREAD = 4  # machines differ in speed, and some are lost
 
 
 def simulate(
@@ -37,6 +40,7 @@ def simulate(
     dt: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     parameters: Mapping[str, float] | None = None,
     summary: bool = False,
     incidence: bool = False,
@@ -71,16 +75,19 @@ def simulate(
     if method in methods.DETERMINISTIC and graph is None and not observe:
         if runs > 1:
             log.warning(f"{method} is deterministic, so there is one run")
+        if scheduler is not None:
+            log.warning(f"{method} is deterministic, so the scheduler is not used")
         return _deterministic(method, columns, summary)
     if method == "lna" and graph is None:
         raise InputError("E210", "lna gives no runs to observe", "Use ode, or a stochastic simulator.")
     setting = methods.setting_for(method, loaded, at[-1], dt, columns.counters, events, graph)
     job = Job(method, setting, columns, options.chosen_seed(seed))
     common, on_network = (loaded, method, job.seed, runs, at), graph is not None
-    if summary:
-        tally = _tally(job, runs, threads)
-        return Summary(*common, names, tally.mean, tally.sd, tally.quantiles(), on_network=on_network)
-    values, logs = _collect(job, runs, threads)
+    with connected(scheduler) as cluster:
+        if summary:
+            tally = _tally(job, runs, threads, cluster)
+            return Summary(*common, names, tally.mean, tally.sd, tally.quantiles(), on_network=on_network)
+        values, logs = _collect(job, runs, threads, cluster)
     if logs:
         return EventLog(*common, logs, values, graph, on_network=on_network)
     return Runs(*common, names, values, whole=job.whole, on_network=on_network)
@@ -123,14 +130,30 @@ class Job:
     def shape(self) -> tuple[int, int]:
         return len(self.columns.times), len(self.columns.names)
 
-    def blocks(self, runs: range, size: int, threads: int) -> Iterator[tuple[np.ndarray, Log | None]]:
+    def blocks(
+        self, runs: range, size: int, threads: int, cluster: Cluster | None
+    ) -> Iterator[tuple[np.ndarray, Log | None]]:
         size = max(1, min(size, _BLOCK_CELLS // math.prod(self.shape)))
-        span = (self.setting.model.start, float(self.columns.times[-1]))
-        engines = [
-            methods.engine_for(self.method, self.setting, size, span)
-            for _ in range(min(threads, math.ceil(len(runs) / size)))
-        ]
+        if cluster:
+            return self._on_cluster(runs, size, cluster)
+        engines = [self._engine(size) for _ in range(min(threads, math.ceil(len(runs) / size)))]
         return in_blocks(engines, self._block, runs, size, "simulating")
+
+    def _engine(self, runs: int) -> Engine:
+        span = (self.setting.model.start, float(self.columns.times[-1]))
+        return methods.engine_for(self.method, self.setting, runs, span)
+
+    def _on_cluster(self, runs: range, size: int, cluster: Cluster) -> Iterator[tuple[np.ndarray, Log | None]]:
+        firsts = range(0, len(runs), size)
+        with progress("simulating") as show:
+            for done, outcome in enumerate(cluster.map(self._remote_block, (runs[at : at + size] for at in firsts)), 1):
+                show(done / len(firsts))
+                yield outcome
+
+    def _remote_block(self, runs: range) -> tuple[np.ndarray, Log | None]:
+        with ONE_THREAD:
+            engine = self._engine(len(runs))
+        return self._block(engine, runs)
 
     def _block(self, engine: Engine, runs: range) -> tuple[np.ndarray, Log | None]:
         model, streams = self.setting.model, seeded_streams(self.seed, runs.start, len(runs))
@@ -142,22 +165,24 @@ class Job:
         return records, events._replace(run=events.run + runs.start)
 
 
-def _tally(job: Job, runs: int, threads: int) -> Tally:
+def _tally(job: Job, runs: int, threads: int, cluster: Cluster | None) -> Tally:
     cells = math.prod(job.shape)
     require_room("the summary", 24.0 * cells * min(runs, bins_for(cells)), "Record less often, with --every.")
     tally = Tally(job.shape, job.whole)
-    # The blocks do not depend on the threads, so neither does the rounding of the means.
-    for records, _ in job.blocks(range(runs), max(min(runs, 32), math.ceil(runs / _SUMMARY_BLOCKS)), threads):
+    # The blocks do not depend on the threads or the cluster, so neither does the rounding of the means.
+    size = max(min(runs, 32), math.ceil(runs / _SUMMARY_BLOCKS))
+    for records, _ in job.blocks(range(runs), size, threads, cluster):
         tally.add(records)
     return tally
 
 
-def _collect(job: Job, runs: int, threads: int) -> tuple[np.ndarray, Log | None]:
+def _collect(job: Job, runs: int, threads: int, cluster: Cluster | None) -> tuple[np.ndarray, Log | None]:
     remedy = "Use --summary, whose memory does not grow with the runs; or fewer runs; or a larger --every."
     require_room(f"{runs:,} runs at {job.shape[0]:,} times", 8.0 * runs * math.prod(job.shape), remedy)
     values = np.empty((runs, *job.shape), np.int64 if all(job.whole) else float)
     logs, done, logged = [], 0, 0
-    for records, block_log in job.blocks(range(runs), math.ceil(runs / threads), threads):
+    parts = _BLOCKS_PER_REMOTE_THREAD * cluster.threads if cluster else threads
+    for records, block_log in job.blocks(range(runs), math.ceil(runs / parts), threads, cluster):
         values[done : done + len(records)] = records
         done += len(records)
         if block_log:
