@@ -176,12 +176,14 @@ def _check_release(release: str | None, worker: str) -> None:
 def _client_at(distributed: Any, address: str) -> Any:
     made = _in_background(partial(distributed.Client, address, timeout=_FIRST_ANSWER, set_as_default=False))
     try:
-        return made.result(_FIRST_ANSWER + _PULSE)
+        client = made.result(_FIRST_ANSWER)
     except Exception as error:  # what listens there may be no scheduler, and may say anything
         made.add_done_callback(lambda late: late.exception() or late.result().close())
         cause = "" if isinstance(error, OSError) else f" ({quoted(error, 200)})"
         hint = "Check the address, and that 'dask scheduler' is running there."
         raise _failure(f"no Dask scheduler answers at {address}{cause}", hint) from None
+    client.rpc.timeout = _LATER_ANSWER  # for the connections that it opens from now on
+    return client
 
 
 def _in_background(call: Callable[[], Outcome]) -> Future[Outcome]:
