@@ -182,11 +182,16 @@ def test_a_cluster_without_workers_is_refused(monkeypatch):
         epispec.simulate("sir", scheduler=local.scheduler_address, **SPAN)
 
 
-@pytest.mark.parametrize(("lost", "words"), [("workers", "no workers"), ("scheduler", "stopped answering")])
-def test_losing_the_cluster_ends_the_work(lost, words, monkeypatch):
+def test_losing_all_workers_ends_the_work(monkeypatch):
     monkeypatch.setattr(cluster, "_WITHOUT_WORKERS", 0.3)
-    with in_this_process(1) as local, refused("E310", words):
-        midway(monkeypatch, lambda: local.sync((local.workers[0] if lost == "workers" else local.scheduler).close))
+    with in_this_process(1) as local, refused("E310", "no workers"):
+        midway(monkeypatch, lambda: local.sync(local.workers[0].close))
+        epispec.simulate("sir", runs=500, scheduler=local.scheduler_address, **SPAN)
+
+
+def test_losing_the_scheduler_ends_the_work(monkeypatch):
+    with in_this_process(1) as local, refused("E310", "stopped answering"):
+        midway(monkeypatch, local.close)
         epispec.simulate("sir", runs=500, scheduler=local.scheduler_address, **SPAN)
 
 
