@@ -227,4 +227,4 @@ def _lost() -> ComputationError:
 
 
 def _failure(message: str, hint: str) -> ComputationError:
-    return ComputationError("E310", message, hint)
+    return ComputationError("E320", message, hint)

@@ -242,6 +242,7 @@ class Model:
         changed = copy.copy(self)
         changed.given, changed.overrides = self.given.copy(), dict(self.overrides)
         for name, value in values.items():
+            changed.overrides.pop(name, None)  # they are replayed in order, and beta overlaps beta[child]
             changed.overrides[name] = number = finite_number(name, value)
             for at in self._settable(str(name), number):
                 changed.given[at] = number

@@ -167,7 +167,7 @@ def test_a_silent_scheduler_fails_quickly(listens):
         began = time.monotonic()
         ran = cli(*SIMULATE, "--scheduler", address)
     assert ran.status == 3 and time.monotonic() - began < 6
-    assert ran.err.startswith(f"error E310: no Dask scheduler answers at {address}\n") and ran.err.count("\n") == 2
+    assert ran.err.startswith(f"error E320: no Dask scheduler answers at {address}\n") and ran.err.count("\n") == 2
 
 
 @pytest.mark.parametrize("address", ["", "127.0.0.1", "127.0.0.1:port", "127.0.0.1:99999", "ftp://127.0.0.1:1", 8786])
@@ -178,19 +178,19 @@ def test_a_malformed_address_is_refused(address):
 
 def test_a_cluster_without_workers_is_refused(monkeypatch):
     monkeypatch.setattr(cluster, "_WITHOUT_WORKERS", 0.3)
-    with in_this_process(0) as local, refused("E310", "no workers"):
+    with in_this_process(0) as local, refused("E320", "no workers"):
         epispec.simulate("sir", scheduler=local.scheduler_address, **SPAN)
 
 
 def test_losing_all_workers_ends_the_work(monkeypatch):
     monkeypatch.setattr(cluster, "_WITHOUT_WORKERS", 0.3)
-    with in_this_process(1) as local, refused("E310", "no workers"):
+    with in_this_process(1) as local, refused("E320", "no workers"):
         midway(monkeypatch, lambda: local.sync(local.workers[0].close))
         epispec.simulate("sir", runs=500, scheduler=local.scheduler_address, **SPAN)
 
 
 def test_losing_the_scheduler_ends_the_work(monkeypatch):
-    with in_this_process(1) as local, refused("E310", "stopped answering"):
+    with in_this_process(1) as local, refused("E320", "stopped answering"):
         midway(monkeypatch, local.close)
         epispec.simulate("sir", runs=500, scheduler=local.scheduler_address, **SPAN)
 
@@ -201,15 +201,15 @@ def test_a_worker_without_epispec_is_refused(tmp_path):
         worker_process(local.scheduler_address, tmp_path / "a", "import sys; sys.modules['epispec'] = None"),
     ):
         local.wait_for_workers(1, timeout=60)
-        with refused("E310", "the worker tcp://127.0.0.1", "has no epispec"):
+        with refused("E320", "the worker tcp://127.0.0.1", "has no epispec"):
             epispec.simulate("sir", scheduler=local.scheduler_address, **SPAN)
 
 
 def test_another_release_is_refused_at_the_start_and_later(client, monkeypatch):
-    with cluster.connected(client) as remote, refused("E310", "a worker has epispec 0.0.1"):
+    with cluster.connected(client) as remote, refused("E320", "a worker has epispec 0.0.1"):
         monkeypatch.setattr(epispec, "__version__", "0.0.1")
         list(remote.map(len, [range(1)]))
-    with refused("E310", "the worker tcp://127.0.0.1", "has epispec 0.0.1"):
+    with refused("E320", "the worker tcp://127.0.0.1", "has epispec 0.0.1"):
         epispec.simulate("sir", scheduler=client, **SPAN)
 
 

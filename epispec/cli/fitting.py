@@ -33,6 +33,7 @@ def fit(
     parameters: flags.Set = None,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
+    scheduler: flags.Scheduler = None,
     as_json: flags.Json = False,
     output: flags.Output = None,
     plot: flags.Plot = None,

@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
+from epispec.cluster import connected
 from epispec.data.counts import Counts
 from epispec.data.reading import read_sources
 from epispec.data.table_options import TableArguments, TableOptions
@@ -37,6 +38,7 @@ def fit(
     dt: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Any = None,
     particles: int = 10_000,
     **table: Unpack[TableArguments],
 ) -> Fit:
@@ -49,12 +51,15 @@ def fit(
     )
     for note in problem.data.notes:
         log.warning(note)
-    analysis = Analysis(problem, request.method)
     if request.intervals == "bootstrap":
-        ends, notes = Bootstrap(replicates, simulator, dt).intervals(
-            analysis, request.level, settings.seed, settings.workers
-        )
+        bootstrap = Bootstrap(replicates, simulator, dt)
+        with connected(scheduler) as cluster:
+            analysis = Analysis(problem, request.method)
+            ends, notes = bootstrap.intervals(analysis, request.level, settings.seed, settings.workers, cluster)
     else:
+        if scheduler is not None:
+            log.warning("only the bootstrap runs on a cluster, so the scheduler is not used")
+        analysis = Analysis(problem, request.method)
         ends, notes = request.ends(analysis), []
     diagnostics = diagnose(analysis)
     warnings = [*analysis.estimate.warnings, *notes, *diagnostics.warnings(not isinstance(problem.data, Counts))]

@@ -1,6 +1,7 @@
 """Strata, tables, stages and the next-generation number."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -238,3 +239,9 @@ def test_a_model_past_the_limit_is_refused_before_it_is_expanded():
     labels = list(range(100))
     spec = f"strata: {dict.fromkeys('abcd', labels)}\ncompartments:\n  X[a, b, c, d]: 1\ntransitions: {{}}"
     assert "E102" in [fault.code for fault in faults(spec)]
+
+
+def test_overlapping_values_survive_the_way_to_a_worker():
+    spec = epispec.load(epispec.load(model(TWO), parameters={"gamma[old]": 1}), parameters={"gamma": 2})
+    spec = epispec.load(spec, parameters={"gamma[old]": 3})
+    assert pickle.loads(pickle.dumps(spec)).theta.tolist() == [0.2, 2, 3]
