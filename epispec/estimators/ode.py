@@ -8,7 +8,7 @@ from epispec.dynamics.observations import streams_of
 from epispec.errors import EpispecError, InputError
 from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.estimators.schedule import lay_out
+from epispec.estimators.schedule import Layout, lay_out
 from epispec.numerics.kalman import MODELLED
 
 
@@ -26,7 +26,7 @@ def objection(problem: Problem) -> str | None:
     return problem.why_not_whole()
 
 
-def likelihood(problem: Problem) -> Likelihood:
+def _prepared(problem: Problem) -> tuple[Layout, Gaussian, Likelihood]:
     layout = lay_out(problem)
     gaussian, entries = (
         Gaussian(problem.model, layout.schedule, spread=False),
@@ -61,8 +61,16 @@ def likelihood(problem: Problem) -> Likelihood:
             series.place(layout.row[entry]),
         )
 
-    return Likelihood(values, gaussian.impatiently(values), True, why_impossible, notes=layout.notes)
+    return layout, gaussian, Likelihood(values, gaussian.impatiently(values), True, why_impossible, notes=layout.notes)
+
+
+def likelihood(problem: Problem) -> Likelihood:
+    return _prepared(problem)[2]
 
 
 def estimate(problem: Problem) -> Estimate:
-    return maximise(problem, likelihood(problem))
+    layout, gaussian, surface = _prepared(problem)
+    found = maximise(problem, surface)
+    arguments = gaussian.predictions(found.theta[None])
+    found.predicted = layout, *layout.moments(arguments.mean[:, 0], arguments.variance[:, 0])
+    return found

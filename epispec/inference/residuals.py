@@ -36,11 +36,9 @@ def of_counts(analysis: Analysis) -> Residuals:
     if analysis.estimate.predicted is not None:
         layout, mean, variance = analysis.estimate.predicted
     else:
-        layout, on_path = lay_out(problem), analysis.method == "ode"
-        found = Gaussian(problem.model, layout.schedule, spread=not on_path).predictions(theta[None])
+        layout = lay_out(problem)
+        found = Gaussian(problem.model, layout.schedule).predictions(theta[None])
         mean, variance = found.mean[:, 0], found.variance[:, 0]
-        if on_path:
-            mean, variance = layout.moments(mean, variance)
     schedule = layout.schedule
     used = np.flatnonzero(layout.read & (variance > 0) & np.isfinite(mean))
     observed, mean, variance = schedule.value[used], mean[used], variance[used]

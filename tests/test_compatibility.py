@@ -1,0 +1,85 @@
+"""What a release promises: its files open, and its names stay. The fixtures are never made again."""
+
+import inspect
+import json
+import shutil
+
+import numpy as np
+import pytest
+import typer
+from support import ROOT, cli_json, generated
+
+import epispec
+from epispec.cli.app import app
+
+FORMAT_1 = ROOT / "tests" / "fixtures" / "format1"
+PINNED = json.loads((ROOT / "tests" / "fixtures" / "api.json").read_text())
+SCHOOL = ("boarding_school", "boarding_school.csv")
+RESULTS = {
+    "show": ("sir",),
+    "simulate": ("sir", "--until", 2, "--summary", "--runs", 2),
+    "data": SCHOOL,
+    "fit": (*SCHOOL, "--test", "R0 > 1", "--region", "beta,gamma", "--intervals", "wald"),
+    "loglik": SCHOOL,
+    "design": ("sir", "--until", 20, "--every", 5, "--test", "R0 > 1"),
+    "study": ("sir", "--until", 20, "--every", 5, "--runs", 5, "--test", "R0 > 1", "--seed", 1),
+    "sample": (*SCHOOL, "--steps", 10, "--walkers", 6, "--seed", 1),
+    "forecast": (*SCHOOL, "--until", 16, "--runs", 20, "--seed", 1),
+}
+
+
+@pytest.fixture
+def stored():
+    shutil.copytree(FORMAT_1, ".", dirs_exist_ok=True)
+    return json.loads((FORMAT_1 / "fit.json").read_text())
+
+
+@pytest.mark.parametrize("model", ["town.yaml", "town.py"])
+def test_a_stored_model_gives_its_stored_fit_and_forecasts_from_it(stored, model):
+    found = cli_json("fit", model, "cases.csv", "--fix", "gamma")
+    assert found["model_hash"] == stored["model_hash"] and found["loglik"] == pytest.approx(stored["loglik"], abs=1e-4)
+    for name, quantity in stored["estimates"].items():
+        assert found["estimates"][name] == pytest.approx(quantity, rel=1e-3)
+    ahead = epispec.forecast(model, "cases.csv", until=84, fit="fit.json", runs=50, seed=1)
+    assert ahead.warnings == [] and ahead.to_frame()["time"].tolist() == [77, 84]
+
+
+def test_a_stored_module_is_its_spec(stored):
+    old, new = map(generated, ("town.py", "town.yaml"))
+    arguments = (3, np.linspace(0.01, 0.2, len(old.COMPARTMENTS)), [0.2, 0.25, 0.4])
+    for function in ("density_rates", "drift", "diffusion", "drift_jacobian"):
+        np.testing.assert_allclose(getattr(old, function)(*arguments), getattr(new, function)(*arguments))
+    assert epispec.show("town.py") == epispec.show("town.yaml")
+
+
+def arguments_of(function):
+    """Each with its default; `*` marks where keywords begin."""
+    plain = [own.replace(annotation=own.empty) for own in inspect.signature(function).parameters.values()]
+    return str(inspect.Signature(plain))[1:-1].split(", ")
+
+
+def functions():
+    found = {name: getattr(epispec, name) for name in sorted(epispec.__all__)}
+    return {name: arguments_of(own) if inspect.isfunction(own) else [] for name, own in found.items()}
+
+
+def commands():
+    found = typer.main.get_command(app).commands
+    return {name: [flag for own in command.params for flag in own.opts] for name, command in found.items()}
+
+
+def keys_of(value, path=""):
+    if isinstance(value, list):
+        return keys_of(value[0], path) if value else []
+    pairs = value.items() if isinstance(value, dict) else ()
+    return [found for key, item in pairs for found in (path + key, *keys_of(item, f"{path}{key}."))]
+
+
+def test_the_functions_and_flags_are_those_pinned():
+    assert functions() == PINNED["functions"]
+    assert commands() == PINNED["commands"]
+
+
+@pytest.mark.parametrize("command", RESULTS)
+def test_the_json_keeps_its_keys(command):
+    assert set(PINNED["json"][command]) <= set(keys_of(cli_json(command, *RESULTS[command])))
