@@ -169,7 +169,7 @@ def _attempt(task: Callable[[range], Outcome], block: range) -> Outcome | Epispe
 def _check_release(release: str | None, worker: str) -> None:
     if release != __version__:
         has = "no epispec" if release is None else f"epispec {release}"
-        hint = f"On every worker: pip install 'epispec[cluster]=={__version__}', and start it again."
+        hint = f"Install epispec {__version__} with its cluster extra on every worker, and start it again."
         raise _failure(f"{worker} has {has}, and this is epispec {__version__}", hint)
 
 

@@ -215,7 +215,7 @@ def test_another_release_is_refused_at_the_start_and_later(client, monkeypatch):
 
 def test_a_missing_extra_is_named(client, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with refused("E006", "Install it: pip install 'epispec[cluster]'"):
+    with refused("E006", 'pip install ".[cluster]"'):
         epispec.simulate("sir", scheduler=client.scheduler.address, **SPAN)
 
 
