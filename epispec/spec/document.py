@@ -1,6 +1,7 @@
 """YAML as a tree of positioned nodes. Scalars stay text, so `NO` and `01001` mean what was typed."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,8 @@ from epispec.spec import limits
 
 NUMBER = r"(?:[0-9]+(?:_[0-9]+)*(?:\.(?:[0-9]+(?:_[0-9]+)*)?)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SIGNED_NUMBER = re.compile(rf"[-+]?{NUMBER}")
+_NOT_TEXT = re.compile("[\0\ud800-\udfff]")
+_VALUE_LENGTH = 50  # longer text counts as several values, since an alias repeats it for free
 _FLOW_HINT = "Inside { } or [ ], quote a value that holds a comma or brackets, or use block style."
 
 
@@ -78,11 +81,27 @@ def _place(file: str, lines: list[str], line: int, column: int) -> Place:
     return Place(file, line + 1, column + 1, lines[line] if line < len(lines) else "")
 
 
+def _events(text: str) -> Iterator[yaml.Event]:
+    loader = yaml.SafeLoader(text)
+    try:
+        while loader.check_event():
+            yield loader.get_event()
+    except (ValueError, OverflowError):  # PyYAML does not check the range of an escape or of a version
+        raise yaml.MarkedYAMLError(problem="this number is out of range", problem_mark=loader.get_mark()) from None
+
+
+def check_fault_count(faults: list[Fault]) -> None:
+    """Ends the reading of a file that is wrong throughout: each hint searches all of its names."""
+    if len(faults) > limits.FAULTS:
+        message = f"the spec has more than {limits.FAULTS} faults, and the rest is not checked"
+        raise InputError("E102", message, "Mend these, and check it again.", faults[-1].place)
+
+
 def read_document(text: str, file: str, faults: list[Fault]) -> Node:
     """Parse `text`. Repeated keys go to `faults`; what stops the parser is raised."""
     builder = _Builder(file, re.split("[\n\x85\u2028\u2029]", text), faults)
     try:
-        for event in yaml.parse(text, Loader=yaml.SafeLoader):
+        for event in _events(text):
             builder.take(event)
     except yaml.MarkedYAMLError as error:
         raise builder.syntax_error(error) from None
@@ -123,7 +142,10 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             node.text, node.style = event.value, event.style or ""
             self._check_not_cut(node)
-            self._add(node, 1, event.anchor)
+            if escape := _NOT_TEXT.search(node.text):
+                message, hint = f"{quoted(escape[0])} is not a character of text", "Write the character itself."
+                raise InputError("E100", message, hint, node.place())
+            self._add(node, 1 + len(node.text) // _VALUE_LENGTH, event.anchor)
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 hint = "An alias must name an earlier anchor that holds no alias itself."
@@ -181,6 +203,7 @@ class _Builder:
         if first := mapping.keys.get(key.text):
             message = f"{quoted(key.text)} is given twice; the first is on line {first.line + 1}"
             self.faults.append(Fault("E101", message, "Remove or rename one of them.", key.place()))
+            check_fault_count(self.faults)
         else:
             mapping.keys[key.text], mapping.fields[key.text] = key, value
 

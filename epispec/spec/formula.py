@@ -1,7 +1,7 @@
 """The closed formula grammar. A formula is parsed to a tree, and never evaluated as Python."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NoReturn
 
@@ -79,12 +79,33 @@ def names_in(formula: Formula) -> list[str]:
     return list(dict.fromkeys(node.name for node in walk(formula) if isinstance(node, Name)))
 
 
+def depth_of(formula: Formula, of_names: Mapping[str, int]) -> int:
+    """How deep its operations are nested. Those that are worked out two arguments at a time count as a tree."""
+    if isinstance(formula, Sum):
+        return 1 + depth_of(formula.body, of_names)
+    if not isinstance(formula, Call):
+        return of_names.get(formula.name, 0) if isinstance(formula, Name) else 0
+    own = (len(formula.arguments) - 1).bit_length() if formula.function in ("min", "max", "and", "or") else 1
+    return own + max((depth_of(part, of_names) for part in formula.arguments), default=0)
+
+
+def factors_of(formula: Formula, of_names: Mapping[str, int]) -> int:
+    """How many factors it has once the brackets are dropped."""
+    if isinstance(formula, Call) and formula.function in ("*", "inv", "neg"):
+        return sum(factors_of(part, of_names) for part in formula.arguments)
+    return of_names.get(formula.name, 1) if isinstance(formula, Name) else 1
+
+
 def parse_formula(text: str, locate: Callable[[int], Place]) -> Formula:
     """`locate` turns an offset in `text` into a place for error messages."""
     parser = _Parser(text, locate)
     formula = parser.conditional()
     if parser.kind != "end":
         parser.unexpected()
+    if depth_of(formula, {}) > limits.FORMULA_DEPTH:
+        parser.too_deep()
+    if any(factors_of(part, {}) > limits.FACTORS for part in walk(formula)):  # its derivative grows as their square
+        parser.too_large(f"a product has more than {limits.FACTORS} factors")
     return formula
 
 
@@ -112,16 +133,22 @@ class _Parser:
             hint = f"Write {_LOOKALIKES[character]}." if character in _LOOKALIKES else _GRAMMAR
             self.fail(f"{quoted(character)} cannot stand in a formula", hint)
         self.kind, self.text, self.end = match.lastgroup or "", match.group(), match.end()
-        self.tokens += 1
+        self.count(1)
+        return passed
+
+    def count(self, tokens: int) -> None:
+        self.tokens += tokens
         if self.tokens > limits.FORMULA_TOKENS:
             self.too_large(f"the formula has more than {limits.FORMULA_TOKENS:,} parts")
-        return passed
 
     def fail(self, message: str, hint: str) -> NoReturn:
         raise InputError("E110", message, hint, self.locate(self.at))
 
     def too_large(self, message: str) -> NoReturn:
         raise InputError("E102", message, "Split it into definitions.", self.locate(self.at))
+
+    def too_deep(self) -> NoReturn:
+        self.too_large(f"the formula is nested more than {limits.FORMULA_DEPTH} levels deep")
 
     def unexpected(self, wanted: str = "") -> NoReturn:
         if self.kind == "end":
@@ -141,7 +168,7 @@ class _Parser:
     def nested(self, rule: Callable[[], Formula]) -> Formula:
         self.depth += 1
         if self.depth > limits.FORMULA_DEPTH:
-            self.too_large(f"the formula is nested more than {limits.FORMULA_DEPTH} levels deep")
+            self.too_deep()
         formula = rule()
         self.depth -= 1
         return formula
@@ -172,7 +199,9 @@ class _Parser:
         left, links = self.arithmetic(), []
         while self.text in COMPARISONS:
             operator, at = self.advance()
-            right = self.arithmetic()
+            before, right = self.tokens, self.arithmetic()
+            if self.text in COMPARISONS:  # the middle of a chain stands in two links
+                self.count(self.tokens - before)
             links.append(Call(operator, (left, right), at))
             left = right
         if len(links) > 1:

@@ -41,12 +41,17 @@ def read_input(scope: Scope, entry: Entry, node: Node, calendar: Calendar) -> In
     if entry.indices or given not in ({"times", "values"}, {"file", "column"}):
         hint = "Write {times: [0, 10], values: [1, 0.5]} or {file: f.csv, column: c}, without strata."
         raise InputError("E151", f"the input '{entry.name}' is incomplete or mixes two forms", hint, entry.place)
+    count = len(scope.tables.open(node["file"]).rows if "file" in given else node["times"].items or ())
+    scope.points += count
+    if count > limits.INPUT_POINTS:
+        message = f"the input has more than {limits.INPUT_POINTS:,} points"
+        raise InputError("E102", message, "Use a coarser grid.", entry.place)
+    if scope.points > limits.SPEC_POINTS:
+        message = f"the inputs have more than {limits.SPEC_POINTS:,} points in all"
+        raise InputError("E102", message, "Use a coarser grid.", entry.place)
     points = (
         _points_in_file(node, scope.tables, calendar) if "file" in given else _points_in_spec(scope, node, calendar)
     )
-    if len(points) > limits.INPUT_POINTS:
-        message = f"the input has more than {limits.INPUT_POINTS:,} points"
-        raise InputError("E102", message, "Use a coarser grid.", entry.place)
     for (before, _, _), (time, _, place) in itertools.pairwise(points):
         if time <= before:
             raise InputError("E151", f"the time {time:g} does not come after {before:g}", "Times must rise.", place)

@@ -1,5 +1,6 @@
 """The passes that turn a spec's text into a `Spec`, reporting every fault at once."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -7,11 +8,11 @@ from typing import TypeVar
 
 from epispec.errors import Fault, InputError, quoted, suggest
 from epispec.spec import influences, limits, quantities
-from epispec.spec.document import Node, read_document
+from epispec.spec.document import Node, check_fault_count, read_document
 from epispec.spec.observations import read_observation
 from epispec.spec.ordering import Roots, in_order
 from epispec.spec.scope import Scope
-from epispec.spec.stages import expand_stages
+from epispec.spec.stages import check_staged_size, expand_stages
 from epispec.spec.strata import read_stratum
 from epispec.spec.structure import check_structure
 from epispec.spec.tables import Opener, Tables
@@ -35,9 +36,13 @@ _RESERVED_COLUMNS = ("time", "run")
 def read_spec(text: str, file: str, opener: Opener) -> Spec:
     faults: list[Fault] = []
     try:
-        root = read_document(text, file, faults)
+        return _read_spec(text, file, opener, faults)
     except InputError as error:
         raise InputError.of([*faults, *error.faults]) from None
+
+
+def _read_spec(text: str, file: str, opener: Opener, faults: list[Fault]) -> Spec:
+    root = read_document(text, file, faults)
     _check_format(root)
     reader = _Reader(root, check_structure(root, faults), Scope(faults, Tables(opener)))
     # With a section unreadable, every use of its names would be reported as well.
@@ -61,6 +66,7 @@ class _Reader:
     def __init__(self, root: Node, unsound: set[Node], scope: Scope) -> None:
         self.root, self.unsound, self.scope = root, unsound, scope
         self.entries: dict[str, list[tuple[Entry, Node]]] = {}
+        self.cells: Counter[str] = Counter()
 
     def sections_are_readable(self) -> bool:
         sections = [self.root.get(name) for name in _DECLARING]
@@ -123,11 +129,12 @@ class _Reader:
             raise InputError.of(self.scope.faults)  # every use of a faulty stratum would be reported as well
 
     def _names(self, key: str, kind: str, nodes: Iterable[Node] | None = None) -> tuple[str, ...]:
-        known, section = [name for name, own in self.scope.kinds.items() if own == kind], self._sound(key)
+        known, section = dict.fromkeys(name for name, own in self.scope.kinds.items() if own == kind), self._sound(key)
         nodes = list((section and section.items) or () if nodes is None else nodes)
         for node in (node for node in nodes if node.text not in known):
             hint = suggest(node.text.partition("[")[0], known)
             self.scope.faults.append(Fault("E122", f"{quoted(node.text)} is not a {kind}", hint, node.place()))
+            check_fault_count(self.scope.faults)
         return tuple(dict.fromkeys(node.text for node in nodes if node.text in known))
 
     def stages(self, spec: Spec) -> dict[str, int]:
@@ -137,12 +144,7 @@ class _Reader:
         stages = {
             name: int(section[name].number or 1) for name in self._names("stages", "compartment", section.keys.values())
         }
-        if (
-            sum(self.scope.size(entry.indices) * stages.get(entry.name, 1) for entry in spec.compartments)
-            > limits.CELLS
-        ):
-            message = f"the expanded model has more than {limits.CELLS:,} compartments"
-            self.scope.faults.append(Fault("E102", message, "Use fewer stages or strata.", section.place()))
+        check_staged_size(self.scope, spec, stages, section.place())
         return stages
 
     def _events(self, calendar: influences.Calendar) -> tuple[Event, ...]:
@@ -187,7 +189,8 @@ class _Reader:
             message = f"the spec has more than {limits.ENTRIES:,} {section}"
             raise InputError("E102", message, "Write repeated entries once, with strata.", entry.place)
         most = limits.TERMS if section in ("constants", "definitions") else limits.CELLS
-        if entry.indices and sum(self.scope.size(other.indices) for other, _ in entries) > most:
+        self.cells[section] += self.scope.size(entry.indices)
+        if self.cells[section] > most:
             message = f"the expanded model has more than {most:,} {section}"
             raise InputError("E102", message, "Use fewer or coarser strata.", entry.place)
 

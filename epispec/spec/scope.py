@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from epispec.errors import Fault, InputError, Place, quoted, suggest
 from epispec.spec import limits
-from epispec.spec.document import Node
-from epispec.spec.formula import Call, Formula, Index, Name, Sum, parse_formula, walk
+from epispec.spec.document import Node, check_fault_count
+from epispec.spec.formula import Call, Formula, Index, Name, Sum, names_in, parse_formula, walk
 from epispec.spec.literals import FUNCTIONS, literal_value
 from epispec.spec.tables import Tables
 from epispec.spec.types import TIME, Bindings, Constant, Entry, Tally
@@ -19,6 +19,13 @@ Locate = Callable[[int], Place]
 _KEY = re.compile(r"\s*([^\W\d]\w*)\s*(?:\[([^\[\]]*)\])?\s*")
 _BINDING = re.compile(r"\s*(?:([^\W\d]\w*)\s+in\s+)?([^\W\d]\w*)\s*")
 _LONGEST_NAME = 200
+
+
+def _check_index_count(count: int, locate: Locate, offset: int = 0) -> None:
+    """Each index is a loop in the generated module, and Python limits their nesting."""
+    if count > limits.INDICES:
+        message = f"more than {limits.INDICES} indices are in use here"
+        raise InputError("E102", message, "Merge strata, or move a sum into a definition.", locate(offset))
 
 
 class Scope:
@@ -31,7 +38,7 @@ class Scope:
         self.entries: dict[str, Entry] = {}
         self.kinds: dict[str, str] = {}
         self.transitions: dict[str, Entry] = {}
-        self.tokens = self.terms = self.tally_count = 0
+        self.tokens = self.terms = self.points = self.tally_count = self._failures = 0
         self._tallies: list[Tally] | None = None
 
     @contextmanager
@@ -40,9 +47,11 @@ class Scope:
         try:
             yield
         except InputError as error:
-            self.faults.extend(error.faults)
-            if error.faults[0].code == "E102":
-                raise InputError.of(self.faults) from None
+            if any(fault.code == "E102" for fault in error.faults):
+                raise
+            self._failures += 1
+            self.faults.extend([fault for fault in error.faults if not any(fault is own for own in self.faults)])
+            check_fault_count(self.faults)
 
     @contextmanager
     def observing(self) -> Iterator[list[Tally]]:
@@ -75,6 +84,7 @@ class Scope:
             while variable in dict(indices):  # C[age, age]
                 variable += "'"
             indices.append((variable, stratum))
+            _check_index_count(len(indices), key.place)
         return Entry(name=match[1], place=key.place(), indices=tuple(indices))
 
     def declare(self, entry: Entry, kind: str) -> None:
@@ -88,16 +98,39 @@ class Scope:
     def formula(self, node: Node, indices: Bindings = ()) -> Formula:
         """Parse a formula, bind its names, and sum stratified names that have no index."""
         parsed = parse_formula(node.text, node.place)
-        self.tokens += sum(1 for _ in walk(parsed))
-        if self.tokens > limits.SPEC_TOKENS:
-            message = f"the formulas have more than {limits.SPEC_TOKENS:,} parts in all"
-            raise InputError("E102", message, "Write repeated formulas once, with strata.", node.place())
-        faults_before = len(self.faults)
+        self.count_parts(sum(1 for _ in walk(parsed)), node.place)
+        failures_before = self._failures
         resolved = self._resolve(parsed, dict(indices), node.place)
-        if len(self.faults) > faults_before:
-            raise InputError.of(self.faults[faults_before:])
+        if self._failures > failures_before:
+            raise InputError.of(self.faults)
+        self.count_terms(resolved, indices, node.place)
         literal_value(resolved, node.place)
         return resolved
+
+    def count_parts(self, parts: int, locate: Locate) -> None:
+        self.tokens += parts
+        if self.tokens > limits.SPEC_TOKENS:
+            message = f"the formulas have more than {limits.SPEC_TOKENS:,} parts in all"
+            raise InputError(
+                "E102", message, "Write repeated formulas once, with strata, or use fewer stages.", locate(0)
+            )
+
+    def count_terms(self, formula: Formula, indices: Bindings, locate: Locate) -> None:
+        """Each name, and each sum's body, once for every value of the indices around it."""
+        if isinstance(formula, Sum):
+            if formula.variable.endswith("#0"):  # the total of a name without indices is worked out once
+                self.terms += self.size(indices)
+                indices = ()
+            indices = (*indices, (formula.variable, formula.stratum))
+            _check_index_count(len(indices), locate, formula.at)
+            self.count_terms(formula.body, indices, locate)
+        for part in formula.arguments if isinstance(formula, Call) else ():
+            self.count_terms(part, indices, locate)
+        if isinstance(formula, Name) or (isinstance(formula, Sum) and not names_in(formula)):
+            self.terms += self.size(indices)
+        if self.terms > limits.TERMS:
+            message = f"the expanded formulas have more than {limits.TERMS:,} terms"
+            raise InputError("E102", message, "Use fewer or coarser strata.", locate(formula.at))
 
     def number(self, node: Node) -> float:
         """A number, or arithmetic on numbers such as 1/3."""
@@ -114,9 +147,9 @@ class Scope:
 
     def compartment(self, node: Node, indices: Bindings) -> Name:
         """One cell of a compartment, as `from` and `to` name it."""
-        compartments = [name for name, kind in self.kinds.items() if kind == "compartment"]
         cell = parse_formula(node.text, node.place) if _KEY.fullmatch(node.text) else None
-        if not isinstance(cell, Name) or cell.name not in compartments:
+        if not isinstance(cell, Name) or self.kinds.get(cell.name) != "compartment":
+            compartments = [name for name, kind in self.kinds.items() if kind == "compartment"]
             hint = suggest(node.text.partition("[")[0], compartments)
             raise InputError("E122", f"{quoted(node.text)} is not a compartment", hint, node.place())
         return self._indexed(cell, dict(indices), node.place)
@@ -139,10 +172,6 @@ class Scope:
         return self.compartment(replace(node, text=f"{name}[{','.join(written)}]"), found), found
 
     def _resolve(self, formula: Formula, bound: Mapping[str, str], locate: Locate) -> Formula:
-        self.terms += self.size(tuple(bound.items())) if isinstance(formula, Name) else 0
-        if self.terms > limits.TERMS:
-            message = f"the expanded formulas have more than {limits.TERMS:,} terms"
-            raise InputError("E102", message, "Use fewer or coarser strata.", locate(formula.at))
         with self.collecting():
             if isinstance(formula, Name):
                 return self._name(formula, bound, locate)

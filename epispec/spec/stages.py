@@ -3,10 +3,31 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from epispec.errors import InputError
-from epispec.spec.formula import Call, Formula, Name, Number
+from epispec.errors import InputError, Place
+from epispec.spec import limits
+from epispec.spec.formula import Call, Formula, Name, Number, walk
 from epispec.spec.ordering import in_order
+from epispec.spec.scope import Scope
 from epispec.spec.types import Action, Definition, Spec, Transition, initial_name
+
+
+def check_staged_size(scope: Scope, spec: Spec, stages: Mapping[str, int], place: Place) -> None:
+    """Every stage has its own copy of the transitions and events that act on its compartment."""
+    exits = [(entry, stages.get(entry.source.name, 1) if entry.source else 1) for entry in spec.transitions]
+    cells = {
+        "compartments": sum(scope.size(entry.indices) * stages.get(entry.name, 1) for entry in spec.compartments),
+        "transitions": sum(scope.size(entry.indices) * count for entry, count in exits),
+    }
+    for section, count in cells.items():
+        if count > limits.CELLS:
+            message = f"the expanded model has more than {limits.CELLS:,} {section}"
+            raise InputError("E102", message, "Use fewer stages or strata.", place)
+    copied = [(entry.rate, entry.indices, count) for entry, count in exits]
+    copied += [(a.amount, a.indices, stages.get(a.cell.name, 1)) for event in spec.events for a in event.actions]
+    for formula, indices, count in copied:
+        for _ in range(count - 1):
+            scope.count_parts(sum(1 for _ in walk(formula)), lambda _: place)
+            scope.count_terms(formula, indices, lambda _: place)
 
 
 def expand_stages(spec: Spec, stages: Mapping[str, int]) -> Spec:

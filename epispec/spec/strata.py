@@ -47,7 +47,7 @@ def read_numbers(scope: Scope, entry: Entry, node: Node) -> tuple[float, ...]:
 def _nested(scope: Scope, entry: Entry, node: Node, strata: list[str]) -> list[float]:
     if not strata and node.is_scalar:
         return [scope.number(node)]
-    labels = scope.strata[strata[0]] if strata else ()
+    labels = dict.fromkeys(scope.strata[strata[0]] if strata else ())
     for name in (name for name in node.keys if name not in labels and strata):
         raise InputError(
             "E142", f"{quoted(name)} is not a label of {strata[0]}", suggest(name, labels), node.keys[name].place()
@@ -64,7 +64,10 @@ def _nested(scope: Scope, entry: Entry, node: Node, strata: list[str]) -> list[f
 def _from_sheet(scope: Scope, entry: Entry, node: Node, sheet: Sheet) -> tuple[float, ...]:
     """A column of labels for each stratum and one of values; or, for the last stratum, a column for each label."""
     strata, column = [stratum for _, stratum in entry.indices], node.get("column")
-    last = scope.strata[strata[-1]]
+    if len(sheet.header) <= len(strata) - (len(strata) > 1):
+        hint = f"Give it the labels of {listed(strata)}, and then the values."
+        raise InputError("E142", f"{sheet.file} has too few columns for '{entry.name}'", hint, node.place())
+    last, known = scope.strata[strata[-1]], {stratum: set(scope.strata[stratum]) for stratum in strata}
     is_wide = (
         len(strata) > 1
         and column is None
@@ -81,7 +84,7 @@ def _from_sheet(scope: Scope, entry: Entry, node: Node, sheet: Sheet) -> tuple[f
             found = [(tuple(row[: len(strata)]), row[_value_column(entry, node, sheet)])]
         for labels, cell in found:
             for label, stratum in zip(labels, strata, strict=True):
-                if label not in scope.strata[stratum]:
+                if label not in known[stratum]:
                     hint = suggest(
                         label,
                         scope.strata[stratum],

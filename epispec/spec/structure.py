@@ -9,7 +9,7 @@ from typing import Any
 from jsonschema import Draft7Validator, ValidationError
 
 from epispec.errors import Fault, listed, nearest, quoted, suggest
-from epispec.spec.document import Node
+from epispec.spec.document import Node, check_fault_count
 
 SCHEMA_FILE = Path(__file__).with_name("schema.json")
 
@@ -31,7 +31,9 @@ def check_structure(root: Node, faults: list[Fault]) -> set[Node]:
             unsound.add(node)
             node, key = (node.items[int(step)], key) if node.items else (node[str(step)], node.keys[str(step)])
         unsound.add(node)
-        faults.extend(_describe(error, node, key))
+        for fault in _describe(error, node, key):
+            faults.append(fault)
+            check_fault_count(faults)
     return unsound
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from epispec.errors import InputError, Place, quoted, suggest
 from epispec.grids import find_delimiter, split_rows
+from epispec.spec import limits
 from epispec.spec.document import Node
 
 Opener = Callable[[str], tuple[str, str]]  # a path as the spec gives it, to its name in messages and its text
@@ -58,6 +59,12 @@ class Tables:
                 fault = error.faults[0]
                 hint = f"{fault.hint} Paths are relative to the spec."
                 raise InputError(fault.code, f"{quoted(path.text)}: {fault.message}", hint, path.place()) from None
+            if sum(map(len, self.texts.values())) > limits.TABLE_BYTES:
+                message = f"the spec's tables hold more than {limits.TABLE_BYTES / 1e6:g} MB in all"
+                raise InputError("E102", message, "Keep only the rows and columns that it uses.", path.place())
+            if sum(text.count("\n") for text in self.texts.values()) > limits.TABLE_ROWS:
+                message = f"the spec's tables have more than {limits.TABLE_ROWS:,} rows in all"
+                raise InputError("E102", message, "Keep only the rows that it uses.", path.place())
             self._sheets[path.text] = _split(file, self.texts[path.text])
         return self._sheets[path.text]
 
