@@ -7,10 +7,13 @@ import sympy
 
 from epispec.compiler.homogeneity import degree
 from epispec.compiler.symbolic import Expr, Total, partial_derivatives, to_sympy
-from epispec.spec.formula import Formula, Name, Sum, names_in, walk
+from epispec.spec import limits
+from epispec.spec.formula import Formula, Name, Sum, depth_of, factors_of, names_in, walk
 from epispec.spec.types import Bindings, Definition, Spec, Transition
 
 _MOST_INLINED = 4_000  # parts of a formula
+_DEEPEST_INLINED = 50
+_MOST_IN_SIGMA = 100_000  # terms
 _MOST_INFECTED = 8
 _MOST_FOR_A_LIMIT = 60  # operations
 
@@ -49,13 +52,24 @@ class Expander:
         self.entries = {e.name: e for e in (*spec.compartments, *spec.parameters, *spec.constants, *spec.definitions)}
         self.inlined: dict[str, Definition] = {}
         self.sizes = dict.fromkeys([spec.scale, *(compartment.name for compartment in spec.compartments)], 1)
+        self.depths: dict[str, int] = {}
+        self.factors: dict[str, int] = {}
         for definition in spec.definitions:
             if definition.name != spec.scale and self.sizes.keys() & set(names_in(definition.formula)):
                 self.sizes[definition.name] = self.size(definition.formula)
+                self.depths[definition.name] = 1 + depth_of(definition.formula, self.depths)
+                self.factors[definition.name] = factors_of(definition.formula, self.factors)
                 self.inlined[definition.name] = definition
 
     def size(self, formula: Formula) -> int:
         return sum(self.sizes.get(part.name, 1) if isinstance(part, Name) else 1 for part in walk(formula))
+
+    def can_write_out(self, formula: Formula) -> bool:
+        return (
+            self.size(formula) <= _MOST_INLINED
+            and depth_of(formula, self.depths) <= _DEEPEST_INLINED
+            and all(factors_of(part, self.factors) <= limits.FACTORS for part in walk(formula))
+        )
 
     def labels(self, cell: Name, indices: Indices) -> list[str]:
         strata = [stratum for _, stratum in self.entries[cell.name].indices] if cell.indices else []
@@ -92,7 +106,7 @@ def _own(indices: Bindings) -> Indices:
 def derive(spec: Spec) -> Derivation:
     expander = Expander(spec)
     densities = _density_names(spec, expander)
-    inline = all(expander.size(transition.rate) <= _MOST_INLINED for transition in spec.transitions)
+    inline = all(expander.can_write_out(transition.rate) for transition in spec.transitions)
     rates = [_rate(expander, transition, densities, inline) for transition in spec.transitions]
     definitions = {
         expander.text(d.cell(), {}): expander.expression(d.formula, _own(d.indices), inline=False)
@@ -101,7 +115,7 @@ def derive(spec: Spec) -> Derivation:
     }
     found = Derivation({name: sympy.Symbol(density) for name, density in densities.items()}, rates, definitions)
     found.r0 = definitions.get("R0")
-    if not inline:
+    if not inline or sum(len(rate.jump) ** 2 for rate in rates) > _MOST_IN_SIGMA:
         found.notes.append("The formulas are too long to write out. The generated module computes b, Sigma and grad b.")
     elif not _is_aligned(spec):
         found.notes.append("Transitions cross strata: b and Sigma are sums over all of their cells, as in the module.")
@@ -138,12 +152,19 @@ def _rate(expander: Expander, transition: Transition, densities: dict[str, str],
     return Rate(name, dict(jump), written, density, density.has(scale), _limit(density, scale))
 
 
+def _can_factor(expression: Expr) -> bool:
+    """SymPy factors over the whole numbers, which takes for ever with numbers of extreme size."""
+    return all(
+        number == 0 or (number.is_finite and 1e-30 < abs(number) < 1e30) for number in expression.atoms(sympy.Number)
+    )
+
+
 def _limit(density: Expr, scale: Expr) -> Expr | None:
     """As N grows, by the leading terms; None unless it is a short rational function that stays finite."""
     powers = [power.exp for power in density.atoms(sympy.Pow) if power.base.has(scale)]
     if sympy.count_ops(density) > _MOST_FOR_A_LIMIT or not all(p.is_Integer and abs(p) <= 4 for p in powers):
         return None
-    if not density.has(scale) or not density.is_rational_function(scale):
+    if not density.has(scale) or not density.is_rational_function(scale) or not _can_factor(density):
         return None
     top, bottom = (sympy.Poly(part, scale) for part in sympy.fraction(sympy.together(density)))
     if top.degree() > bottom.degree():
@@ -198,6 +219,7 @@ def next_generation_formula(found: Derivation, infected: list[str], shares: dict
     if (
         sum(not new.row(row).is_zero_matrix for row in range(len(infected))) != 1
         or sum(map(sympy.count_ops, [*new, *other])) > _MOST_FOR_A_LIMIT
+        or not all(map(_can_factor, [*new, *other]))
     ):
         return None
     if (determinant := other.det(method="berkowitz")) == 0:

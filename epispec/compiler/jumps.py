@@ -8,6 +8,8 @@ from sympy import QQ
 from sympy.polys.matrices import DomainMatrix
 
 from epispec.compiler.program import Block, Program
+from epispec.errors import InputError
+from epispec.spec import limits
 
 Sparse = dict[int, int]  # compartment: coefficient
 
@@ -90,4 +92,7 @@ def conservation_laws(jumps: list[Sparse], compartments: int) -> list[Sparse]:
         whole = {at: int(law[at] * multiple) for at in sorted(law)}
         divisor = math.gcd(*whole.values()) * (1 if next(iter(whole.values())) > 0 else -1)
         laws.append({at: weight // divisor for at, weight in whole.items()})
+        if max(map(abs, laws[-1].values())) > limits.LAW_WEIGHT:
+            message = f"the jumps conserve a total that has a weight above {limits.LAW_WEIGHT:g}"
+            raise InputError("E102", message, "Use smaller numbers under 'change'.")
     return laws

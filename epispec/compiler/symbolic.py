@@ -4,6 +4,7 @@ Conditions and kinks are opaque functions with stated derivatives. SymPy's own P
 relations rewrite their arguments, which is slow and would move the thresholds that users wrote.
 """
 
+import math
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -107,9 +108,16 @@ def _power(base: Expr, exponent: Expr) -> Expr:
     """SymPy raises numeric factors exactly, which a huge power would make last for ever."""
     if exponent.is_Rational and abs(exponent.p) > _LARGEST_EXACT_POWER:
         exponent = sympy.Float(exponent)
-    result = base**exponent
+    if base.is_number and base.is_negative and exponent.is_number and exponent.is_real and float(exponent) % 1:
+        return sympy.nan  # as in floats; SymPy would give a complex root
+    return _in_floats(base**exponent)
+
+
+def _in_floats(result: Expr) -> Expr:
+    """With long fractions rounded, and overflow as in floats: SymPy's numbers can grow without bound."""
     large = [r for r in result.atoms(sympy.Rational) if max(abs(r.p), r.q) > _LARGEST_EXACT]
-    return result.xreplace({rational: sympy.Float(rational) for rational in large})
+    large += [f for f in result.atoms(sympy.Float) if float(f) in (0, math.inf, -math.inf)]
+    return result.xreplace({number: sympy.Float(float(number)) for number in large})
 
 
 def _balanced(function: Callable[[Expr, Expr], Expr]) -> Callable[..., Expr]:
@@ -124,7 +132,7 @@ def _balanced(function: Callable[[Expr, Expr], Expr]) -> Callable[..., Expr]:
 
 _NUMERIC: dict[str, Callable[..., Expr]] = {
     "+": sympy.Add,
-    "*": sympy.Mul,
+    "*": lambda *factors: _in_floats(sympy.Mul(*factors)),
     "neg": lambda value: -value,
     "inv": lambda value: 1 / value,
     "**": _power,
