@@ -11,6 +11,7 @@ from epispec.errors import InputError, Place, listed
 Row = tuple[int, list[str]]  # its line, and its cells
 
 HEAD_ROWS = 100
+MOST_UNTIDY_CELLS = 10_000_000
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?|gesamt|insgesamt|totale?|totaal", re.IGNORECASE)
 _NOTE = re.compile(
     r"#(?!N/A$|[A-Z/0_]+[!?]$)|[*†(\[©]|```$|(notes?|sources?|quelle|fonte|fuente)\b|[^\d]*[^\W\d]:|(\S+ ){3}",
@@ -61,6 +62,12 @@ def skipped_note(file: str, lines: Sequence[int]) -> list[str]:
     return [f"{file}: skipped the title, note or total on line {listed(lines)}"] if lines else []
 
 
+def check_untidy_size(cells: int, file: str) -> None:
+    if cells > MOST_UNTIDY_CELLS:
+        message = f"a table with irregular rows is limited to {MOST_UNTIDY_CELLS:,} cells"
+        raise InputError("E002", message, "Save it as plain CSV, with only the columns that you need.", Place(file))
+
+
 def table_of(rows: list[Row], file: str, wanted: Collection[str], delimiter: str) -> Table:
     if not rows:
         raise InputError("E400", "the table is empty", "It needs a header and rows below it.", Place(file))
@@ -73,6 +80,7 @@ def table_of(rows: list[Row], file: str, wanted: Collection[str], delimiter: str
     body = [row for row in body[:end] if row[0] not in comments]
     if not body:
         raise InputError("E400", "the table has no rows", "It needs a header and rows below it.", Place(file))
+    check_untidy_size(len(body) * len(header), file)  # short rows are filled up
     cells = np.full((len(body), len(header)), "", dtype=object)
     for filled, (line, row) in zip(cells, body, strict=True):
         if any(row[len(header) :]):

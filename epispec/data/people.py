@@ -39,9 +39,7 @@ def read_people(model: Model, table: Table, options: TableOptions, network: Netw
                 f"{table.file}: left out {listed(map(quoted, strangers), 5)}: not in the network, and never moved"
             )
         if len(unlisted := network.ids.names[own.find(network.ids.names) < 0]):
-            notes.append(
-                f"{table.file}: {len(unlisted)} nodes are not listed, and never move: {listed(unlisted[:99], 3)}"
-            )
+            notes.append(f"{table.file}: {len(unlisted)} nodes are not listed, and never move: {listed(unlisted, 3)}")
     return Moves(network, (outbreak,), tuple(notes))
 
 

@@ -19,7 +19,6 @@ from epispec.grids import clean, find_delimiter, split_rows
 from epispec.loading import BUNDLED
 
 MOST_BYTES = 300_000_000
-MOST_UNTIDY_CELLS = 10_000_000
 _LARGE = 1_000_000  # characters; past this, pandas reads the rows if they are regular
 _EDGE = 50_000  # characters at each end in which titles and footnotes are looked for
 
@@ -48,7 +47,7 @@ def read_table(
     if content.startswith(b"PK\x03\x04"):
         from epispec.data.workbooks import read_workbook
 
-        table = layout.table_of(read_workbook(content, file, keys, sheet, MOST_UNTIDY_CELLS), file, keys, ",")
+        table = layout.table_of(read_workbook(content, file, keys, sheet, layout.MOST_UNTIDY_CELLS), file, keys, ",")
     else:
         text = decode(content, file, encoding)
         del content
@@ -64,9 +63,7 @@ def _from_text(text: str, file: str, wanted: Collection[str], decimal: str | Non
         and (table := _from_regular_text(text, file, wanted, delimiter)) is not None
     ):
         return table
-    if text.count(delimiter) + text.count("\n") > MOST_UNTIDY_CELLS:
-        message = f"a table with irregular rows is limited to {MOST_UNTIDY_CELLS:,} cells"
-        raise InputError("E002", message, "Save it as plain CSV, with only the columns that you need.", Place(file))
+    layout.check_untidy_size(text.count(delimiter) + text.count("\n"), file)
     return layout.table_of(list(split_rows(text, file, delimiter)), file, wanted, delimiter)
 
 
@@ -82,6 +79,8 @@ def _from_regular_text(text: str, file: str, wanted: Collection[str], delimiter:
     line, width = head[at][0], len(head[at][1])
     if layout.count_footers(tail, width) or any(len(cells) != width for _, cells in head[at:-1]):
         return None
+    if (cells := width * text.count("\n")) > 2 * len(text):  # most rows are short, and pandas would fill them up
+        layout.check_untidy_size(cells, file)
     # Leading zeros belong to a label, and beside semicolons a point may separate thousands.
     as_text = re.search(rf"[\n{re.escape(delimiter)}] *\"?0[0-9]", text) or (delimiter != "," and "." in text)
     options = {

@@ -10,6 +10,7 @@ from epispec.dynamics.observations import COUNTING, streams_of
 from epispec.errors import InputError, listed
 from epispec.model import Model
 
+_LARGEST = 1e100  # so that sums and squares stay finite
 _ROUNDING = 1e-6
 
 
@@ -62,9 +63,11 @@ def _refuse(series: Series, row: int, code: str, message: str, hint: str) -> NoR
 def _check_values(model: Model, series: Series) -> None:
     signed = {name for name, stream in streams_of(model).items() if stream.distribution not in COUNTING}
     negative = (series.values < 0) & [name not in signed for name in series.columns]
-    for row, column in np.argwhere(negative | np.isinf(series.values))[:1]:
+    for row, column in np.argwhere(negative | (np.abs(series.values) > _LARGEST))[:1]:
         message = f"{series.columns[column]} cannot be {series.values[row, column]:g}"
-        _refuse(series, row, "E406", message, "A count is zero or more. Leave a missing one blank.")
+        _refuse(
+            series, row, "E406", message, f"A count is zero or more, up to {_LARGEST:g}. Leave a missing one blank."
+        )
 
 
 def _known_totals(model: Model, p: np.ndarray, first: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
