@@ -58,7 +58,7 @@ def sparse(name, size):
 def specs_past_a_limit():
     """By name: the text, the code and words of the message."""
     write("long.csv", "t,c\n" + each("@,1", 50_001))
-    write("most.csv", "t,c\n" + each("@,1", 50_000))
+    write("most.csv", "t,c\n" + each("@,?", 50_000))  # a bad first cell saves reading the rest
     write("cells.csv", "t,c\n" + "1,1\n" * 4_000_000)
     write("padded.csv", "t,c\n0,1\n" + ("#" * 99_999 + "\n") * 110)
     sparse("huge.csv", 20_000_001)
