@@ -1,6 +1,7 @@
 """Tables of counts, as independent series in time order."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,12 @@ import numpy as np
 from epispec.data.table import Table
 from epispec.data.table_options import TableOptions
 from epispec.data.times import Stamps, read_stamps
-from epispec.dynamics.observations import Stream, streams_of, usual_spacing
+from epispec.dynamics.observations import COUNTING, SAME_SPACING, Stream, streams_of, usual_spacing
 from epispec.errors import InputError, Place, listed, log, quoted, suggest
 from epispec.model import Model
 from epispec.units import days_in
+
+_BEGINNING = re.compile("start|begin|commenc", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -80,10 +83,30 @@ class _SeriesReader:
                 values[:, column] = self._increments(name, rows, times, values[:, column], kept)
         if np.isnan(values[kept]).all():
             return None
+        self.notes += self._doubts(times[kept], values[kept])
         rows, shown = rows[kept], origin if stamps.calendar_is_sure else None
         return Series(
             label, times[kept], tuple(self.used), values[kept], shown, lambda row: self.table.place(rows[row])
         )
+
+    def _doubts(self, times: np.ndarray, values: np.ndarray) -> Iterator[str]:
+        """What can be read, but is more often a mistake."""
+        file, title, spacing = self.table.file, self.table.header[self.stamps.columns[0]], usual_spacing(times)
+        if not self.stamps.dated and np.all((times // 100 >= 1900) & (times // 100 < 2100) & (times % 100 <= 53)):
+            yield f"{file}: the times are taken as plain numbers. If they are years and weeks, name the column 'week'"
+        for name, own in zip(self.used, values.T, strict=True):
+            if (stream := self.streams.get(name)) is None:
+                continue
+            if stream.distribution in COUNTING and np.any(own % 1 > 0):
+                yield f"{file}: {name} is a count, but holds {own[own % 1 > 0][0]:g}. Check the decimal mark (--decimal)"
+            if stream.resets and _BEGINNING.search(title):
+                yield f"{file}: {quoted(title)} is taken as the end of each period of {name}, and not as its start"
+            gaps = int(np.sum(np.diff(times) > (1 + 2 * SAME_SPACING) * spacing))
+            if stream.resets and stream.period is None and gaps and name not in self.cumulative:
+                yield (
+                    f"{file}: each row of {name} is taken to count a period of {spacing:g}, and {gaps} longer gaps as "
+                    "missing rows. If a row holds all since the one before, give it 'period: since_previous'"
+                )
 
     def _origin(self, stamps: Stamps) -> Any:
         """Without a date in the spec, the model starts at the first row, or one period before it for incidence."""
@@ -123,7 +146,8 @@ class _SeriesReader:
         since_previous = stream is not None and stream.period == "since_previous"
         present = ~np.isnan(totals) & (kept if since_previous else True)
         at, increments = np.flatnonzero(present), np.full(len(totals), np.nan)
-        increments[at] = np.diff(totals[at], prepend=0)
+        earlier = totals[~np.isnan(totals) & ~kept & (times <= self.model.start)] if since_previous else []
+        increments[at] = np.diff(totals[at], prepend=earlier[-1] if len(earlier) else 0)
         for row in np.flatnonzero((increments < 0) & kept)[:1]:
             message = f"the cumulative {name} falls from {totals[row] - increments[row]:g} to {totals[row]:g}"
             hint = "Correct it, or leave the values that were revised blank."

@@ -76,6 +76,11 @@ def _date(text: str, order: str, weeks: str) -> datetime.date:
 
 def _day_order(texts: list[str], refuse: Callable[[str, str, str, str], NoReturn]) -> str:
     parts = [match for text in texts if (match := _YEAR_LAST.fullmatch(text))]
+    first, last = ({match[at] for match in parts} for at in (1, 4))
+    if all(len(text) == 2 for text in last) and len(first) == 1 < len(last) and int(min(first)) > 12:
+        refuse(
+            parts[0][0], "E412", "may have its year first", "Write years with four digits; or add --dates dmy or mdy."
+        )
     if any(int(match[1]) > 12 for match in parts) or all(int(match[1]) == int(match[3]) for match in parts):
         return "dmy"
     if any(int(match[3]) > 12 for match in parts):

@@ -25,6 +25,7 @@ class History:
     initial: np.ndarray | None = None  # by default the spec's counts
     place: Callable[[int], Place | None] = lambda event: None
     people: tuple[Any, Any] | None = None  # the names and the moves of a line list
+    origin: Any = None  # the date of the model's start
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Outbreak:
     start: float
     until: float
     place: Callable[[int], Place | None] = lambda move: None
+    origin: Any = None  # the date of the model's start
 
     @cached_property
     def source(self) -> np.ndarray:
@@ -114,7 +116,7 @@ def outbreak_of(
 
 
 def as_events(model: Model, outbreak: Outbreak, ids: Identities, file: str) -> Events:
-    """For the well-mixed model. People who are not listed stay where the spec has them, or else susceptible."""
+    """For the well-mixed model. People who never move stay where the spec has them, or else susceptible."""
     ends, usual = move_ends(model), usual_state(model)
     pairs = list(dict.fromkeys(filter(None, ends)))
     if None in ends:
@@ -128,14 +130,15 @@ def as_events(model: Model, outbreak: Outbreak, ids: Identities, file: str) -> E
     if unlisted < 0:
         message = f"the table lists {len(outbreak.initial)} people, and the model has {spec.sum():g}"
         raise InputError("E407", message, "Give the spec the right population (see --set N=...).", Place(file))
+    idle = unlisted + np.sum(np.delete(outbreak.initial, outbreak.node) == usual)
+    resting = np.where(model.jumps.min(axis=0) >= 0, np.maximum(spec - counts, 0), 0) * (np.arange(len(spec)) != usual)
+    counts += resting if resting.sum() <= idle else 0
+    counts[usual] += round(spec.sum()) - counts.sum()
     if unlisted:
-        resting = np.where(model.jumps.min(axis=0) >= 0, np.maximum(spec - counts, 0), 0) * (
-            np.arange(len(spec)) != usual
-        )
-        counts += resting if resting.sum() <= unlisted else 0
-        counts[usual] += round(spec.sum()) - counts.sum()
         note = f"{file}: {unlisted} of the model's {spec.sum():g} people are not listed, and never move"
         notes.append(f"{note}; it starts with {model.state_text(counts)}")
+    elif resting.any():
+        notes.append(f"{file}: by the list and the spec together, the model starts with {model.state_text(counts)}")
     kind_of = np.zeros((len(model.compartments) + 1,) * 2, dtype=int)
     kind_of[tuple(np.array(pairs).T)] = np.arange(len(pairs))
     order = np.lexsort((_depths(model)[outbreak.target], outbreak.time))
@@ -148,6 +151,7 @@ def as_events(model: Model, outbreak: Outbreak, ids: Identities, file: str) -> E
         counts,
         lambda event: outbreak.place(order[event]),
         (ids, outbreak),
+        outbreak.origin,
     )
     return Events(
         (history,), tuple(tuple(l for l, own in enumerate(ends) if own == pair) for pair in pairs), tuple(notes), True

@@ -156,6 +156,10 @@ def _graph_tables(model: Model, graph: Any) -> tuple[Table, Table]:
             name, list(columns), list(columns.values()), np.arange(len(next(iter(columns.values())))) + 1, decimal="."
         )
 
+    if graph.is_directed() and not all(graph.has_edge(target, source) for source, target in graph.edges()):
+        raise InputError(
+            "E200", "the graph has one-way edges, and contacts go both ways", "Pass graph.to_undirected()."
+        )
     names = list(graph)
     labels = np.array(names) if all(type(name) is int for name in names) else np.array([*map(str, names)], dtype=object)
     nodes = table(

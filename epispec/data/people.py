@@ -1,5 +1,7 @@
 """Reads tables about individuals: line lists and network event logs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from epispec.data.events import Events, event_times
@@ -10,16 +12,21 @@ from epispec.data.table import Table
 from epispec.data.table_options import TableOptions
 from epispec.data.times import Stamps, read_moments
 from epispec.dynamics.clock import model_time
+from epispec.dynamics.observations import streams_of
 from epispec.dynamics.routes import GONE
 from epispec.errors import InputError, listed, log, quoted
 from epispec.model import Model
+
+_ROUNDED = 0.5  # distinct times for each move
 
 
 def is_log(table: Table) -> bool:
     return all(table.find(name) is not None for name in ("node", "from", "to"))
 
 
-def is_line_list(table: Table, options: TableOptions) -> bool:
+def is_line_list(model: Model, table: Table, options: TableOptions) -> bool:
+    if any(table.find(name) is not None for name in streams_of(model)):
+        return False
     return table.find("id") is not None and table.find("time") is None and options.time is None
 
 
@@ -31,8 +38,13 @@ def read_people(model: Model, table: Table, options: TableOptions, network: Netw
     )
     own = Identities.listed(table, column) if entries.source is None else Identities.among(identities_in(table, column))
     if network is None:
-        return as_events(model, outbreak_of(model, entries, own, None, until), own, table.file)
-    outbreak, notes = outbreak_of(model, entries, network.ids, network.states, until), []
+        return as_events(model, replace(outbreak_of(model, entries, own, None, until), origin=origin), own, table.file)
+    outbreak, notes = replace(outbreak_of(model, entries, network.ids, network.states, until), origin=origin), []
+    if len(np.unique(outbreak.time)) < _ROUNDED * len(outbreak.time):
+        notes.append(
+            f"{table.file}: many moves share a time. If the times are rounded, infections from a source of the same "
+            "day count as background, and the rates are biased"
+        )
     if entries.source is None:
         if len(strangers := own.names[network.ids.find(own.names) < 0]):
             notes.append(
@@ -50,6 +62,10 @@ def list_entries(model: Model, table: Table, options: TableOptions) -> tuple[Ent
     if not columns:
         hint = f"Name a column of times after each compartment entered, or use --column {model.compartments[-1]}=NAME."
         raise InputError("E402", "the line list has no column of the model's", hint, table.place())
+    for at in (at for at in columns.values() if table.columns[at].dtype.kind == "O"):
+        for row in np.flatnonzero(table.columns[at] == "?")[:1]:
+            hint = "Every time must be known. A blank means that the person never entered the compartment."
+            raise InputError("E403", f"the time under {quoted(table.header[at])} is unknown", hint, table.place(row))
     moments = read_moments(table, list(columns.values()), options)
     row, column = np.nonzero(np.isfinite(moments))
     stamps, origin = Stamps(moments[row, column], ()), model.start_date

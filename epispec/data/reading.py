@@ -57,7 +57,7 @@ def with_runs(data: Any, runs: Iterable[Any]) -> Any:
 
 
 def _read(model: Model, table: Table, options: TableOptions, network: Network | None) -> Iterator[Data]:
-    of_people = is_log(table) or is_line_list(table, options)
+    of_people = is_log(table) or is_line_list(model, table, options)
     if (of_people or table.find("transition") is not None) and (options.since is not None or options.cumulative):
         hint = "A record of events must be complete from the model's start."
         raise InputError("E200", "--since and --cumulative are for tables of counts", hint, table.place())

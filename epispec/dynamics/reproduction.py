@@ -6,6 +6,8 @@ import numpy as np
 
 from epispec.model import Model
 
+_TRACE = 1e-12
+
 
 class NextGeneration:
     """At the start, with the infected returned to susceptibility. A transition that adds to them is an infection."""
@@ -20,21 +22,22 @@ class NextGeneration:
 
     @cached_property
     def _homes(self) -> dict[int, int]:
-        """For each infected cell, the largest of the susceptible cells that are fewest transitions before it."""
+        """For each infected cell, the nearest uninfected cell before it; of several, the one that sends it most."""
         model, infected, homes = self.model, set(self.infected.tolist()), dict[int, int]()
-        counts = model.initial_counts(model.values())
+        p = model.values(model.inner_theta(np.ones(len(model.parameters), dtype=bool)))
+        counts = model.initial_counts(p) + np.isin(np.arange(len(model.compartments)), self.infected)
         moves = [
-            (losing, gaining)
-            for jump in model.jumps
+            (flow, losing, gaining)
+            for jump, flow in zip(model.jumps, np.nan_to_num(model.rates(model.start, counts, p)).tolist(), strict=True)
             for losing in np.flatnonzero(jump < 0).tolist()
             for gaining in np.flatnonzero(jump > 0).tolist()
         ]
         while reached := [
             (to, homes.get(at, at))
-            for at, to in moves
+            for _, at, to in sorted(moves)
             if to in infected and to not in homes and (at in homes or at not in infected)
         ]:
-            homes.update(sorted(reached, key=lambda pair: counts[pair[1]]))
+            homes.update(reached)
         return homes
 
     def free_state(self, p: np.ndarray) -> np.ndarray:
@@ -47,9 +50,10 @@ class NextGeneration:
     def values(self, thetas: np.ndarray) -> np.ndarray:
         """For each row of `thetas`. Infinite where some of the infected never leave."""
         model, p = self.model, self.model.values(thetas)
-        slopes = model.rate_tangents(
-            model.start, self.free_state(p), p, np.eye(len(model.compartments))[:, self.infected]
-        )
+        x = self.free_state(p)
+        if any("#" in name for name in model.compartments):  # a stage's share of its compartment needs someone there
+            x[self.infected] = _TRACE
+        slopes = model.rate_tangents(model.start, x, p, np.eye(len(model.compartments))[:, self.infected])
         found = np.full(len(thetas), np.nan)
         for at, own in enumerate(slopes.swapaxes(0, 1)):
             new, other = (self.jumps[part].T @ own[part] for part in (self.is_infection, ~self.is_infection))

@@ -36,8 +36,8 @@ def move_ends(model: Model) -> list[tuple[int, int] | None]:
 
 
 def usual_state(model: Model) -> int:
-    """Where someone is if nothing says otherwise: the compartment that starts largest."""
-    return int(np.argmax(model.initial_counts(model.values())))
+    """Where someone is if nothing says otherwise: the largest at first of the compartments that can be left."""
+    return int(np.argmax(np.where(model.jumps.min(axis=0) < 0, model.initial_counts(model.values()), -1)))
 
 
 @dataclass(frozen=True)

@@ -149,7 +149,8 @@ def network_exposure(problem: Problem) -> Exposure:
         for move in np.flatnonzero(~parts.any(axis=1))[:1]:
             who, left = quoted(network.ids.names[outbreak.node[move]]), model.compartments[outbreak.source[move]]
             message = f"the node {who} leaves {left} at t = {outbreak.time[move]:g}, when nothing could move it"
-            hint = "It has no infectious neighbour, or a multiplier of zero. Check the edges and the times, "
+            hint = "It has no neighbour who was infectious strictly before, or a multiplier of zero. "
+            hint += "Check the edges and the times, "
             hint += f"or add a background rate, such as 'background * {left}'."
             raise InputError("E411", message, hint, outbreak.place(move))
         all_parts.append(parts)

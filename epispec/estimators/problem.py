@@ -9,7 +9,7 @@ import numpy as np
 
 from epispec import options
 from epispec.data.counts import Counts
-from epispec.data.reading import Data
+from epispec.data.reading import Data, runs_of
 from epispec.data.states import States, read_states
 from epispec.dynamics.observations import COUNTING, streams_of
 from epispec.errors import EpispecError
@@ -90,7 +90,7 @@ class Problem:
     @property
     def origin(self) -> Any:
         """The date of the model's start, if the table or the spec has dates."""
-        return (self.data.series[0].origin if isinstance(self.data, Counts) else None) or self.model.start_date
+        return runs_of(self.data)[0].origin or self.model.start_date
 
     def why_not_complete(self) -> str | None:
         if not isinstance(self.data, Counts):

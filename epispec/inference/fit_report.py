@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 
 from epispec.data.counts import Counts
 from epispec.dynamics.clock import dates_of_times
@@ -48,18 +49,26 @@ def _profiles(fit: "Fit") -> Any:
     for at in np.flatnonzero(analysis.se > 0)[:_MOST_PROFILES].tolist():
         value = analysis.values[at]
         reach = np.where(np.isfinite(fit.ends[at]), np.abs(fit.ends[at] - value), 2 * analysis.se[at])
-        steps = np.linspace(-1.4, 1.4, 15)
+        steps = np.array([-1.4, -1, -0.5, 0, 0.5, 1, 1.4])
         values = value + steps * reach[(steps > 0).astype(int)]
+        values = np.unique(values)
         values = values[(values > analysis.quantities.bounds[at, 0]) & (values < analysis.quantities.bounds[at, 1])]
-        deviances = np.array([analysis.profile.deviance([at], np.array([one])) for one in values])
-        curves[analysis.quantities.names[at]] = (values, deviances, fit.ends[at])
+        roots = [np.sign(one - value) * np.sqrt(analysis.profile.deviance([at], np.array([one]))) for one in values]
+        if len(values) > 1:  # the signed root is nearly straight, so a few points give the curve
+            fine = np.linspace(values[0], values[-1], 100)
+            curves[analysis.quantities.names[at]] = (fine, PchipInterpolator(values, roots)(fine) ** 2, fit.ends[at])
     return plot_profiles(curves, chi_squared_cutoff(fit.level, 1)) if curves else None
+
+
+def _is_costly(fit: "Fit") -> bool:
+    """Whether tracing a likelihood's region would take far longer than the fit."""
+    return len(fit.parameters) > 2 or len(fit.analysis.problem.model.compartments) > 6
 
 
 def _region(fit: "Fit") -> Region | None:
     if fit.requested_region is None and fit.converged and len(fit.parameters) > 1:
         with suppress(EpispecError):  # a parameter without a standard error has no region
-            return fit.region(fit.parameters[:2])
+            return fit.region(fit.parameters[:2], "normal" if _is_costly(fit) else None)
     return fit.requested_region
 
 

@@ -82,16 +82,26 @@ def forecast(
         saved, told = read_fit(loaded, fit), 0
         record = read_sources(saved.model, data, reading)
     warnings = list(dict.fromkeys([*saved.warnings, *record.notes]))
+    before, after = (own.initial_counts(own.values()) for own in (saved.model, saved.model.with_values(parameters)))
+    if not np.array_equal(before, after):
+        warnings.append("--set applies from the last row on, so its change of the initial counts has no effect.")
     problem, random = Problem(saved.model, record, saved.free), np.random.default_rng(job.seed)
     thetas, outlooks = draw_parameters(problem, saved, job.runs, random, warnings), []
     for number, run in enumerate(runs_of(record)):
-        past = run if isinstance(run, Series) else Series("", np.array([run.until]), (), np.empty((1, 0)))
+        run = _to_last_value(run) if isinstance(run, Series) else run
+        past = run if isinstance(run, Series) else Series("", np.array([run.until]), (), np.empty((1, 0)), run.origin)
         past = replace(past, origin=past.origin or loaded.start_date)
         own, future = replace(problem, data=with_runs(record, [run])), _future_times(loaded, past, until, every, times)
         outlooks.append(job.outlook(own, saved, thetas, past, future, number, random))
     for warning in warnings[told:]:
         log.warning(warning)
     return Forecast(loaded, saved.method, level, job.seed, dict(job.scenario), outlooks, warnings)
+
+
+def _to_last_value(series: Series) -> Series:
+    """Rows that are still blank belong to the future."""
+    stop = np.flatnonzero(~np.isnan(series.values).all(axis=1))[-1] + 1
+    return replace(series, times=series.times[:stop], values=series.values[:stop])
 
 
 def _future_times(model: Model, past: Series, until: Any, every: Any, times: Any) -> np.ndarray:
@@ -127,7 +137,9 @@ class _Job:
         names = [*(streams if known else ()), *model.shown, *model.about["outputs"], *past.columns]
         names += [*model.shown_transitions] * self.incidence
         spacing = usual_spacing(past.times) or float(past.times[-1] - model.start)
-        return Columns(model, list(dict.fromkeys(names)), float(past.times[-1]), times, period=spacing)
+        return Columns(
+            model, list(dict.fromkeys(names)), float(past.times[-1]), times, period=spacing if past.columns else None
+        )
 
     def outlook(
         self,
@@ -146,7 +158,8 @@ class _Job:
         changed = model.with_values(self.scenario)
         simulator = self.simulator or default_simulator(changed, fit.method, times[-1], self.runs)
         setting = methods.setting_for(simulator, changed, times[-1], self.dt, columns.counters, rounds=True)
-        drawn, states = present.draw_states(problem, fit.method, thetas, random), np.zeros((self.runs, setting.n))
+        thetas, drawn = present.draw_states(problem, fit.method, thetas, random)
+        states = np.zeros((self.runs, setting.n))
         carried = len(model.compartments) + len(tally_counters(model)) * bool(
             problem.columns & streams_of(model).keys()
         )

@@ -10,6 +10,8 @@ from epispec.estimators.problem import Problem
 from epispec.estimators.schedule import lay_out
 from epispec.model import Model
 
+_MOST_FAILED = 0.25
+
 
 def matrix_roots(covariances: np.ndarray) -> np.ndarray:
     """Of matrices that may be singular."""
@@ -17,23 +19,31 @@ def matrix_roots(covariances: np.ndarray) -> np.ndarray:
     return axes * np.sqrt(np.maximum(variances, 0))[..., None, :]
 
 
-def draw_states(problem: Problem, method: str, thetas: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """[run, cell] at the end of the problem's one series, with the schedule's counters after the compartments."""
+def draw_states(
+    problem: Problem, method: str, thetas: np.ndarray, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The parameters, and [run, cell] at the end of the problem's one series, with the schedule's counters.
+
+    A normal draw can leave the model's range, as with a negative rate. Another run then takes its place.
+    """
     model = problem.model
     if not isinstance(problem.data, Counts):
-        return np.tile(mle.final_state(problem), (len(thetas), 1))
+        return thetas, np.tile(mle.final_state(problem), (len(thetas), 1))
     distinct, which = np.unique(thetas, axis=0, return_inverse=True)
-    gaussian, states = Gaussian(model, lay_out(problem).schedule, spread=method != "ode"), list[np.ndarray]()
-    for mean, covariance in gaussian.last_moments(distinct):
-        runs = int(np.sum(which.ravel() == len(states)))
-        if not (np.isfinite(mean).all() and np.isfinite(covariance).all()):
-            message = "the model cannot follow the data at parameter values that the fit allows"
-            raise ComputationError("E313", message, "Narrow the 'bounds', or hold a parameter with --fix.")
-        is_random = covariance.diagonal() > 0
-        states.append(mean + is_random * (random.normal(size=(runs, len(mean))) @ matrix_roots(covariance).T))
-    found = np.empty((len(thetas), states[0].shape[1]))
-    found[np.argsort(which.ravel(), kind="stable")] = np.vstack(states)
-    return _not_negative(model, found)
+    gaussian = Gaussian(model, lay_out(problem).schedule, spread=method != "ode")
+    states = np.full((len(thetas), gaussian.flow.frame.n), np.nan)
+    for number, (mean, covariance) in enumerate(gaussian.last_moments(distinct)):
+        if np.isfinite(mean).all() and np.isfinite(covariance).all():
+            own = which.ravel() == number
+            noise = random.normal(size=(own.sum(), len(mean))) @ matrix_roots(covariance).T
+            states[own] = mean + (covariance.diagonal() > 0) * noise
+    failed = np.isnan(states[:, 0])
+    if failed.mean() > _MOST_FAILED:
+        message = "the model cannot follow the data at many parameter values that the fit allows"
+        raise ComputationError("E313", message, "Narrow the 'bounds', or hold a parameter with --fix.")
+    kept = np.arange(len(thetas))
+    kept[failed] = random.choice(kept[~failed], failed.sum())
+    return thetas[kept], _not_negative(model, states[kept])
 
 
 def _not_negative(model: Model, states: np.ndarray) -> np.ndarray:

@@ -31,6 +31,8 @@ def derivation_of(model: Model) -> Derivation:
         generation, p = NextGeneration(model), model.values()
         shares = dict(zip(model.compartments, (generation.free_state(p) / model.scale(p)).tolist(), strict=True))
         found.r0 = next_generation_formula(found, [model.compartments[at] for at in generation.infected], shares)
+        if not reproduction_number(model):
+            found.notes.append("R0 is zero. 'infected' must list every stage of infection, the latent ones too.")
     return found
 
 

@@ -31,7 +31,10 @@ def expected_events(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: f
         path = solve_ivp(slopes, (t, end), np.append(counts, 0), "BDF", events=room_left, rtol=1e-4)
     if path.status == 0:
         return int(path.y[-1, -1])
-    if path.status < 0 or path.y[:-1, -1].sum() > _EXPLOSIVE_GROWTH * max(model.scale(p), 1):
+    if path.status < 0 or (
+        path.y[:-1, -1].sum() > _EXPLOSIVE_GROWTH * max(model.scale(p), 1)
+        and slopes(path.t[-1], path.y[:, -1])[-1] > 2 * slopes(t, path.y[:, 0])[-1]
+    ):
         raise failures.explosion(model, p, t, x)
     message = f"a run would take more than {MOST_EVENTS:.0e} events; at t = {t:.6g} it has {model.state_text(x)}"
     raise ComputationError("E304", message, "Use --method tau or ode, or stop earlier with --until.")

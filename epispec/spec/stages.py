@@ -102,9 +102,14 @@ class _Expander:
                 yield leaving(whole.name, cell, gains, len(cells))
 
     def actions(self, action: Action) -> Iterator[Action]:
-        """A move takes from every stage. A set puts everyone in the first."""
-        target = action.target and self.stages_of(action.target)[0]
-        for stage, cell in enumerate(self.stages_of(action.cell)):
-            yield replace(
-                action, cell=cell, target=target, amount=Number(0.0) if stage and not action.moves else action.amount
-            )
+        """Nobody's progress is lost: a move within a compartment keeps the stage, and a set changes the first ones."""
+        cells, targets = self.stages_of(action.cell), self.stages_of(action.target) if action.target else [None]
+        for stage, cell in enumerate(cells):
+            keeps_stage = action.target is not None and action.target.name == action.cell.name
+            amount = action.amount
+            if len(cells) > 1 and not action.moves:
+                later = Call("+", (Number(0.0), *cells[stage + 1 :], Number(0.0)))
+                left = Call("max", (Call("+", (amount, Call("neg", (later,)))), Number(0.0)))
+                # A negative amount stays so, to be refused as it is without stages.
+                amount = Call("min", (cell, left)) if stage else Call("+", (left, Call("min", (amount, Number(0.0)))))
+            yield replace(action, cell=cell, target=targets[stage * keeps_stage], amount=amount)

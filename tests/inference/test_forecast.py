@@ -110,3 +110,28 @@ def test_refusals():
     with refused("E313", "do not determine"):
         ridge = model(SIR.replace("0.25}", "0.25, c: 1}").replace("rate: beta", "rate: c * beta"))
         epispec.forecast(ridge, outbreak(until=10), until=20)
+
+
+def test_rows_that_are_still_blank_are_forecast():
+    past = outbreak(until=12)[["time", "S", "I"]]
+    padded = pd.concat([past, pd.DataFrame({"time": [13, 14]})])
+    one, other = (epispec.forecast("sir", own, until=16, runs=50, seed=1).to_frame() for own in (past, padded))
+    assert one.equals(other)
+
+
+def test_a_scenario_cannot_change_the_start():
+    found = epispec.forecast("sir", outbreak(until=12), until=14, parameters={"I0": 50}, runs=20, seed=1)
+    assert "has no effect" in found.warnings[-1]
+
+
+def test_a_line_list_keeps_its_dates():
+    cases = pd.DataFrame(
+        {"id": [1, 2, 3], "I": ["2024-03-01", "2024-03-02", "2024-03-04"], "R": ["2024-03-03", "2024-03-05", ""]}
+    )
+    table = epispec.forecast(model(SIR), cases, until="2024-03-08", runs=20, seed=1).to_frame()
+    assert str(table["date"].iloc[-1]).startswith("2024-03-08")
+
+
+def test_draws_with_negative_rates_do_not_stop_a_forecast():
+    past = outbreak("sis_noise", until=1, every=0.002, method="sde")
+    assert np.all(epispec.forecast("sis_noise", past, until=1.01, runs=300, seed=1).draws("I") > 0)

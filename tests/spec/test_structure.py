@@ -245,3 +245,39 @@ def test_overlapping_values_survive_the_way_to_a_worker():
     spec = epispec.load(epispec.load(model(TWO), parameters={"gamma[old]": 1}), parameters={"gamma": 2})
     spec = epispec.load(spec, parameters={"gamma[old]": 3})
     assert pickle.loads(pickle.dumps(spec)).theta.tolist() == [0.2, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"per_capita: gamma}": 'rate: "min(gamma * I, 50)"}\nstages: {I: 3}'}, 2),
+        (
+            {
+                "990, I: 10, R: 0": "300, I: 100, R: 600",
+                "  removal": "  again: {from: R, to: I, rate: beta * R * I / N / 100}\n  removal",
+            },
+            0.812,
+        ),
+    ],
+)
+def test_r0_with_a_nonlinear_exit_and_with_reinfection(changes, expected):
+    spec = SIR.replace("definitions: {R0: beta / gamma}", "infected: [I]")
+    for old, new in changes.items():
+        spec = spec.replace(old, new)
+    assert json.loads(epispec.show(model(spec), format="json"))["R0"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("event", ['set: {"E[a]": "E[a]"}', 'from: "E[a]", to: "E[b]", fraction: 0.5'])
+def test_events_do_not_restart_a_stay(event):
+    spec = model(f"""
+        strata: {{town: [a, b]}}
+        compartments:
+          E[town]: 100
+        stages: {{E: 3}}
+        events:
+          - {{at: 1, {event}}}
+        transitions:
+          onset[town]: {{from: "E[town]", per_capita: 0.5}}
+    """)
+    left = epispec.simulate(spec, method="ode", times=[2]).counts.sum()
+    assert left == pytest.approx(200 * stats.gamma.sf(2, 3, scale=2 / 3))
