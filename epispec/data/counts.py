@@ -98,7 +98,7 @@ class _SeriesReader:
             if (stream := self.streams.get(name)) is None:
                 continue
             if stream.distribution in COUNTING and np.any(own % 1 > 0):
-                yield f"{file}: {name} is a count, but holds {own[own % 1 > 0][0]:g}. Check the decimal mark (--decimal)"
+                yield f"{file}: {name} is a count, but holds {own[own % 1 > 0][0]:g}. Check the decimal mark"
             if stream.resets and _BEGINNING.search(title):
                 yield f"{file}: {quoted(title)} is taken as the end of each period of {name}, and not as its start"
             gaps = int(np.sum(np.diff(times) > (1 + 2 * SAME_SPACING) * spacing))

@@ -40,7 +40,7 @@ class Stream:
 
         with np.errstate(all="ignore"):
             if self.distribution == "poisson":
-                found = xlogy(value, first) - first - gammaln(value + 1)
+                found = value * np.log(np.where(value == 0, 1.0, first)) - first - gammaln(value + 1)
             elif self.distribution == "negative_binomial":
                 found = xlogy(value, first / (first + second)) - second * np.log1p(first / second)
                 found -= np.where(value > 0, betaln(np.maximum(value, 1), second) + np.log(np.maximum(value, 1)), 0)

@@ -14,7 +14,7 @@ from epispec.errors import EpispecError
 from epispec.estimators import lna
 from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.estimators.schedule import lay_out
+from epispec.estimators.schedule import Layout, lay_out
 from epispec.estimators.space import Space
 from epispec.model import Model
 from epispec.numerics.kalman import EXACT, PEEK
@@ -29,27 +29,32 @@ def objection(problem: Problem) -> str | None:
     )
 
 
-def likelihood(problem: Problem) -> Likelihood:
-    layout = lay_out(problem)
+def _around_one_path(problem: Problem, layout: Layout) -> Likelihood:
     gaussian = Gaussian(problem.model, layout.schedule, offset=True, rtol=_TOLERANCE)
     return lna.gaussian_likelihood(problem, layout, gaussian, multimodal=False)
 
 
+def likelihood(problem: Problem) -> Likelihood:
+    return _around_one_path(problem, lay_out(problem))
+
+
 def estimate(problem: Problem) -> Estimate:
-    starts = []
+    (layout, restarted, surface), starts = lna.prepared(problem), []
     with suppress(EpispecError):  # the contrast has many peaks, and the restarted likelihood has one, close by
-        starts.append(lna.estimate(problem).theta)
-    found = maximise(problem, likelihood(problem), starts)
-    use_limit_covariance(problem, found)
+        starts.append(maximise(problem, surface).theta)
+    found = maximise(problem, _around_one_path(problem, layout), starts)
+    use_limit_covariance(problem.model, layout.schedule, found)
+    predicted = restarted.predictions(found.theta[None])
+    found.predicted = layout, predicted.mean[:, 0], predicted.variance[:, 0]
     return found
 
 
-def use_limit_covariance(problem: Problem, found: Estimate) -> None:
+def use_limit_covariance(model: Model, schedule: Schedule, found: Estimate) -> None:
     free = found.covariance.diagonal() > 0
     for direction in found.flat:  # what the data determine has the same variance wherever a ridge is held
         free[np.argmax(np.abs(direction) * free)] = False
     if free.any():
-        matrix = information(problem.model, lay_out(problem).schedule, found.theta, free)
+        matrix = information(model, schedule, found.theta, free)
         with suppress(np.linalg.LinAlgError):  # a singular limit leaves the observed curvature in place
             inverse = np.linalg.inv(matrix)
             found.covariance[:] = 0
@@ -70,8 +75,10 @@ def whitened_slopes(model: Model, schedule: Schedule, theta: np.ndarray, free: n
     )
     ideal = replace(schedule, value=np.where(read, path.predictions(theta[None]).mean[:, 0], schedule.value))
     gaussian = Gaussian(model, ideal, offset=True, rtol=_TOLERANCE)
-    variance, (thetas, widths) = gaussian.predictions(theta[None]).variance[:, 0], nudged(model, theta, free)
-    means, counted = gaussian.predictions(thetas).mean, read & (variance > 0)
+    thetas, widths = nudged(model, theta, free)
+    found = gaussian.predictions(np.vstack([theta, thetas]))
+    means, variance = found.mean[:, 1:], found.variance[:, 0]
+    counted = read & (variance > 0)
     slopes = np.zeros((len(read), len(widths)))
     slopes[counted] = (means[counted, ::2] - means[counted, 1::2]) / widths / np.sqrt(variance[counted, None])
     return slopes

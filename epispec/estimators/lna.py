@@ -42,7 +42,7 @@ def gaussian_likelihood(problem: Problem, layout: Layout, gaussian: Gaussian, mu
     )
 
 
-def _prepared(problem: Problem) -> tuple[Layout, Gaussian, Likelihood]:
+def prepared(problem: Problem) -> tuple[Layout, Gaussian, Likelihood]:
     layout = lay_out(problem)
     if not layout.read.any():
         raise InputError("E402", "the data hold no value after the start", "Check the columns and time.start.")
@@ -52,11 +52,11 @@ def _prepared(problem: Problem) -> tuple[Layout, Gaussian, Likelihood]:
 
 
 def likelihood(problem: Problem) -> Likelihood:
-    return _prepared(problem)[2]
+    return prepared(problem)[2]
 
 
 def estimate(problem: Problem) -> Estimate:
-    layout, gaussian, surface = _prepared(problem)
+    layout, gaussian, surface = prepared(problem)
     found, schedule = maximise(problem, surface), layout.schedule
     predicted = gaussian.predictions(found.theta[None])
     found.predicted = layout, predicted.mean[:, 0], predicted.variance[:, 0]

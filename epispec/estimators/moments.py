@@ -45,7 +45,7 @@ def estimate(problem: Problem) -> Estimate:
         found.warnings.append("no values within the bounds match the data. These come closest.")
     if found.converged and numbers > len(found.peak.z) and not found.flat:
         _reweight(problem, gaussian, found)
-    contrast.use_limit_covariance(problem, found)
+    contrast.use_limit_covariance(problem.model, layout.schedule, found)
     found.loglik = found.peak = None
     return found
 
