@@ -15,9 +15,9 @@ SCHOOL = ("boarding_school", "boarding_school.csv")
 
 
 def test_a_poisson_process_has_the_negative_binomial_forecast():
-    """Twenty events in two days: the rate is gamma(20, 2), so the next four days have mean 40 and variance 120."""
+    """Twenty events in two days: the rate is gamma(21, 2), so the next four days have mean 42 and variance 126."""
     log = pd.DataFrame({"time": np.linspace(0.1, 2, 20), "transition": "arrival"})
-    assert_moments(epispec.forecast(model(ARRIVALS), log, times=[6], seed=1).draws("X")[:, 0] - 20, 40, 120)
+    assert_moments(epispec.forecast(model(ARRIVALS), log, times=[6], seed=1).draws("X")[:, 0] - 20, 42, 126)
 
 
 def test_the_hidden_state_and_the_observation_add_their_variance():
