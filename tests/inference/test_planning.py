@@ -141,7 +141,7 @@ def guy_study(size, runs, **options):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("size", "runs", "least"), [(1000, 2050, 0.93), (400, 2300, 0.91)])
+@pytest.mark.parametrize(("size", "runs", "least"), [(1000, 2050, 0.93), (400, 2600, 0.91)])
 def test_the_default_intervals_are_calibrated(size, runs, least):
     found = guy_study(size, runs)
     assert len(found.refits) >= 2000
