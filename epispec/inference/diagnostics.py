@@ -12,6 +12,7 @@ from epispec.inference.analysis import Analysis
 from epispec.inference.residuals import Residuals
 
 COLUMNS = ("run", "time", "name", "observed", "expected", "residual")
+_MOST_IN_JSON = 100_000  # a million events would take gigabytes to write
 _SIGNIFICANT = 0.01
 _LARGE = 1.25  # long records make any small excess significant
 
@@ -29,7 +30,9 @@ class Diagnostics:
         return {name: getattr(self.residuals, name, np.empty(0)) for name in COLUMNS}
 
     def to_dict(self) -> dict[str, Any]:
-        return {"dispersion": self.dispersion, "p_value": self.p_value, "residuals": self.table()}
+        table = self.table()
+        listed = table if len(table["time"]) <= _MOST_IN_JSON else None
+        return {"dispersion": self.dispersion, "p_value": self.p_value, "residuals": listed}
 
     def warnings(self, is_log: bool) -> list[str]:
         if not (self.p_value < _SIGNIFICANT and self.dispersion > _LARGE):

@@ -30,6 +30,13 @@ def of_events(analysis: Analysis) -> Residuals | None:
             ends = np.linspace(0, count, math.isqrt(count) + 1).round().astype(int)
             stretches = _normal_scores(np.diff(np.append(0, expected)[ends]), np.diff(ends))
             gaps = _normal_scores(np.maximum(np.diff(expected, prepend=0), 0), 1.0)
-            rows = (np.full(count, run), times, np.full(count, name), np.arange(1.0, count + 1), expected, gaps)
+            rows = (
+                np.full(count, run),
+                times,
+                np.array([name], dtype=object).repeat(count),
+                np.arange(1.0, count + 1),
+                expected,
+                gaps,
+            )
             parts.append((*rows, stretches**2, np.ones(len(stretches)), np.full(len(stretches), 2.0)))
     return Residuals(*map(np.concatenate, zip(*parts, strict=True))) if parts else None

@@ -87,3 +87,9 @@ def test_the_command_gives_aic_only_with_a_likelihood():
 
 def test_residuals_have_dates():
     assert str(epispec.fit("boarding_school", "boarding_school.csv").residuals["date"][0]).startswith("1978-01-22")
+
+
+def test_a_long_log_keeps_its_residuals_out_of_the_json():
+    log = pd.DataFrame({"time": np.random.default_rng(1).exponential(size=100_001).cumsum(), "transition": "arrival"})
+    fit = epispec.fit(model(ARRIVALS), log)
+    assert fit.to_dict()["diagnostics"]["residuals"] is None and len(fit.residuals) == 100_001
