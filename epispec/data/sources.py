@@ -83,21 +83,18 @@ def _from_regular_text(text: str, file: str, wanted: Collection[str], delimiter:
         layout.check_untidy_size(cells, file)
     # Leading zeros belong to a label, and beside semicolons a point may separate thousands.
     as_text = re.search(rf"[\n{re.escape(delimiter)}] *\"?0[0-9]", text) or (delimiter != "," and "." in text)
-    options = {
+    options: dict[str, Any] = {
         "header": None,
         "keep_default_na": False,
         "na_values": [""],
         "skip_blank_lines": False,
         "low_memory": False,
     }
+    if [int(part) for part in pd.__version__.split(".")[:2]] < [3, 1]:  # from then on it is exact, and has no option
+        options["float_precision"] = "round_trip"
     try:
         frame = pd.read_csv(
-            io.BytesIO(text.encode()),
-            sep=delimiter,
-            skiprows=line,
-            dtype=object if as_text else None,
-            float_precision="round_trip",
-            **options,
+            io.BytesIO(text.encode()), sep=delimiter, skiprows=line, dtype=object if as_text else None, **options
         )
     except ValueError:
         return None
