@@ -103,6 +103,10 @@ class Model:
     def transition_sums(self) -> dict[str, list[int]]:
         return self.shown_transitions | _grouped(self.transitions, totals=True)
 
+    @property
+    def has_stages(self) -> bool:
+        return any("#" in name for name in self.compartments)
+
     def parameters_in(self, families: Any) -> np.ndarray:
         """A mask of the parameters that belong to these entries of the spec."""
         return np.array([name.partition("[")[0] in families for name in self.parameters], dtype=bool)

@@ -51,7 +51,7 @@ class NextGeneration:
         """For each row of `thetas`. Infinite where some of the infected never leave."""
         model, p = self.model, self.model.values(thetas)
         x = self.free_state(p)
-        if any("#" in name for name in model.compartments):  # a stage's share of its compartment needs someone there
+        if model.has_stages:  # a stage's share of its compartment needs someone there
             x[self.infected] = _TRACE
         slopes = model.rate_tangents(model.start, x, p, np.eye(len(model.compartments))[:, self.infected])
         found = np.full(len(thetas), np.nan)

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.dynamics.gaussian import Gaussian, Schedule
-from epispec.dynamics.observations import streams_of
 from epispec.errors import EpispecError
 from epispec.estimators import lna
 from epispec.estimators.optimiser import maximise
@@ -24,9 +23,7 @@ _DIFFERENCE = 1e-5
 
 
 def objection(problem: Problem) -> str | None:
-    return problem.why_not_complete() or (
-        "it cannot use observations" if problem.columns & streams_of(problem.model).keys() else None
-    )
+    return problem.why_not_complete() or ("it cannot use observations" if problem.has_observations else None)
 
 
 def _around_one_path(problem: Problem, layout: Layout) -> Likelihood:

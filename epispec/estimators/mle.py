@@ -99,9 +99,7 @@ class _Record:
             message = f"'{model.transitions[route[event]]}' cannot happen at t = {self.times[event]:g}, "
             message += f"with {model.state_text(self.states[:, event])}"
             hint = "Check the initial counts, and that no earlier event is missing."
-            hint += " With 'stages', a log must hold the moves between them." * any(
-                "#" in c for c in model.compartments
-            )
+            hint += " With 'stages', a log must hold the moves between them." * model.has_stages
             raise InputError("E411", message, hint, self.paths[run].history.place(event - firsts[run]))
 
     def exposure(self) -> Exposure:

@@ -4,7 +4,6 @@ import numpy as np
 
 from epispec.data.counts import Counts
 from epispec.dynamics.gaussian import Gaussian
-from epispec.dynamics.observations import streams_of
 from epispec.estimators import contrast, lna
 from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Estimate, Likelihood, Problem
@@ -18,7 +17,7 @@ _MATCHED = 1e-4  # a squared distance, in standard deviations
 def objection(problem: Problem) -> str | None:
     if not isinstance(problem.data, Counts):
         return "it needs counts"
-    if problem.columns & streams_of(problem.model).keys():
+    if problem.has_observations:
         return "it cannot use observations"
     start = problem.model.start
     late = (np.sum(s.series.times > (s.series.times[0] if s.anchored else start)) for s in problem.states)

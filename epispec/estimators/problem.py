@@ -69,6 +69,10 @@ class Problem:
             if not blank
         }
 
+    @property
+    def has_observations(self) -> bool:
+        return bool(self.columns & streams_of(self.model).keys())
+
     @cached_property
     def used(self) -> np.ndarray:
         """The parameters that these data rest on."""
@@ -120,7 +124,7 @@ class Problem:
             & ~self.model.parameters_in(about["rates_use"])
         ).any():
             return "it cannot estimate initial counts"
-        if self.columns & streams_of(self.model).keys():
+        if self.has_observations:
             return "it cannot use observations"
         if not len(self.intervals(self.model.values())[0]):
             return "it needs a row after the start"

@@ -48,7 +48,7 @@ def lay_out(problem: Problem) -> Layout:
     model, streams = problem.model, streams_of(problem.model)
     counted = [name for name in model.transition_sums if name in problem.columns]
     summed = [name for name, cells in model.sums.items() if name in problem.columns and len(cells) > 1]
-    tallies = tally_counters(model) if problem.columns & streams.keys() else []
+    tallies = tally_counters(model) if problem.has_observations else []
     names, notes = [*model.compartments, *[""] * len(tallies), *counted, *summed], list[str]()
     times, restarts, entries, rows_before = [], [], [], 0
     for number, states in enumerate(problem.states):

@@ -10,10 +10,9 @@ from epispec import options
 from epispec.errors import EpispecError
 from epispec.estimators.problem import Problem
 from epispec.inference.analysis import Analysis
-from epispec.inference.replicates import Replicator, expected_events, susceptibles
+from epispec.inference.replicates import DIED_OUT, Replicator, expected_events, susceptibles
 from epispec.processes import over_numbers
 
-_DIED_OUT = 0.1  # of the final size along the fitted ODE
 _DISCARDED, _FAILED = "discarded", "failed"
 
 
@@ -36,7 +35,7 @@ class Bootstrap:
         problem = analysis.problem
         fitted = problem.model.at(analysis.estimate.theta)
         replicator = Replicator.like(problem, fitted, analysis.method, self.simulator, self.dt, seed)
-        least = _DIED_OUT * _expected_final_size(replicator)
+        least = DIED_OUT * _expected_final_size(replicator)
         task = partial(_refit, replicator, problem.free, analysis.method, least)
         outcomes = over_numbers(task, int(self.replicates), workers, "bootstrap", scheduler)
         values = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])

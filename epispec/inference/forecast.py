@@ -131,9 +131,7 @@ class _Job:
     def _columns(self, problem: Problem, past: Series, times: np.ndarray) -> Columns:
         model, streams = problem.model, streams_of(problem.model)
         # A running total that the fit did not follow has no known present value.
-        known = problem.columns & streams.keys() or sum(len(s.resets) for s in streams.values()) == len(
-            tally_counters(model)
-        )
+        known = problem.has_observations or sum(len(s.resets) for s in streams.values()) == len(tally_counters(model))
         names = [*(streams if known else ()), *model.shown, *model.about["outputs"], *past.columns]
         names += [*model.shown_transitions] * self.incidence
         spacing = usual_spacing(past.times) or float(past.times[-1] - model.start)
@@ -160,9 +158,7 @@ class _Job:
         setting = methods.setting_for(simulator, changed, times[-1], self.dt, columns.counters, rounds=True)
         thetas, drawn = present.draw_states(problem, fit.method, thetas, random)
         states = np.zeros((self.runs, setting.n))
-        carried = len(model.compartments) + len(tally_counters(model)) * bool(
-            problem.columns & streams_of(model).keys()
-        )
+        carried = len(model.compartments) + len(tally_counters(model)) * problem.has_observations
         states[:, :carried] = (present.rounded(drawn, random) if setting.grain == "whole" else drawn)[:, :carried]
         set_anew = [at for name in self.scenario for at in model.places_of(name, ("parameters",))]
         p = changed.values(np.where(np.isin(np.arange(thetas.shape[1]), set_anew), changed.theta, thetas))
