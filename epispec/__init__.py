@@ -7,16 +7,16 @@ from epispec.errors import ComputationError, EpispecError, InputError
 from epispec.version import __version__
 
 if TYPE_CHECKING:
+    from epispec.api.design import design
+    from epispec.api.fit import fit
+    from epispec.api.forecast import forecast
+    from epispec.api.loglik import loglik, read_data
+    from epispec.api.sample import sample
+    from epispec.api.simulate import simulate
+    from epispec.api.study import study
     from epispec.authoring import check, compile, examples, new, show
-    from epispec.inference.design import design
-    from epispec.inference.evaluation import loglik, read_data
-    from epispec.inference.fitting import fit
-    from epispec.inference.forecast import forecast
-    from epispec.inference.sampling import sample
-    from epispec.inference.study import study
-    from epispec.loading import load
+    from epispec.model.loading import load
     from epispec.sbml.commands import export_sbml, import_sbml
-    from epispec.simulators.simulate import simulate
 
 __all__ = [
     "ComputationError",
@@ -44,15 +44,15 @@ __all__ = [
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
     **dict.fromkeys(("check", "compile", "examples", "new", "show"), "authoring"),
-    "fit": "inference.fitting",
-    "design": "inference.design",
-    "study": "inference.study",
-    **dict.fromkeys(("loglik", "read_data"), "inference.evaluation"),
-    "sample": "inference.sampling",
-    "forecast": "inference.forecast",
-    "load": "loading",
+    "fit": "api.fit",
+    "design": "api.design",
+    "study": "api.study",
+    **dict.fromkeys(("loglik", "read_data"), "api.loglik"),
+    "sample": "api.sample",
+    "forecast": "api.forecast",
+    "load": "model.loading",
     **dict.fromkeys(("export_sbml", "import_sbml"), "sbml.commands"),
-    "simulate": "simulators.simulate",
+    "simulate": "api.simulate",
 }
 
 

@@ -6,10 +6,11 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from epispec import options
 from epispec.errors import Fault, InputError, Place, log
-from epispec.files import PathLike, write_text
-from epispec.loading import BUNDLED, ModelLike, bundled_names, load
+from epispec.model.loading import ModelLike, load
+from epispec.support import options
+from epispec.support.bundled import BUNDLED, bundled_names
+from epispec.support.files import PathLike, write_text
 
 
 def examples() -> dict[str, str]:

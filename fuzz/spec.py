@@ -3,11 +3,11 @@
 import re
 
 from epispec.errors import InputError
-from epispec.files import decode
-from epispec.loading import BUNDLED
 from epispec.spec.reader import read_spec
 from epispec.spec.structure import SCHEMA_FILE
 from epispec.spec.types import Spec
+from epispec.support.bundled import BUNDLED
+from epispec.support.files import decode
 
 _TABLE_MARK = "\n#table\n"  # what follows it is the file own.csv
 _TABLES = {"wide.csv": ",x,y\nx,1,2\ny,3,4\n", "input.csv": "date,c\n2024-01-01,1\n2024-02-01,0.5\n"}

@@ -14,9 +14,9 @@ import pytest
 from support import ROOT, SIR, cli, model, outbreak, python, refused
 
 import epispec
-from epispec import cache, cluster
 from epispec.errors import Fault, Place
-from epispec.inference.bootstrap import Bootstrap
+from epispec.inference.uncertainty.bootstrap import Bootstrap
+from epispec.support import cache, cluster
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.timeout(180)  # room for compiling, with a cold cache

@@ -8,7 +8,7 @@ from typing import Any
 
 from epispec.cli.flags import pairs
 from epispec.errors import InputError, Place
-from epispec.files import replacing, write_text
+from epispec.support.files import replacing, write_text
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = (), plot: str | None = None) -> None:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from epispec.data.table import Table
+from epispec.data.io.table import Table
 from epispec.data.table_options import TableOptions
 from epispec.data.times import Stamps, read_stamps
 from epispec.dynamics.observations import COUNTING, SAME_SPACING, Stream, streams_of, usual_spacing
 from epispec.errors import InputError, Place, listed, log, quoted, suggest
 from epispec.model import Model
-from epispec.units import days_in
+from epispec.support.units import days_in
 
 _BEGINNING = re.compile("start|begin|commenc", re.IGNORECASE)
 

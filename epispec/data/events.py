@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epispec.data.table import Table
+from epispec.data.io.table import Table
 from epispec.data.table_options import TableOptions
 from epispec.data.times import read_stamps
 from epispec.dynamics.clock import model_time

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.data.table import Table
+from epispec.data.io.table import Table
 from epispec.errors import InputError, quoted
 
 _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]{0,17}))(?:[.,]0+)?")

@@ -9,8 +9,8 @@ import numpy as np
 
 from epispec.data.events import Events, History, check_span
 from epispec.data.identities import Identities, identities_in
+from epispec.data.io.table import Table
 from epispec.data.network import Network
-from epispec.data.table import Table
 from epispec.dynamics.routes import GONE, move_ends, usual_state
 from epispec.errors import InputError, Place, quoted
 from epispec.model import Model

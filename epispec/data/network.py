@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from epispec.data.identities import Identities, identities_in
-from epispec.data.sources import read_table
-from epispec.data.table import Table
+from epispec.data.io.sources import read_table
+from epispec.data.io.table import Table
 from epispec.data.table_options import TableOptions
 from epispec.dynamics.routes import PER_EDGE, SPONTANEOUS, Routes, find_routes, usual_state
 from epispec.errors import InputError, quoted

@@ -6,9 +6,9 @@ import numpy as np
 
 from epispec.data.events import Events, event_times
 from epispec.data.identities import Identities, identities_in
+from epispec.data.io.table import Table
 from epispec.data.moves import Entries, Moves, as_events, outbreak_of
 from epispec.data.network import Network
-from epispec.data.table import Table
 from epispec.data.table_options import TableOptions
 from epispec.data.times import Stamps, read_moments
 from epispec.dynamics.clock import model_time

@@ -6,11 +6,11 @@ from typing import Any
 
 from epispec.data.counts import Counts, column_names, read_counts
 from epispec.data.events import Events, read_events
+from epispec.data.io.sources import read_table
+from epispec.data.io.table import Table
 from epispec.data.moves import Moves
 from epispec.data.network import Network, read_network
 from epispec.data.people import is_line_list, is_log, read_people
-from epispec.data.sources import read_table
-from epispec.data.table import Table
 from epispec.data.table_options import TableOptions
 from epispec.data.times import TIME_NAMES
 from epispec.errors import InputError

@@ -6,9 +6,9 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from epispec import options
-from epispec.data.table import Table, folded
+from epispec.data.io.table import Table, folded
 from epispec.errors import InputError, listed, quoted, suggest
+from epispec.support import options
 
 
 class TableArguments(TypedDict, total=False):

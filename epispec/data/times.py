@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from epispec.data import dates
-from epispec.data.numerals import Numerals
-from epispec.data.table import Table, folded
+from epispec.data.io import dates
+from epispec.data.io.numerals import Numerals
+from epispec.data.io.table import Table, folded
 from epispec.data.table_options import TableOptions
 from epispec.dynamics.clock import as_date, model_time, time_of_dates
 from epispec.errors import InputError, listed, log, quoted

@@ -9,8 +9,8 @@ import numpy as np
 
 from epispec.errors import InputError, log
 from epispec.model import Model
-from epispec.options import finite_number
-from epispec.units import days_in
+from epispec.support.options import finite_number
+from epispec.support.units import days_in
 
 _MOST_TIMES = 10_000_000
 

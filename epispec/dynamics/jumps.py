@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from epispec.jit.frames import Frame
 from epispec.model import Model
-from epispec.numerics.frames import Frame
 
 Counters = Sequence[Sequence[int]]  # for each counter, the transitions that it counts
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from epispec.dynamics.switches import find_pulses, find_switches
 from epispec.errors import ComputationError
+from epispec.jit.frames import Frame, lanes
 from epispec.model import Model
-from epispec.numerics.frames import Frame, lanes
-from epispec.numerics.ranges import RANGE
-from epispec.numerics.switches import find_pulses, find_switches
+from epispec.numerics.interval_arithmetic import RANGE
 
 _MOST_SWITCHES = 200_000
 _MOST_WINDOWS = 10_000

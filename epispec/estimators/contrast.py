@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.dynamics.gaussian import Gaussian, Schedule
 from epispec.errors import EpispecError
 from epispec.estimators import lna
-from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.estimators.schedule import Layout, lay_out
-from epispec.estimators.space import Space
+from epispec.filters.data_schedule import Layout, lay_out
+from epispec.filters.kalman import Gaussian, Schedule
+from epispec.filters.kalman_pass import EXACT, PEEK
 from epispec.model import Model
-from epispec.numerics.kalman import EXACT, PEEK
+from epispec.optimise.search import maximise
+from epispec.optimise.transform import Space
 
 _TOLERANCE = 1e-8  # errors add up along the one path
 _DIFFERENCE = 1e-5

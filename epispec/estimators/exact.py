@@ -8,12 +8,12 @@ import numpy as np
 
 from epispec.errors import EpispecError, InputError
 from epispec.estimators import lna
-from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Estimate, Likelihood, Problem
+from epispec.jit.compiling import Compiled, kernel
+from epispec.jit.frames import Frame, Lanes, lanes
+from epispec.jit.packs import lanes_where
 from epispec.model import Model
-from epispec.numerics.frames import Frame, Lanes, lanes
-from epispec.numerics.jit import Compiled, kernel
-from epispec.numerics.packs import lanes_where
+from epispec.optimise.search import maximise
 
 MOST_STATES = 300_000  # over all pairs of rows
 _MOST_WORK = 1e9  # states times jumps, for one value of the likelihood

@@ -3,13 +3,13 @@
 import numpy as np
 
 from epispec.data.counts import Counts
-from epispec.dynamics.gaussian import Gaussian
 from epispec.dynamics.observations import COUNTING
 from epispec.errors import ComputationError, EpispecError, InputError
-from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.estimators.schedule import Layout, lay_out
-from epispec.numerics.kalman import MODELLED
+from epispec.filters.data_schedule import Layout, lay_out
+from epispec.filters.kalman import Gaussian
+from epispec.filters.kalman_pass import MODELLED
+from epispec.optimise.search import maximise
 
 _SMALL_VARIANCE = 3.0  # of a count, given the rows before
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from epispec.data.states import States
 from epispec.errors import InputError
-from epispec.estimators.exposure import Exposure, maximise_exposure, relative_rates
+from epispec.estimators.counting.exposure import Exposure, maximise_exposure, relative_rates
 from epispec.estimators.problem import Estimate, Problem
 from epispec.model import Model
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec import options
 from epispec.data.counts import Counts
 from epispec.errors import InputError, listed, log
 from epispec.estimators import contrast, exact, lna, martingale, mle, moments, ode, particle, regression
 from epispec.estimators.problem import Estimate, Likelihood, Problem
+from epispec.support import options
 
 
 @dataclass(frozen=True)

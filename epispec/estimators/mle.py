@@ -9,12 +9,12 @@ from epispec.data.events import Events, History
 from epispec.data.moves import Moves
 from epispec.dynamics.quadrature import time_nodes
 from epispec.errors import InputError, listed
-from epispec.estimators.contacts import network_exposure
-from epispec.estimators.exposure import Exposure, maximise_exposure, relative_rates
-from epispec.estimators.optimiser import maximise
+from epispec.estimators.counting.contacts import network_exposure
+from epispec.estimators.counting.exposure import Exposure, maximise_exposure, relative_rates
 from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.memory import require_room
 from epispec.model import Model
+from epispec.optimise.search import maximise
+from epispec.support.memory import require_room
 
 
 def objection(problem: Problem) -> str | None:

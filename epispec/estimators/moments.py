@@ -3,12 +3,12 @@
 import numpy as np
 
 from epispec.data.counts import Counts
-from epispec.dynamics.gaussian import Gaussian
 from epispec.estimators import contrast, lna
-from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.estimators.schedule import lay_out
-from epispec.numerics.kalman import EXACT
+from epispec.filters.data_schedule import lay_out
+from epispec.filters.kalman import Gaussian
+from epispec.filters.kalman_pass import EXACT
+from epispec.optimise.search import maximise
 
 _REWEIGHTINGS = 50
 _MATCHED = 1e-4  # a squared distance, in standard deviations

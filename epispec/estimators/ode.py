@@ -3,13 +3,13 @@
 import numpy as np
 
 from epispec.data.counts import Counts
-from epispec.dynamics.gaussian import Gaussian
 from epispec.dynamics.observations import streams_of
 from epispec.errors import EpispecError, InputError
-from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.estimators.schedule import Layout, lay_out
-from epispec.numerics.kalman import MODELLED
+from epispec.filters.data_schedule import Layout, lay_out
+from epispec.filters.kalman import Gaussian
+from epispec.filters.kalman_pass import MODELLED
+from epispec.optimise.search import maximise
 
 
 def objection(problem: Problem) -> str | None:

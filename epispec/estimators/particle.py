@@ -9,10 +9,10 @@ import numpy as np
 from epispec.data.counts import Counts
 from epispec.errors import ComputationError, EpispecError
 from epispec.estimators import lna
-from epispec.estimators.bootstrap_filter import Filter, Pass, pooled
-from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.estimators.space import Space
+from epispec.filters.particle import Filter, Pass, pooled
+from epispec.optimise.search import maximise
+from epispec.optimise.transform import Space
 from epispec.simulators.engine import Engine
 from epispec.simulators.threads import in_blocks
 

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epispec import options
 from epispec.data.counts import Counts
 from epispec.data.reading import Data, runs_of
 from epispec.data.states import States, read_states
@@ -15,9 +14,10 @@ from epispec.dynamics.observations import COUNTING, streams_of
 from epispec.errors import EpispecError
 from epispec.model import Model
 from epispec.simulators.methods import STOCHASTIC
+from epispec.support import options
 
 if TYPE_CHECKING:
-    from epispec.estimators.newton import Peak
+    from epispec.optimise.newton import Peak
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from epispec.errors import InputError
-from epispec.estimators.curvature import invert_information, note_bound, note_unused
 from epispec.estimators.problem import Estimate, Likelihood, Problem
 from epispec.model import Model
+from epispec.optimise.curvature import invert_information, note_bound, note_unused
 
 _REWEIGHTINGS = 50
 _COARSE = 0.25  # the share of a deviation that the drift undoes from one row to the next

@@ -6,10 +6,10 @@ import numpy as np
 
 from epispec.errors import InputError, listed
 from epispec.estimators.methods import ESTIMATORS
-from epispec.estimators.optimiser import maximise
 from epispec.estimators.problem import Problem
-from epispec.inference.profile import Profile
 from epispec.inference.quantities import Quantities
+from epispec.inference.uncertainty.profile import Profile
+from epispec.optimise.search import maximise
 
 
 class Analysis:

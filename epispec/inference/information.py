@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.data.events import Events
-from epispec.dynamics.gaussian import Gaussian
 from epispec.dynamics.quadrature import time_nodes
 from epispec.errors import InputError
 from epispec.estimators import contrast
 from epispec.estimators.problem import Problem
-from epispec.estimators.schedule import Layout, lay_out
-from epispec.numerics.kalman import MODELLED
+from epispec.filters.data_schedule import Layout, lay_out
+from epispec.filters.kalman import Gaussian
+from epispec.filters.kalman_pass import MODELLED
 from epispec.simulators import ode
 
 _NODES_AT_ONCE = 64

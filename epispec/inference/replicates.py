@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from epispec import options
 from epispec.data.counts import Counts, Series
 from epispec.data.events import Events, History
 from epispec.data.moves import Moves, Outbreak
@@ -21,6 +20,7 @@ from epispec.simulators import methods, ode
 from epispec.simulators.columns import OBSERVING, Columns
 from epispec.simulators.engine import Engine, Log, Setting
 from epispec.simulators.network import logged_moves
+from epispec.support import options
 
 DIED_OUT = 0.1  # of the final size of an outbreak that takes off
 _MOST_EVENTS_FOR_SSA = 3e6

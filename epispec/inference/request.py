@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from epispec import options
 from epispec.errors import InputError, quoted, suggest
 from epispec.estimators.methods import ESTIMATORS
 from epispec.estimators.problem import Problem
-from epispec.inference import intervals
 from epispec.inference.analysis import Analysis, require
-from epispec.inference.hypotheses import STATISTICS, Hypothesis, Test, read_hypotheses, run_test
 from epispec.inference.quantities import Quantities
-from epispec.inference.regions import KINDS, Region, read_names, region_of
+from epispec.inference.uncertainty import intervals
+from epispec.inference.uncertainty.hypotheses import STATISTICS, Hypothesis, Test, read_hypotheses, run_test
+from epispec.inference.uncertainty.regions import KINDS, Region, read_names, region_of
 from epispec.model import Model
+from epispec.support import options
 
 Fixed = Mapping[str, float | None] | Iterable[str] | None
 

@@ -6,9 +6,9 @@ stream only while it needs them.
 
 import math
 
+from epispec.jit.compiling import Compiled, inlined, routine
+from epispec.jit.packs import absolute, floor, lanes_where, larger, smaller, sqrt, where
 from epispec.numerics.elementary import fast_exp, fast_log, fast_log1p
-from epispec.numerics.jit import Compiled, inlined, routine
-from epispec.numerics.packs import absolute, floor, lanes_where, larger, smaller, sqrt, where
 from epispec.numerics.streams import uniform_where
 
 _INVERT_BELOW = 30.0

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from epispec.numerics.jit import Compiled, inlined
-from epispec.numerics.packs import bits_of, float_of_bits, larger, where
+from epispec.jit.compiling import Compiled, inlined
+from epispec.jit.packs import bits_of, float_of_bits, larger, where
 
 _MANTISSA_BITS = np.uint64(52)
 _MANTISSA = np.uint64(2**52 - 1)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from epispec.numerics.frames import Frame
-from epispec.numerics.jit import Compiled, inlined, routine
+from epispec.jit.compiling import Compiled, inlined, routine
+from epispec.jit.frames import Frame
 
 
 def heap_for(clocks: int) -> Frame:

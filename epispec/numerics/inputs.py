@@ -1,8 +1,8 @@
 """Looks up an input: a table whose first row holds times and whose second holds values."""
 
-from epispec.numerics.jit import Compiled, inlined, routine
-from epispec.numerics.packs import lane, lane_count, with_lane
-from epispec.numerics.ranges import between, high, low
+from epispec.jit.compiling import Compiled, inlined, routine
+from epispec.jit.packs import lane, lane_count, with_lane
+from epispec.numerics.interval_arithmetic import between, high, low
 
 
 @inlined

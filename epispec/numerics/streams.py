@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from epispec.jit.compiling import Compiled, inlined
+from epispec.jit.packs import float_of_bits, where
 from epispec.numerics.elementary import fast_log
-from epispec.numerics.jit import Compiled, inlined
-from epispec.numerics.packs import float_of_bits, where
 
 WORDS = 4
 

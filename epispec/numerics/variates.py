@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from epispec.jit.compiling import Compiled, kernel
+from epispec.jit.frames import Frame
 from epispec.numerics import draws
-from epispec.numerics.frames import Frame
-from epispec.numerics.jit import Compiled, kernel
 from epispec.numerics.streams import WORDS, uniform
 
 _BINOMIAL, _POISSON, _NORMAL, _UNIFORM = range(4)

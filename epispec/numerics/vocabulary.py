@@ -10,11 +10,12 @@ from typing import Any
 
 from numba import types
 
-from epispec.numerics import inputs, packs
-from epispec.numerics.frames import Cells
-from epispec.numerics.jit import Compiled, callback, dispatching, inlined
-from epispec.numerics.packs import lane, lane_count, larger, packed_type, smaller, with_lane
-from epispec.numerics.ranges import RANGE, between, high, low, wave
+from epispec.jit import packs
+from epispec.jit.compiling import Compiled, callback, dispatching, inlined
+from epispec.jit.frames import Cells
+from epispec.jit.packs import lane, lane_count, larger, packed_type, smaller, with_lane
+from epispec.numerics import inputs
+from epispec.numerics.interval_arithmetic import RANGE, between, high, low, wave
 
 _TWINS: dict[str, Any] = {}
 

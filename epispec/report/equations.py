@@ -7,9 +7,9 @@ import numpy as np
 from epispec.compiler.derivation import Derivation, Rate, derive, next_generation_formula
 from epispec.compiler.printers import TextPrinter
 from epispec.dynamics.reproduction import NextGeneration, has_own_r0
-from epispec.loading import spec_of
 from epispec.model import Model
-from epispec.report.result import strict_json
+from epispec.model.loading import spec_of
+from epispec.results.base import strict_json
 from epispec.version import RESULT_FORMAT
 
 MOST_LAWS = 20

@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from epispec.errors import InputError, Place
-from epispec.files import PathLike, replacing
+from epispec.support.files import PathLike, replacing
 
 BLUE, ORANGE, GREEN, RED, GREY, BLACK = "#2166ac", "#d9730d", "#1b7837", "#b2182b", "#8c8c8c", "#1a1a1a"
 MOST_PANELS = 24

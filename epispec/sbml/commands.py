@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 from epispec.errors import log
-from epispec.extras import require_extra
-from epispec.files import PathLike, write_text
-from epispec.loading import ModelLike, load, spec_of
+from epispec.model.loading import ModelLike, load, spec_of
+from epispec.support.extras import require_extra
+from epispec.support.files import PathLike, write_text
 
 
 def import_sbml(file: PathLike, output: PathLike | None = None) -> str:

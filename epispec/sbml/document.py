@@ -8,7 +8,7 @@ from xml.parsers import expat
 import libsbml
 
 from epispec.errors import Fault, InputError, Place
-from epispec.files import PathLike, decode, read_bytes
+from epispec.support.files import PathLike, decode, read_bytes
 
 _MOST_BYTES = 50_000_000
 _MOST_DEPTH = 200

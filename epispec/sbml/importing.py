@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import NoReturn
 
 from epispec.errors import Fault, InputError, Place, listed, quoted
-from epispec.files import PathLike
 from epispec.sbml import units
 from epispec.sbml.document import Document
 from epispec.sbml.draft import Draft
@@ -14,6 +13,7 @@ from epispec.sbml.spec_text import spec_text
 from epispec.sbml.symbols import Symbols
 from epispec.spec import limits
 from epispec.spec.reader import read_spec
+from epispec.support.files import PathLike
 
 
 def spec_from(file: PathLike) -> tuple[str, list[str]]:

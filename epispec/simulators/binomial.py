@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from epispec.numerics import batches, draws
-from epispec.numerics.batches import BAD_RATE, DONE, LARGEST_COUNT
+from epispec.jit.compiling import Compiled, inlined, routine
+from epispec.jit.frames import Frame, call, lanes
+from epispec.jit.packs import floor, lanes_where, lowest_lane, smaller, where
+from epispec.numerics import draws
 from epispec.numerics.elementary import fast_expm1
-from epispec.numerics.fixed_steps import WIDTH, add_jump, check_rates, check_supply, stepping_kernel, within_supply
-from epispec.numerics.frames import Frame, call, lanes
-from epispec.numerics.jit import Compiled, inlined, routine
-from epispec.numerics.packs import floor, lanes_where, lowest_lane, smaller, where
+from epispec.simulators import batches
+from epispec.simulators.batches import BAD_RATE, DONE, LARGEST_COUNT
 from epispec.simulators.engine import Setting
+from epispec.simulators.fixed_steps import WIDTH, add_jump, check_rates, check_supply, stepping_kernel, within_supply
 
 
 def prepare(setting: Setting, runs: int) -> tuple[Any, Frame]:

@@ -7,13 +7,13 @@
 import math
 from typing import Any
 
+from epispec.jit.compiling import Compiled, inlined, routine
+from epispec.jit.frames import Frame, call, lanes
+from epispec.jit.packs import floor, lanes_where, larger, sqrt, where
 from epispec.numerics import draws
-from epispec.numerics.batches import BAD_RATE, DONE
-from epispec.numerics.fixed_steps import WIDTH, add_jump, check_rates, check_supply, stepping_kernel, within_supply
-from epispec.numerics.frames import Frame, call, lanes
-from epispec.numerics.jit import Compiled, inlined, routine
-from epispec.numerics.packs import floor, lanes_where, larger, sqrt, where
+from epispec.simulators.batches import BAD_RATE, DONE
 from epispec.simulators.engine import Setting
+from epispec.simulators.fixed_steps import WIDTH, add_jump, check_rates, check_supply, stepping_kernel, within_supply
 
 
 def prepare(setting: Setting, runs: int, demographic: bool = True) -> tuple[Any, Frame]:

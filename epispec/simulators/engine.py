@@ -11,10 +11,10 @@ from epispec.dynamics import failures
 from epispec.dynamics.jumps import Counters, sparse_jumps
 from epispec.dynamics.stops import pulse_times, switch_times
 from epispec.errors import ComputationError
+from epispec.jit.frames import Frame, lanes
 from epispec.model import Model
-from epispec.numerics import batches
-from epispec.numerics.frames import Frame, lanes
 from epispec.numerics.streams import WORDS
+from epispec.simulators import batches
 from epispec.simulators.growth import expected_events
 from epispec.simulators.scheduled import apply_events
 

@@ -8,10 +8,10 @@ from epispec.data.network import Network
 from epispec.dynamics.jumps import Counters
 from epispec.dynamics.routes import usual_state, values_at
 from epispec.errors import InputError, log
+from epispec.jit.frames import Frame
 from epispec.model import Model
-from epispec.numerics.batches import LARGEST_COUNT
-from epispec.numerics.frames import Frame
 from epispec.simulators import binomial, diffusion, ssa, tau
+from epispec.simulators.batches import LARGEST_COUNT
 from epispec.simulators.engine import Engine, Method, Setting
 from epispec.simulators.ode import PathEngine
 from epispec.simulators.step_size import chosen_step

@@ -13,12 +13,13 @@ import numpy as np
 from epispec.data.network import Network
 from epispec.dynamics.routes import SPONTANEOUS, move_ends, usual_state
 from epispec.errors import ComputationError
+from epispec.jit.compiling import Compiled, inlined, routine
+from epispec.jit.frames import Frame, lanes
 from epispec.model import Model
-from epispec.numerics import batches, heaps
-from epispec.numerics.batches import DONE, POLL_MASK
-from epispec.numerics.frames import Frame, lanes
-from epispec.numerics.jit import Compiled, inlined, routine
+from epispec.numerics import heaps
 from epispec.numerics.streams import WORDS, exponential, uniform
+from epispec.simulators import batches
+from epispec.simulators.batches import DONE, POLL_MASK
 from epispec.simulators.engine import Setting
 
 _PATIENCE = 8  # contacts in vain, beyond its number of neighbours, before a node looks around

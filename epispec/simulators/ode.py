@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from epispec.dynamics.gaussian import Gaussian, Schedule
 from epispec.dynamics.jumps import Counters
 from epispec.errors import ComputationError
-from epispec.memory import require_room
+from epispec.filters.kalman import Gaussian, Schedule
+from epispec.filters.kalman_pass import PEEK, RESET, START
 from epispec.model import Model
-from epispec.numerics.kalman import PEEK, RESET, START
 from epispec.simulators.engine import Engine
+from epispec.support.memory import require_room
 
 _TOLERANCE = 1e-9
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from epispec.numerics.frames import Frame
+from epispec.jit.frames import Frame
 from epispec.simulators import network, ssa_lockstep, ssa_lone, ssa_thinning
 from epispec.simulators.engine import Setting
 

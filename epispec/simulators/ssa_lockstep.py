@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from epispec.numerics import batches
-from epispec.numerics.batches import BAD_RATE, DONE, POLL_MASK
-from epispec.numerics.frames import Frame, call, lanes, unpacked
-from epispec.numerics.jit import Compiled, inlined, kernel, routine
-from epispec.numerics.packs import lane, lane_count, lanes_where, lowest_lane, smaller, where
+from epispec.jit.compiling import Compiled, inlined, kernel, routine
+from epispec.jit.frames import Frame, call, lanes, unpacked
+from epispec.jit.packs import lane, lane_count, lanes_where, lowest_lane, smaller, where
 from epispec.numerics.streams import exponential, uniform
+from epispec.simulators import batches
+from epispec.simulators.batches import BAD_RATE, DONE, POLL_MASK
 from epispec.simulators.engine import Setting
 
 _WIDTH = 32

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from epispec.dynamics.jumps import counted_jumps
-from epispec.numerics import batches
-from epispec.numerics.batches import BAD_RATE, DONE, POLL_MASK
+from epispec.jit.compiling import Compiled, inlined, routine
+from epispec.jit.frames import Frame, call, lanes, unpacked
+from epispec.jit.packs import count_lanes, lane, lane_count, lanes_where, smaller, with_lane
 from epispec.numerics.elementary import fast_log
-from epispec.numerics.frames import Frame, call, lanes, unpacked
-from epispec.numerics.jit import Compiled, inlined, routine
-from epispec.numerics.packs import count_lanes, lane, lane_count, lanes_where, smaller, with_lane
 from epispec.numerics.streams import WORDS, next_bits, uniform
+from epispec.simulators import batches
+from epispec.simulators.batches import BAD_RATE, DONE, POLL_MASK
 from epispec.simulators.engine import Setting
 
 _AHEAD = 32

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from epispec.numerics import batches
-from epispec.numerics.batches import BAD_RATE, DONE, POLL_MASK
-from epispec.numerics.fixed_steps import check_rates
-from epispec.numerics.frames import Frame, call, lanes
-from epispec.numerics.jit import Compiled, routine
-from epispec.numerics.ranges import RANGE, between, high, low
+from epispec.jit.compiling import Compiled, routine
+from epispec.jit.frames import Frame, call, lanes
+from epispec.numerics.interval_arithmetic import RANGE, between, high, low
 from epispec.numerics.streams import exponential, uniform
+from epispec.simulators import batches
+from epispec.simulators.batches import BAD_RATE, DONE, POLL_MASK
 from epispec.simulators.engine import Setting
+from epispec.simulators.fixed_steps import check_rates
 
 _MOST_CANDIDATES = 8.0  # expected in one window; a longer window has a looser bound
 _FINEST_DOUBT = 2.0**-10  # of the span: how closely to look where a rate might dip below zero

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from epispec.numerics import batches, draws
-from epispec.numerics.batches import BAD_RATE, DONE, LARGEST_COUNT, POLL_MASK
-from epispec.numerics.fixed_steps import check_rates, check_supply
-from epispec.numerics.frames import Frame, call
-from epispec.numerics.jit import Compiled, routine
+from epispec.jit.compiling import Compiled, routine
+from epispec.jit.frames import Frame, call
+from epispec.numerics import draws
 from epispec.numerics.streams import exponential, uniform
+from epispec.simulators import batches
+from epispec.simulators.batches import BAD_RATE, DONE, LARGEST_COUNT, POLL_MASK
 from epispec.simulators.engine import Setting
+from epispec.simulators.fixed_steps import check_rates, check_supply
 
 _CHANGE = 0.015  # their epsilon / g: the share by which a count may change in one leap
 _CRITICAL = 10  # a transition this close to emptying a compartment fires one event at a time

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Protocol, TypeVar
 
-from epispec.progress import progress
+from epispec.support.progress import progress
 
 _GLANCE = 0.1  # seconds
 

@@ -13,7 +13,7 @@ from epispec.spec.quantities import at_start
 from epispec.spec.scope import Scope
 from epispec.spec.tables import Tables
 from epispec.spec.types import Action, Definition, Entry, Event, Input, Noise
-from epispec.units import days_in
+from epispec.support.units import days_in
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 

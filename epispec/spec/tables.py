@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from epispec.errors import InputError, Place, quoted, suggest
-from epispec.grids import find_delimiter, split_rows
 from epispec.spec import limits
 from epispec.spec.document import Node
+from epispec.support.delimited import find_delimiter, split_rows
 
 Opener = Callable[[str], tuple[str, str]]  # a path as the spec gives it, to its name in messages and its text
 

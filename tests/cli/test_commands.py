@@ -6,7 +6,7 @@ import pytest
 from support import SIR, cli, cli_json, python, write
 
 import epispec
-from epispec.files import replacing
+from epispec.support.files import replacing
 
 
 def test_a_new_model_needs_no_python():

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support import SIR, cli, model, refused, shared, write
 
 import epispec
-from epispec.data import dates
+from epispec.data.io import dates
 
 CASES = "observations:\n  cases: {distribution: poisson, mean: incidence(infection)}\n"
 CLEAN = "time,cases\n0.5,12\n1,1234\n1.5,\n2,7\n"

@@ -8,7 +8,7 @@ import pytest
 from support import SIR, cli, model, outbreak, values, write
 
 import epispec
-from epispec.estimators import newton
+from epispec.optimise import newton
 
 pytestmark = pytest.mark.parametrize("method", ["lna", "contrast"])
 

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 from support import ROOT, SIR, cli, cli_json, model, outbreak, refused
 
 import epispec
-from epispec.inference.profile import Profile
+from epispec.inference.uncertainty.profile import Profile
 
 EYAM = pd.read_csv(ROOT / "specs" / "data" / "eyam.csv")
 

@@ -6,7 +6,7 @@ from scipy import stats
 from support import SIR, cli, cli_json, model, refused
 
 import epispec
-from epispec import processes
+from epispec.support import processes
 
 FIERRO = """
     population: 300

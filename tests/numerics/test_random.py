@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 from support import assert_law, assert_moments
 
+from epispec.jit.compiling import kernel
+from epispec.jit.frames import Frame, Lanes
 from epispec.numerics import draws, variates
 from epispec.numerics.elementary import fast_exp, fast_expm1, fast_log, fast_log1p
-from epispec.numerics.frames import Frame, Lanes
-from epispec.numerics.jit import kernel
 from epispec.numerics.streams import next_bits, seeded_streams
 
 

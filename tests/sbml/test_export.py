@@ -5,7 +5,7 @@ import pytest
 from support import cli, write
 
 import epispec
-from epispec.loading import bundled_names
+from epispec.support.bundled import bundled_names
 
 libsbml = pytest.importorskip("libsbml")
 

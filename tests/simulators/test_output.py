@@ -9,7 +9,7 @@ import pytest
 from support import SIR, cli, cli_json, model, refused
 
 import epispec
-from epispec.simulators.tally import QUANTILES, Tally
+from epispec.simulators.running_summary import QUANTILES, Tally
 
 LEVELS = list(QUANTILES.values())
 

@@ -1,0 +1,1 @@
+"""The counting-process likelihood, which `mle` and `martingale` share."""

@@ -1,0 +1,1 @@
+"""The state given the rows so far: Kalman and particle filters, and the schedule of rows that they follow."""

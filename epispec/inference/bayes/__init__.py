@@ -1,0 +1,1 @@
+"""Posteriors: priors, the sampler, and the convergence of its chains."""

@@ -1,0 +1,60 @@
+"""Draws of the state at the last row, from which a forecast starts."""
+
+import numpy as np
+
+from epispec.data.counts import Counts
+from epispec.errors import ComputationError
+from epispec.estimators import mle
+from epispec.estimators.problem import Problem
+from epispec.filters.data_schedule import lay_out
+from epispec.filters.kalman import Gaussian
+from epispec.model import Model
+
+_MOST_FAILED = 0.25
+
+
+def matrix_roots(covariances: np.ndarray) -> np.ndarray:
+    """Of matrices that may be singular."""
+    variances, axes = np.linalg.eigh(covariances)
+    return axes * np.sqrt(np.maximum(variances, 0))[..., None, :]
+
+
+def draw_states(
+    problem: Problem, method: str, thetas: np.ndarray, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The parameters, and [run, cell] at the end of the problem's one series, with the schedule's counters.
+
+    A normal draw can leave the model's range, as with a negative rate. Another run then takes its place.
+    """
+    model = problem.model
+    if not isinstance(problem.data, Counts):
+        return thetas, np.tile(mle.final_state(problem), (len(thetas), 1))
+    distinct, which = np.unique(thetas, axis=0, return_inverse=True)
+    gaussian = Gaussian(model, lay_out(problem).schedule, spread=method != "ode")
+    states = np.full((len(thetas), gaussian.flow.frame.n), np.nan)
+    for number, (mean, covariance) in enumerate(gaussian.last_moments(distinct)):
+        if np.isfinite(mean).all() and np.isfinite(covariance).all():
+            own = which.ravel() == number
+            noise = random.normal(size=(own.sum(), len(mean))) @ matrix_roots(covariance).T
+            states[own] = mean + (covariance.diagonal() > 0) * noise
+    failed = np.isnan(states[:, 0])
+    if failed.mean() > _MOST_FAILED:
+        message = "the model cannot follow the data at many parameter values that the fit allows"
+        raise ComputationError("E313", message, "Narrow the 'bounds', or hold a parameter with --fix.")
+    kept = np.arange(len(thetas))
+    kept[failed] = random.choice(kept[~failed], failed.sum())
+    return thetas[kept], _not_negative(model, states[kept])
+
+
+def _not_negative(model: Model, states: np.ndarray) -> np.ndarray:
+    """What a negative count gains is taken from the largest that shares a conserved total with it."""
+    raised, counts = np.maximum(states, 0), slice(len(model.compartments))
+    for law in model.laws:
+        largest = np.argmax(raised[:, counts] * (law != 0) - (law == 0), axis=1)
+        raised[np.arange(len(states)), largest] -= (raised - states)[:, counts] @ law / law[largest]
+    return np.maximum(raised, 0)
+
+
+def rounded(states: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Through the running total, which keeps the whole and the means."""
+    return np.diff(np.floor(np.round(states.cumsum(axis=1), 6) + random.random((len(states), 1))), prepend=0)

@@ -1,0 +1,69 @@
+"""The data that a planned schedule would give, for `design` and `study`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from epispec.data.counts import Counts, Series
+from epispec.data.events import Events, History, named_kinds
+from epispec.data.moves import Moves, Outbreak
+from epispec.data.network import Network
+from epispec.dynamics.clock import model_time, record_times
+from epispec.dynamics.observations import streams_of
+from epispec.errors import InputError
+from epispec.estimators.problem import Problem
+from epispec.model import Model
+from epispec.simulators import ode
+from epispec.support import options
+
+
+def planned_problem(
+    model: Model,
+    free: np.ndarray,
+    method: str | None,
+    until: Any,
+    every: Any,
+    times: Iterable[Any] | None,
+    series: int,
+    network: Network | None = None,
+) -> Problem:
+    """The spec's observations if it has any, else its compartments. `mle` plans an event log."""
+    copies = options.whole_number("series", series)
+    lone_row = (
+        (network is not None or method in ("mle", "moments")) and every is None and times is None and until is not None
+    )
+    at = record_times(model, until, every, [until] if lone_row else times)
+    if at[-1] <= model.start:
+        raise InputError(
+            "E200", "the schedule has no row after the start", "Give a later --until, or a shorter --every."
+        )
+    end, nobody = at[-1] if until is None else model_time(model, "until", until), np.zeros(0, int)
+    if network is not None:
+        return Problem(
+            model,
+            Moves(network, (Outbreak(nobody, nobody, at[:0], nobody, model.start, end),) * copies),
+            free,
+            planned=True,
+        )
+    if method == "mle":
+        return Problem(
+            model, Events((History(at[:0], nobody, model.start, end),) * copies, named_kinds(model)), free, planned=True
+        )
+    if (streams := tuple(streams_of(model))) and method in (None, "lna", "ode", "particle"):
+        at = at[at > model.start]
+        return Problem(
+            model, Counts((Series("", at, streams, np.ones((len(at), len(streams)))),) * copies), free, planned=True
+        )
+    counted = method == "martingale"
+    if (free & model.parameters_in(model.about["initial_uses"])).any():  # a row at the start would give them away
+        at = at[at > model.start]
+    names, counters = (
+        (*model.shown, *[*model.shown_transitions] * counted),
+        [*model.shown_transitions.values()] * counted,
+    )
+    path = ode.solve(model, at, counters, spread=False)[0]
+    values = np.column_stack(
+        [*(path[:, cells].sum(axis=1) for cells in model.shown.values()), path[:, len(model.compartments) :]]
+    )
+    return Problem(model, Counts((Series("", at, names, values),) * copies), free, planned=True)

@@ -1,0 +1,81 @@
+"""Parametric bootstrap intervals: percentiles of refits to data simulated from the estimate."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from epispec.errors import EpispecError
+from epispec.estimators.problem import Problem
+from epispec.inference.analysis import Analysis
+from epispec.inference.replicates import DIED_OUT, Replicator, expected_events, susceptibles
+from epispec.support import options
+from epispec.support.processes import over_numbers
+
+_DISCARDED, _FAILED = "discarded", "failed"
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    replicates: int
+    simulator: str | None
+    dt: float | None
+
+    def __post_init__(self) -> None:
+        options.whole_number("replicates", self.replicates, least=20)
+
+    def intervals(
+        self, analysis: Analysis, level: float, seed: int, workers: int, scheduler: Any = None
+    ) -> tuple[np.ndarray, list[str]]:
+        """The ends, and a note on any replicates that were left out."""
+        ends = np.full((len(analysis.values), 2), np.nan)
+        if not np.any(analysis.se > 0):
+            return ends, []
+        problem = analysis.problem
+        fitted = problem.model.at(analysis.estimate.theta)
+        replicator = Replicator.like(problem, fitted, analysis.method, self.simulator, self.dt, seed)
+        least = DIED_OUT * _expected_final_size(replicator)
+        task = partial(_refit, replicator, problem.free, analysis.method, least)
+        outcomes = over_numbers(task, int(self.replicates), workers, "bootstrap", scheduler)
+        values = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
+        if len(values) >= len(outcomes) / 4:
+            quantiles = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+            ends[analysis.se > 0] = quantiles.T[analysis.se > 0]
+        reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
+        died, failed = reasons.count(_DISCARDED), reasons.count(_FAILED)
+        note = f"of {len(outcomes)} bootstrap replicates, {died} died out early and {failed} could not be fitted. "
+        return ends, [note + f"The intervals rest on the other {len(values)}."] * (died + failed > 0)
+
+
+def _expected_final_size(replicator: Replicator) -> float:
+    """Along the fitted ODE. Zero where that says nothing: on a network, or for series with other starts."""
+    model, outlines = replicator.setting.model, replicator.outlines
+    (infections, cells), initial = susceptibles(model), model.initial_counts(model.values())
+    if (
+        replicator.setting.network
+        or not initial[cells].any()
+        or any(o.initial is not None and not np.allclose(o.initial, initial) for o in outlines)
+    ):
+        return 0.0
+    return (
+        expected_events(model, max(outline.times[-1] for outline in outlines))[infections].sum() / initial[cells].sum()
+    )
+
+
+def _refit(
+    replicator: Replicator, free: np.ndarray, method: str, least: float, numbers: range
+) -> list[np.ndarray | str]:
+    outcomes: list[np.ndarray | str] = []
+    for data, size in zip(*replicator.draw(numbers), strict=True):
+        try:
+            analysis = Analysis(Problem(replicator.setting.model, data, free), method) if size >= least else None
+        except EpispecError:
+            outcomes.append(_FAILED)
+            continue
+        if analysis is None:
+            outcomes.append(_DISCARDED)
+        else:
+            fitted = analysis.estimate.converged and not np.isnan(analysis.values).all()
+            outcomes.append(analysis.quantities.values(analysis.estimate.theta) if fitted else _FAILED)
+    return outcomes

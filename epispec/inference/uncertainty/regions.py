@@ -1,0 +1,166 @@
+"""Joint confidence regions: an ellipse from the normal or the F law, or the likelihood-ratio set."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epispec.errors import ComputationError, InputError, listed
+from epispec.inference.analysis import Analysis, require
+from epispec.results.base import Result, number_text, strict_json
+from epispec.support import options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+KINDS = {"normal": "normal", "f": "exact F", "lr": "likelihood-ratio", "adjusted": "adjusted likelihood-ratio"}
+_ANGLES = 48
+_FARTHEST = 6  # doublings of the normal ellipse, past which a region counts as unbounded
+
+
+def chi_squared_cutoff(level: float, freedom: int) -> float:
+    from scipy.special import chdtri
+
+    return float(chdtri(freedom, 1 - level))
+
+
+@dataclass(repr=False, eq=False)
+class Region(Result):
+    """The points whose `deviance`, by default the quadratic form of `covariance`, is within `cutoff`."""
+
+    names: list[str]
+    kind: str
+    level: float
+    centre: np.ndarray
+    covariance: np.ndarray
+    cutoff: float
+    deviance: Callable[[np.ndarray], float] | None = None
+    point: Mapping[str, float] | None = None  # one that the user asked about
+
+    def contains(self, point: Mapping[str, float] | Sequence[float]) -> bool:
+        if len(point) != len(self.names) or (isinstance(point, Mapping) and set(point) != set(self.names)):
+            raise InputError("E200", "the point does not match the region", f"Give {listed(self.names)}.")
+        at = np.array([point[name] for name in self.names] if isinstance(point, Mapping) else point, dtype=float)
+        gap = at - self.centre
+        return bool(
+            (self.deviance(at) if self.deviance else gap @ np.linalg.solve(self.covariance, gap)) <= self.cutoff
+        )
+
+    @cached_property
+    def _rays(self) -> tuple[np.ndarray, np.ndarray]:
+        """Vectors to the normal ellipse, and the multiple of each at which the region ends."""
+        angles = np.linspace(0, 2 * np.pi, _ANGLES if self.deviance else 4 * _ANGLES, endpoint=False)
+        rays = (np.linalg.cholesky(self.covariance * self.cutoff) @ [np.cos(angles), np.sin(angles)]).T
+        return rays, np.array([self._extent(ray) for ray in rays])
+
+    def _extent(self, ray: np.ndarray) -> float:
+        from scipy.optimize import brentq
+
+        if (deviance := self.deviance) is None:
+            return 1.0
+
+        def excess(multiple: float) -> float:
+            return math.sqrt(deviance(self.centre + multiple * ray) / self.cutoff) - 1 if multiple else -1.0
+
+        for far in 1.3 * 2.0 ** np.arange(_FARTHEST):
+            if excess(far) > 0:
+                return brentq(excess, 0, far, xtol=1e-3)
+        return math.inf
+
+    @property
+    def boundary(self) -> np.ndarray | None:
+        """Points around a region of two quantities, [point, quantity]; NaN where it is unbounded."""
+        if len(self.names) != 2:
+            return None
+        rays, extents = self._rays
+        return self.centre + rays * np.where(np.isfinite(extents), extents, np.nan)[:, None]
+
+    @property
+    def area(self) -> float:
+        """The volume, for more than two quantities; NaN for such a likelihood-ratio region."""
+        half = len(self.names) / 2
+        ellipsoid = (math.pi * self.cutoff) ** half / math.gamma(half + 1) * math.sqrt(np.linalg.det(self.covariance))
+        if self.deviance is None:
+            return ellipsoid
+        return ellipsoid * float(np.mean(self._rays[1] ** 2)) if len(self.names) == 2 else math.nan
+
+    def to_dict(self) -> dict[str, Any]:
+        found = {name: getattr(self, name) for name in ("names", "kind", "level", "centre", "covariance", "cutoff")}
+        asked = {"point": dict(self.point), "contains": self.contains(self.point)} if self.point else {}
+        return strict_json({**found, "area": self.area, **asked, "boundary": self.boundary})
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.boundary, columns=self.names)
+
+    def title(self) -> str:
+        return f"{100 * self.level:g}% {KINDS[self.kind]} region of {listed(self.names)}"
+
+    def __str__(self) -> str:
+        text = f"The {self.title()} has {'area' if len(self.names) == 2 else 'volume'} {number_text(self.area, 4)}."
+        if self.point:
+            text += f" It {'contains' if self.contains(self.point) else 'does not contain'} "
+            text += listed(f"{name} = {value:g}" for name, value in self.point.items()) + "."
+        return text
+
+    def _figure(self) -> Any:
+        from epispec.report.region_plot import plot_regions
+
+        return plot_regions(self.title(), {KINDS[self.kind]: self}, "estimate")
+
+
+def read_names(names: Any) -> tuple[list[str], dict[str, float] | None]:
+    """From "R0,d", "R0=1.5,d=3", a list, or a mapping: the names, and the point to ask about if there is one."""
+    if isinstance(names, str):
+        pairs = [part.partition("=") for part in re.split(r",(?![^\[]*\])", names)]
+        asks = any(sign for _, sign, _ in pairs)
+        names = {name.strip(): value for name, _, value in pairs} if asks else [name.strip() for name, _, _ in pairs]
+    point = {n: options.finite_number(n, v) for n, v in names.items()} if isinstance(names, Mapping) else None
+    if len(set(names)) != len(names) or len(names) < 2:
+        raise InputError("E200", "a region needs two or more different names", "For example: --region R0,d.")
+    return list(names), point
+
+
+def check_joint(names: list[str], covariance: np.ndarray) -> None:
+    if not np.all(covariance.diagonal() > 0):
+        raise ComputationError("E311", f"{listed(names)} do not all have standard errors", "See the fit's warnings.")
+    se = np.sqrt(covariance.diagonal())
+    if np.linalg.eigvalsh(covariance / se / se[:, None])[0] < 1e-12:
+        raise InputError("E224", f"{listed(names)} determine each other", "Choose quantities that can vary apart.")
+
+
+def region_of(analysis: Analysis, names: Any, kind: str | None, level: float, default: str) -> Region:
+    """With no names: the free parameters, or for a regression those of the drift."""
+    regression, point = analysis.estimate.regression, None
+    if names is None:
+        chosen = analysis.problem.free & analysis.problem.used if regression is None else regression[0]
+        names = np.array(analysis.problem.model.parameters)[chosen].tolist()
+    else:
+        names, point = read_names(names)
+    which = [analysis.quantities.position(name) for name in names]
+    in_drift = (
+        regression is not None
+        and not analysis.quantities.slopes(analysis.estimate.theta)[which][
+            :, analysis.problem.free & ~regression[0]
+        ].any()
+    )
+    kind = options.one_of(
+        "the region's kind", kind or ("normal" if default == "f" and not in_drift else default), KINDS
+    )
+    require(analysis.method, "regions of these quantities", kind, (*analysis.estimator.regions, *["f"] * in_drift))
+    covariance, cutoff = analysis.covariance[np.ix_(which, which)], chi_squared_cutoff(level, len(which))
+    check_joint(names, covariance)
+    region = Region(names, kind, level, analysis.values[which], covariance, cutoff, point=point)
+    if kind == "f" and regression:
+        from scipy.special import fdtri
+
+        region.cutoff = len(which) * float(fdtri(len(which), regression[1], level)) * regression[2]
+    elif kind != "normal":
+        region.deviance = lambda at: analysis.profile.deviance(which, at)
+        region.cutoff *= float(analysis.profile.inflation([which])[0]) if kind == "adjusted" else 1
+    return region

@@ -1,0 +1,101 @@
+"""From what a user names (a spec, a generated module, a bundled spec) to a `Model`."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from epispec.errors import InputError, Place, quoted, suggest
+from epispec.model import Model
+from epispec.spec.limits import SPEC_BYTES, TABLE_BYTES
+from epispec.support import cache
+from epispec.support.bundled import BUNDLED, bundled_names
+from epispec.support.files import PathLike, decode, read_bytes
+from epispec.version import MODULE_FORMAT
+
+if TYPE_CHECKING:
+    from epispec.spec.types import Spec
+
+ModelLike = Model | ModuleType | PathLike
+
+_MODULE_MARK = re.compile(r"# epispec module, format (\d+)$", re.MULTILINE)
+_MODULE_BYTES = 200_000_000
+COMPILER_SOURCES = ("compiler", "spec", "support/delimited.py", "support/units.py", "version.py")
+
+
+def load(model: ModelLike, *, parameters: Mapping[str, float] | None = None) -> Model:
+    """Load a spec, a generated module or a bundled spec, with `parameters` in place of its own values."""
+    if isinstance(model, ModuleType):
+        model = getattr(model, "__file__", None) or model.__name__
+    if not isinstance(model, Model):
+        path = locate(model)
+        model = _load_module(path) if path.suffix == ".py" else Model(_compiled(path))
+    return model.with_values(parameters)
+
+
+def locate(source: PathLike) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        hint = "Give a path, the name of a bundled spec, or what epispec.load returned."
+        raise InputError("E200", f"a {type(source).__name__} is not a model", hint)
+    path = Path(source)
+    if not os.path.exists(path) and path.name == str(source) and (BUNDLED / path).is_file():
+        raise InputError("E001", "there is no such file", f"The bundled spec is '{path.stem}'.", Place(str(path)))
+    if os.path.isfile(path) or path.suffix or path.name != str(source):
+        return path
+    if (name := path.name.lower().replace("-", "_")) in bundled_names():
+        return BUNDLED / f"{name}.yaml"
+    choices = [*bundled_names(), *(spec.name for spec in Path().glob("*.y*ml"))]
+    hint = suggest(path.name, choices, "Give the path of a spec. 'epispec examples' lists the bundled ones.")
+    raise InputError("E001", f"{quoted(source)} is neither a file nor a bundled spec", hint)
+
+
+def spec_of(model: Model) -> "Spec":
+    """The spec that a module carries."""
+    from epispec.spec.reader import read_spec
+
+    return read_spec(model.module._SPEC, f"{model.name}.yaml", lambda name: (name, model.module._TABLES[name]))
+
+
+def _compiled(path: Path) -> str:
+    """One entry lists the spec's table files, and the module's key covers their contents too."""
+    text = decode(read_bytes(path, SPEC_BYTES), str(path))
+
+    def open_table(name: str) -> tuple[str, str]:
+        file = str(path.parent / name)
+        return file, decode(read_bytes(file, TABLE_BYTES), file)
+
+    key = cache.digest(text, path.stem, cache.source_digest(*COMPILER_SOURCES))
+    if listed := cache.read("tables", key):
+        with suppress(InputError):  # the reader says where the spec names a missing table
+            if stored := cache.read("modules", cache.digest(key, *(open_table(n)[1] for n in json.loads(listed)))):
+                return stored.decode()
+    from epispec.spec.reader import read_spec
+
+    spec = read_spec(text, str(path), open_table)
+    from epispec.compiler import compile_spec  # only now, so that a faulty spec is refused before SymPy loads
+
+    module = compile_spec(spec)
+    cache.write("modules", cache.digest(key, *spec.tables.values()), module.encode())
+    cache.write("tables", key, json.dumps(list(spec.tables)).encode())
+    return module
+
+
+def _load_module(path: Path) -> Model:
+    text, place = decode(read_bytes(path, _MODULE_BYTES), str(path)), Place(str(path))
+    mark = _MODULE_MARK.search(text)
+    if not mark:
+        raise InputError("E108", "this is not a generated module", "Make one with 'epispec compile'.", place)
+    if int(mark[1]) > MODULE_FORMAT:
+        message = f"the module has format {mark[1]}, and this release reads format {MODULE_FORMAT}"
+        raise InputError("E107", message, "Upgrade epispec, or compile the spec again.", place)
+    try:
+        model = Model(text)
+        model.module._TABLES  # noqa: B018 (the last statement: a file that was cut short lacks it)
+    except Exception as error:
+        message = f"the module is damaged ({type(error).__name__}: {error})"
+        raise InputError("E108", message, "Compile its spec again.", place) from None
+    return model

@@ -1,0 +1,112 @@
+"""Newton's method on finite differences.
+
+A likelihood gives eight values for the price of one, so a whole stencil or a whole line search is one
+call. SciPy's optimisers ask for one point at a time; the optimiser falls back on them where this fails.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from epispec.optimise.transform import Surface
+
+LARGEST_DIFFERENCE = 2e-3
+_DIFFERENCE_IN_SD = 0.05
+_ITERATIONS = 150
+_LONGEST_STEP = 1.5
+_STEP_MULTIPLES = np.array([2, 1.3, 1, 0.6, 0.3, 0.1, 0.02, 0.002])[:, None]
+_GAIN_AT_PEAK = 1e-7  # twice what a further step would add to the log-likelihood
+_GAIN_IN_NOISE = 1e-3
+
+
+@dataclass(frozen=True)
+class Peak:
+    surface: Surface
+    z: np.ndarray
+    value: float
+    hessian: np.ndarray
+    converged: bool
+
+
+@cache
+def _stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    rows, columns = np.triu_indices(size, 1)
+    axes = np.eye(size)
+    pairs = axes[rows] + axes[columns]
+    return np.vstack([np.zeros((1, size)), axes, -axes, pairs, -pairs]), rows, columns
+
+
+def derivatives(surface: Surface, z: np.ndarray, steps: np.ndarray) -> tuple[float, np.ndarray, np.ndarray] | None:
+    """The value, gradient and Hessian; None where the likelihood vanishes close by."""
+    size = len(z)
+    offsets, rows, columns = _stencil(size)
+    values = surface.values(z + offsets * steps)
+    if not np.isfinite(values).all():
+        return None
+    rises = values[1:] - values[0]
+    up, down, pairs = rises[:size], rises[size : 2 * size], rises[2 * size :]
+    bends = up + down
+    hessian = np.diag(bends)
+    crossed = (pairs[: len(rows)] + pairs[len(rows) :] - bends[rows] - bends[columns]) / 2
+    hessian[rows, columns] = hessian[columns, rows] = crossed
+    return float(values[0]), (up - down) / (2 * steps), hessian / steps / steps[:, None]
+
+
+def differences_for(hessian: np.ndarray, least: float = 1e-7) -> np.ndarray:
+    """Small beside the standard error, yet large beside the solver's tolerance."""
+    return np.clip(_DIFFERENCE_IN_SD / np.sqrt(np.abs(hessian.diagonal()) + 1e-300), least, LARGEST_DIFFERENCE)
+
+
+def _uphill_step(gradient: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Newton's step with every curvature taken as downward, and whether they all were."""
+    scale = 1 / np.sqrt(np.abs(hessian.diagonal()) + 1e-9)
+    curvatures, axes = np.linalg.eigh(-hessian * scale * scale[:, None])
+    step = scale * (axes @ ((scale * gradient) @ axes / np.maximum(np.abs(curvatures), 1e-6)))
+    return step, bool(curvatures[0] > 0)
+
+
+def climb(surface: Surface, z: np.ndarray, held: np.ndarray | None = None) -> Peak:
+    """The local maximum above z, within the space's walls and with the `held` coordinates unchanged."""
+    space, size = surface.space, len(z)
+    steps, hessian, value = np.full(size, LARGEST_DIFFERENCE), np.zeros((size, size)), -np.inf
+    fallback: np.ndarray | None = None  # where an unchecked step began
+    for _ in range(_ITERATIONS):
+        local = derivatives(surface, z, steps) or derivatives(surface, z, steps / 100)
+        careful = fallback is not None and (local is None or local[0] < value)
+        if careful:
+            assert fallback is not None
+            z, local = fallback, derivatives(surface, fallback, steps)
+        if local is None:
+            return Peak(surface, z, float(surface.values(z[None])[0]), hessian, False)
+        value, gradient, hessian = local
+        moving = ~((z <= space.floor) & (gradient < 0) | (z >= space.ceiling) & (gradient > 0))
+        moving &= True if held is None else ~held
+        if not moving.any():
+            return Peak(surface, z, value, hessian, True)
+        step = np.zeros(size)
+        step[moving], concave = _uphill_step(gradient[moving], hessian[moving][:, moving])
+        gain, length = float(gradient @ step), float(np.abs(step).max())
+        used, steps = steps, differences_for(hessian, 1e-7 if gain < 10 else 1e-4)
+        settled = bool(np.all(used < 3 * steps))
+        if gain < _GAIN_AT_PEAK and settled:
+            last = np.clip(z + step, space.floor, space.ceiling) if length < 1e-2 else z
+            return Peak(surface, last, value, hessian, True)
+        if concave and length < 0.1 and not careful:  # close enough to skip the line search
+            fallback, z = z, np.clip(z + step, space.floor, space.ceiling)
+            continue
+        longest = _LONGEST_STEP * np.maximum(1, space.is_linear * np.abs(z))
+        step /= max(1.0, float(np.max(np.abs(step) / longest)))
+        fallback, higher = None, _line_search(surface, z, value, step)
+        if higher is None and settled:
+            return Peak(surface, z, value, hessian, gain < _GAIN_IN_NOISE)
+        z = z if higher is None else higher
+    return Peak(surface, z, value, hessian, False)
+
+
+def _line_search(surface: Surface, z: np.ndarray, value: float, step: np.ndarray) -> np.ndarray | None:
+    points = np.clip(z + _STEP_MULTIPLES * step, surface.space.floor, surface.space.ceiling)
+    values = surface.rough(points)
+    if not np.isfinite(values[-1]):  # even beside z, so the model is stiff here
+        values = surface.values(points)
+    return points[np.argmax(values)] if values.max() > value + 1e-10 else None

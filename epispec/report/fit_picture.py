@@ -1,0 +1,94 @@
+"""What a fit's picture shows: the data against runs of the fitted model, the hidden compartments, and residuals."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from epispec.data.counts import Counts
+from epispec.data.reading import runs_of, with_runs
+from epispec.dynamics.clock import dates_of_times
+from epispec.errors import EpispecError
+from epispec.estimators.problem import Problem
+from epispec.inference.analysis import Analysis
+from epispec.inference.diagnostics.dispersion import Diagnostics
+from epispec.inference.hidden_states import has_hidden_states, hidden_states
+from epispec.inference.replicates import DIED_OUT, Replicator
+from epispec.report.band_plot import Band, Panel, plot_panels
+
+_RUNS = 300
+_MOST_HIDDEN = 8
+_MOST_SHOWN = 15
+_MOST_POINTS = 3000
+
+
+def _fitted_runs(problem: Problem, analysis: Analysis) -> np.ndarray | None:
+    """[run, row, column] for one series, without runs that died out early. None where no simulator can give them."""
+    fitted = problem.model.at(analysis.estimate.theta)
+    for simulator in (None, "diffusion"):  # the second is for counts that are not whole
+        try:
+            replicator = Replicator.like(problem, fitted, analysis.method, simulator, None, 0, runs=_RUNS)
+            copies, sizes = replicator.draw(range(_RUNS))
+        except EpispecError:
+            continue
+        took_off = sizes >= DIED_OUT * np.sort(sizes)[_RUNS * 9 // 10]
+        return np.array([runs_of(copy)[0].values for copy in copies])[took_off]
+    return None
+
+
+def _count_panels(analysis: Analysis, data: Counts) -> list[Panel]:
+    series, panels = data.series[0], []
+    runs = _fitted_runs(replace(analysis.problem, data=with_runs(data, [series])), analysis)
+    for column, name in enumerate(series.columns):
+        if (present := ~np.isnan(series.values[:, column])).any():
+            panel = Panel(name, series.times[present], series.values[present, column])
+            if runs is not None:
+                kept = present[-runs.shape[1] :]
+                times, own = series.times[-runs.shape[1] :][kept], runs[:, kept, column]
+                low, lower, median, upper, high = np.quantile(own, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+                bands = {"95% band": (low, high), "50% band": (lower, upper)}
+                panel.band = Band(times, median, "fitted model", bands)
+            panels.append(panel)
+    return panels[:_MOST_SHOWN] + _hidden_panels(analysis)[:_MOST_HIDDEN]
+
+
+def _hidden_panels(analysis: Analysis) -> list[Panel]:
+    if not has_hidden_states(analysis):
+        return []
+    states, panels = hidden_states(analysis), []
+    first = states["run"] == 0
+    for name in analysis.problem.model.shown:
+        mean, sd = states[f"{name}_smoothed"][first], states[f"{name}_smoothed_sd"][first]
+        if sd.max() > 1e-3:
+            ends = {"95% band": (np.maximum(mean - 1.96 * sd, 0), mean + 1.96 * sd)}
+            panels.append(
+                Panel(f"{name} (hidden), given the data", band=Band(states["time"][first], mean, "fitted model", ends))
+            )
+    return panels
+
+
+def _event_panels(table: dict[str, np.ndarray]) -> list[Panel]:
+    panels = []
+    for name in list(dict.fromkeys(table["name"][table["run"] == 0].tolist()))[:_MOST_SHOWN]:
+        rows = _thinned(np.flatnonzero((table["run"] == 0) & (table["name"] == name)))
+        times, expected = table["time"][rows], table["expected"][rows]
+        ends = {"95% band": (np.maximum(expected - 1.96 * np.sqrt(expected), 0), expected + 1.96 * np.sqrt(expected))}
+        panels.append(
+            Panel(f"{name}, in all", times, table["observed"][rows], Band(times, expected, "fitted model", ends))
+        )
+    return panels
+
+
+def _thinned(rows: np.ndarray) -> np.ndarray:
+    return rows[:: 1 + len(rows) // _MOST_POINTS]
+
+
+def fit_figure(analysis: Analysis, diagnostics: Diagnostics) -> Any:
+    problem, table = analysis.problem, diagnostics.table()
+    model, data = problem.model, problem.data
+    panels = _count_panels(analysis, data) if isinstance(data, Counts) else _event_panels(table)
+    rows = _thinned(np.arange(len(table["time"])))
+    panels.append(Panel("standardised residuals", table["time"][rows], table["residual"][rows], is_residual=True))
+    title = f"{model.name}: {analysis.method}" + ", NOT CONVERGED" * (not analysis.estimate.converged)
+    title += " (the first series, and the residuals of all)" * bool(table["run"].any())
+    return plot_panels(title, panels, model.time_unit, lambda times: dates_of_times(model, times, problem.origin))

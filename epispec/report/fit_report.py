@@ -1,0 +1,106 @@
+"""What a fit's report holds."""
+
+import shlex
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from epispec.data.counts import Counts
+from epispec.dynamics.clock import dates_of_times
+from epispec.errors import EpispecError
+from epispec.inference.uncertainty.regions import Region, chi_squared_cutoff
+from epispec.report.page import render
+from epispec.report.profile_plot import plot_profiles
+from epispec.version import __version__
+
+if TYPE_CHECKING:
+    from epispec.results.fit import Fit
+
+_MOST_PROFILES = 6
+
+
+def command_of(fit: "Fit") -> str:
+    """Tables that were not files appear as DATA, EDGES and NODES."""
+    options = dict(fit.options)
+    words = ["epispec", "fit", options.pop("model") or "MODEL", *(path or "DATA" for path in options.pop("data"))]
+    options = {
+        "method": fit.method,
+        "intervals": fit.request.intervals,
+        "level": fit.level,
+        **options,
+        "seed": fit.seed,
+    }
+    for name, value in options.items():
+        if isinstance(value, Mapping):
+            value = [f"{key}={one}" for key, own in value.items() for one in (own if isinstance(own, list) else [own])]
+        values = [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+        for one in [",".join(values)] if name == "region" else values:
+            words += ["--set" if name == "parameters" else f"--{name.replace('_', '-')}", str(one)]
+    return shlex.join(words)
+
+
+def _profiles(fit: "Fit") -> Any:
+    analysis, curves = fit.analysis, {}
+    if not fit.converged or "lr" not in analysis.estimator.statistics:
+        return None
+    for at in np.flatnonzero(analysis.se > 0)[:_MOST_PROFILES].tolist():
+        value = analysis.values[at]
+        reach = np.where(np.isfinite(fit.ends[at]), np.abs(fit.ends[at] - value), 2 * analysis.se[at])
+        steps = np.array([-1.4, -1, -0.5, 0, 0.5, 1, 1.4])
+        values = value + steps * reach[(steps > 0).astype(int)]
+        values = np.unique(values)
+        values = values[(values > analysis.quantities.bounds[at, 0]) & (values < analysis.quantities.bounds[at, 1])]
+        roots = [np.sign(one - value) * np.sqrt(analysis.profile.deviance([at], np.array([one]))) for one in values]
+        if len(values) > 1:  # the signed root is nearly straight, so a few points give the curve
+            fine = np.linspace(values[0], values[-1], 100)
+            curves[analysis.quantities.names[at]] = (fine, PchipInterpolator(values, roots)(fine) ** 2, fit.ends[at])
+    return plot_profiles(curves, chi_squared_cutoff(fit.level, 1)) if curves else None
+
+
+def _is_costly(fit: "Fit") -> bool:
+    """Whether tracing a likelihood's region would take far longer than the fit."""
+    return len(fit.parameters) > 2 or len(fit.analysis.problem.model.compartments) > 6
+
+
+def _region(fit: "Fit") -> Region | None:
+    if fit.requested_region is None and fit.converged and len(fit.parameters) > 1:
+        with suppress(EpispecError):  # a parameter without a standard error has no region
+            return fit.region(fit.parameters[:2], "normal" if _is_costly(fit) else None)
+    return fit.requested_region
+
+
+def _data_text(fit: "Fit") -> str:
+    problem, times = fit.analysis.problem, fit.diagnostics.table()["time"]
+    what = f"{len(times):,} events"
+    if isinstance(problem.data, Counts):
+        times = np.concatenate([series.times for series in problem.data.series])
+        what = f"{len(times):,} row{'s' * (len(times) > 1)}"
+    if not len(times):
+        return ""
+    ends = np.array([times.min(), times.max()])
+    dates = dates_of_times(problem.model, ends, problem.origin)
+    first, last = (f"t = {end:g}" for end in ends) if dates is None else dates.astype("datetime64[D]")
+    return f"Fitted to {what}, from {first} to {last}."
+
+
+def report_text(fit: "Fit", file: str | None) -> str:
+    region, analysis = _region(fit), fit.analysis
+    return render(
+        analysis.problem.model.at(analysis.estimate.theta),
+        data=_data_text(fit),
+        warnings=fit.warnings,
+        title=fit.title(),
+        estimates=fit.text_rows(),
+        footnote=fit.footnote(),
+        tests=fit.test_lines(),
+        figure=fit.plot(),
+        diagnostics=fit.diagnostics_text(),
+        region=region and str(region),
+        region_figure=region.plot() if region and region.boundary is not None else None,
+        profiles=_profiles(fit),
+        command=command_of(fit) + ("" if file is None else f" --report {shlex.quote(file)}"),
+        version=__version__,
+    )

@@ -1,0 +1,1 @@
+"""The classes that the public functions return, and the opening of saved ones."""

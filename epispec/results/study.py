@@ -1,0 +1,139 @@
+"""What `study` returns."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from epispec.errors import listed
+from epispec.inference.request import Request
+from epispec.model import Model
+from epispec.results.base import Result, aligned, number_text, provenance, strict_json
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Refit:
+    values: np.ndarray
+    se: np.ndarray
+    ends: np.ndarray
+    jointly_covered: bool
+    p_values: list[float]
+    warnings: list[str]
+
+
+@dataclass(repr=False, eq=False)
+class Study(Result):
+    model: Model
+    request: Request
+    simulator: str
+    seed: int
+    runs: int
+    discarded: int
+    failures: dict[str, int]
+    true: dict[str, float]
+    refits: dict[int, Refit]
+
+    @property
+    def failed(self) -> int:
+        return sum(self.failures.values())
+
+    def _stacked(self, part: str) -> np.ndarray:
+        return np.array([getattr(refit, part) for refit in self.refits.values()])
+
+    @cached_property
+    def estimates(self) -> dict[str, dict[str, float]]:
+        """A fit without an interval counts as one that does not cover."""
+        values, se, ends, found = self._stacked("values"), self._stacked("se"), self._stacked("ends"), {}
+        for at, (name, true) in enumerate(self.true.items()):
+            finite, (lower, upper) = values[np.isfinite(values[:, at]), at], ends[:, at].T
+            mean, with_interval = finite.mean() if len(finite) else math.nan, ~np.isnan(lower)
+            found[name] = {
+                "true": true,
+                "mean": mean,
+                "bias": mean - true,
+                "sd": finite.std(ddof=1) if len(finite) > 1 else math.nan,
+                "mean_se": se[with_interval, at].mean() if with_interval.any() else math.nan,
+                "median_width": np.median((upper - lower)[with_interval]) if with_interval.any() else math.nan,
+                "coverage": np.mean((lower <= true) & (true <= upper)),
+                "without_interval": int(np.sum(~with_interval)),
+            }
+        return strict_json(found, keep_nan=True)
+
+    @property
+    def joint_coverage(self) -> float:
+        return float(self._stacked("jointly_covered").mean())
+
+    @property
+    def tests(self) -> list[dict[str, Any]]:
+        rates = (self._stacked("p_values") < 1 - self.request.level).mean(axis=0)
+        return [
+            {"hypothesis": hypothesis.text, "method": self.request.statistic, "rejection_rate": float(rate)}
+            for hypothesis, rate in zip(self.request.hypotheses, rates, strict=True)
+        ]
+
+    @property
+    def warnings(self) -> list[str]:
+        found = []
+        if self.failures:
+            reasons = listed(f"{reason} ({count})" for reason, count in self.failures.items())
+            found.append(f"{self.failed} of {self.runs} fits failed and are in none of the figures: {reasons}.")
+        if lacking := max(int(estimate["without_interval"]) for estimate in self.estimates.values()):
+            found.append(f"{lacking} fits left a quantity without an interval; they count as not covering it.")
+        commonest = Counter(warning for refit in self.refits.values() for warning in refit.warnings).most_common(3)
+        return found + [f"in {count} fits: {warning}" for warning, count in commonest]
+
+    def to_dict(self) -> dict[str, Any]:
+        request = self.request
+        asked = {
+            "method": request.method,
+            "simulator": self.simulator,
+            "level": request.level,
+            "intervals": request.intervals,
+        }
+        counts = {"runs": self.runs, "fitted": len(self.refits), "discarded": self.discarded, "failed": self.failed}
+        found = {"estimates": self.estimates, "joint_coverage": self.joint_coverage, "tests": self.tests}
+        return strict_json({**provenance(self.model, self.seed), **asked, **counts, **found, "warnings": self.warnings})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each run that was fitted."""
+        import pandas as pd
+
+        ends = self._stacked("ends")
+        parts = {
+            "": self._stacked("values"),
+            "_se": self._stacked("se"),
+            "_lower": ends[..., 0],
+            "_upper": ends[..., 1],
+        }
+        columns = {name + part: values[:, at] for at, name in enumerate(self.true) for part, values in parts.items()}
+        return pd.DataFrame({"run": list(self.refits), **columns})
+
+    def __str__(self) -> str:
+        request, fitted, shown = self.request, len(self.refits), ("true", "mean", "bias", "sd", "mean_se")
+        rows = [["", "true", "mean", "bias", "sd", "mean se", "coverage"]]
+        rows += [
+            [n, *(number_text(e[key], 4) for key in shown), f"{e['coverage']:.3f}"] for n, e in self.estimates.items()
+        ]
+        error = math.sqrt(request.level * (1 - request.level) / fitted)
+        lines = [
+            f"{self.model.name}: {request.method} on {self.runs} runs of {self.simulator}, seed {self.seed}",
+            f"{fitted} fitted, {self.discarded} discarded, {self.failed} failed",
+            f"\n{aligned(rows)}\n",
+            f"Joint coverage {self.joint_coverage:.3f}.",
+            *(f"{test['hypothesis']}: the null is rejected in {test['rejection_rate']:.3f}." for test in self.tests),
+            f"{100 * request.level:g}% {request.intervals} intervals. A coverage is good to about {error:.3f}.",
+        ]
+        return "\n".join(lines)
+
+    def _figure(self) -> Any:
+        from epispec.report.distribution_plot import plot_distributions
+
+        titles = [f"{name}: coverage {estimate['coverage']:.3f}" for name, estimate in self.estimates.items()]
+        title = f"{self.model.name}: {self.request.method} estimates from {len(self.refits)} runs"
+        return plot_distributions(title, titles, self._stacked("values"), {"true value": [*self.true.values()]})

@@ -1,0 +1,1 @@
+"""What every layer may use: files, the cache, workers, progress and checks on options."""

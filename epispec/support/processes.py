@@ -1,0 +1,95 @@
+"""Runs numbered, independent tasks on all cores. Refits spend half their time in Python, so threads would not do."""
+
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import wait
+from functools import partial
+from typing import Any, TypeVar
+
+from epispec.support.cluster import ONE_THREAD, Cluster, connected
+from epispec.support.progress import progress
+
+Outcome = TypeVar("Outcome")
+
+_WORTH_PROCESSES = 3.0  # seconds of work; starting them takes about one
+_BLOCK_SECONDS = 0.4
+_LARGEST_BLOCK = 64
+
+
+def over_numbers(
+    task: Callable[[range], list[Outcome]], count: int, workers: int, label: str, scheduler: Any = None
+) -> list[Outcome]:
+    """`task` on all numbers below `count`, in order. Its outcome for a number must not depend on the others."""
+    outcomes: list[Outcome] = []
+    with connected(scheduler) as cluster, progress(label) as show:
+        if cluster:
+            return _on_cluster(task, count, cluster, show)
+        size, pace = 1, 0.0
+        # The first blocks run here: they fill the cache for the workers, and show how long the rest will take.
+        while len(outcomes) < count and (
+            len(outcomes) < 4 or workers == 1 or pace * (count - len(outcomes)) < _WORTH_PROCESSES
+        ):
+            block, began = range(len(outcomes), min(len(outcomes) + size, count)), time.monotonic()
+            outcomes += task(block)
+            pace = (time.monotonic() - began) / len(block)
+            size = _next_size(size, pace)
+            show(len(outcomes) / count)
+        if len(outcomes) < count:
+            size = max(1, min(_LARGEST_BLOCK, int(_BLOCK_SECONDS / pace)))
+            blocks = [range(first, min(first + size, count)) for first in range(len(outcomes), count, size)]
+            _in_processes(task, blocks, workers, outcomes, lambda: show(len(outcomes) / count))
+    return outcomes
+
+
+def _next_size(size: int, pace: float) -> int:
+    return max(1, min(2 * size, _LARGEST_BLOCK, int(_BLOCK_SECONDS / (pace + 1e-9))))
+
+
+def _on_cluster(task: Callable[[range], list], count: int, cluster: Cluster, show: Callable[[float], None]) -> list:
+    """Blocks are sized as they go out. Short ones lose little with a worker, and end soon after Ctrl-C."""
+    outcomes: list = []
+    size = 1
+
+    def blocks() -> Iterator[range]:
+        block = range(0)
+        while block := range(block.stop, min(block.stop + size, count)):
+            yield block
+
+    for found, pace in cluster.map(partial(_alone, task), blocks()):
+        outcomes += found
+        size = _next_size(len(found), pace)
+        show(len(outcomes) / count)
+    return outcomes
+
+
+def _alone(task: Callable[[range], list], block: range) -> tuple[list, float]:
+    """One refit at a time in a process: the stiff solver and the warning filters are shared by its threads."""
+    with ONE_THREAD:
+        began = time.monotonic()
+        return task(block), (time.monotonic() - began) / len(block)
+
+
+def _in_processes(
+    task: Callable[[range], list], blocks: list[range], workers: int, outcomes: list, report: Callable[[], None]
+) -> None:
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        min(workers, len(blocks)), initializer=_ignore_interrupts, env={"OPENBLAS_NUM_THREADS": "1"}
+    )
+    try:
+        for future in [pool.submit(task, block) for block in blocks]:
+            while not wait([future], 0.2).done:
+                report()
+            outcomes += future.result()
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
+
+
+def _ignore_interrupts() -> None:
+    """Ctrl-C reaches the whole process group, and the parent answers for all."""
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
