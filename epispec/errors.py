@@ -12,7 +12,13 @@ _EXCERPT_WIDTH = 120
 
 @dataclass(frozen=True)
 class Place:
-    """A position in a user's file. Lines and columns count from 1; 0 means unknown."""
+    """A position in a user's file.
+
+    Attributes:
+        file: Its path, as it was given.
+        line: Counted from 1; 0 means unknown.
+        column: Likewise.
+    """
 
     file: str
     line: int = 0
@@ -36,7 +42,14 @@ class Place:
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing that is wrong. docs/errors.md lists the codes."""
+    """One thing that is wrong.
+
+    Attributes:
+        code: Such as "E122". The manual's page on errors lists them.
+        message: The cause.
+        hint: The remedy.
+        place: Where it is, or None if no file is at fault.
+    """
 
     code: str
     message: str
@@ -61,11 +74,15 @@ class Fault:
 
 
 class EpispecError(Exception):
-    """The base of every error that epispec raises on purpose. `faults` holds the details."""
+    """The base of every error that epispec raises on purpose.
+
+    Attributes:
+        faults: Each thing that is wrong, with its code, cause, remedy and place.
+    """
 
     def __init__(self, code: str, message: str, hint: str, place: Place | None = None) -> None:
         super().__init__(code, message, hint, place)
-        self.faults = [Fault(code, message, hint, place)]
+        self.faults: list[Fault] = [Fault(code, message, hint, place)]
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.faults))

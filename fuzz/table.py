@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import epispec
-from epispec.api import loglik  # noqa: F401 (imported here, so that it is instrumented)
+from epispec.api import read_data  # noqa: F401 (imported here, so that it is instrumented)
 
 _PEOPLE, _EDGES = "id,I,R\n1,0,3\n2,1,4\n3,2.5,\n4,,\n", "source,target,weight\n1,2,1\n2,3,0.5\n3,4,2\n"
 _SPECS = {

@@ -1,36 +1,38 @@
-"""The entry point of all estimators."""
+"""The function `fit`."""
 
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
-from epispec.data.counts import Counts
-from epispec.data.reading import read_sources
-from epispec.data.table_options import TableArguments, TableOptions
-from epispec.errors import log
-from epispec.estimators.methods import choose
-from epispec.estimators.problem import Problem, Settings
-from epispec.inference.analysis import Analysis
-from epispec.inference.diagnostics.dispersion import diagnose
-from epispec.inference.request import Fixed, Request, hold
-from epispec.inference.uncertainty.bootstrap import Bootstrap
-from epispec.model.loading import ModelLike, load
+from epispec.api.arguments import (
+    Fixed,
+    RegionNames,
+    SchedulerLike,
+    Tables,
+    fix_parameters,
+    read_monte_carlo,
+    read_problem,
+)
+from epispec.data.table_options import TableArguments
+from epispec.estimators.choice import choose
+from epispec.inference.fitting import fit_problem
+from epispec.inference.request import Request
+from epispec.model.loading import ModelLike, load_model
 from epispec.results.fit import Fit
-from epispec.support.cluster import connected
 
 
 def fit(
     model: ModelLike,
-    data: Any,
+    data: Tables,
     *,
     method: str | None = None,
-    fix: Fixed = None,
+    fix: Fixed | None = None,
     parameters: Mapping[str, float] | None = None,
     level: float = 0.95,
     intervals: str | None = None,
     test: str | Iterable[str] | None = None,
     statistic: str | None = None,
-    region: Any = None,
+    region: RegionNames | None = None,
     region_kind: str | None = None,
     alpha: float = 0.75,
     replicates: int = 500,
@@ -38,59 +40,80 @@ def fit(
     dt: float | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    scheduler: Any = None,
+    scheduler: SchedulerLike | None = None,
     particles: int = 10_000,
     **table: Unpack[TableArguments],
 ) -> Fit:
-    """Estimate a model's parameters from a path, a DataFrame, or a list of them."""
-    loaded, free = hold(load(model, parameters=parameters), fix)
-    settings = Settings.read(particles, None if simulator == "ode" else simulator, dt, seed, workers)
-    problem = Problem(loaded, read_sources(loaded, data, TableOptions.read(table)), free, settings)
+    """Estimate a model's parameters from data.
+
+    A fit that does not converge raises nothing, so check `converged` and `warnings`.
+
+    Args:
+        model: A spec's path, a bundled spec's name, a generated module or its path, or what `load` returned.
+        data: A path or a DataFrame: counts, an event log or a line list. A list of them is independent series.
+        method: The estimator, such as "lna", "mle" or "particle". By default it is chosen from the model and the data.
+        fix: Parameters to hold: their names, or a mapping to the values at which to hold them.
+        parameters: Starting values for parameters, and values for constants and N, in place of the spec's.
+        level: The level of intervals and regions.
+        intervals: "wald", "profile", "adjusted", "bootstrap" or "moderate". By default, the method's own.
+        test: Hypotheses to test, each stated as its alternative, such as "R0 > 1".
+        statistic: That of the tests: "lr", "adjusted", "wald" or "null". By default, the method's own.
+        region: Two or more quantities for a joint region. A mapping also asks whether it holds that point.
+        region_kind: "normal", "f", "lr" or "adjusted". By default, the one that goes with the intervals.
+        alpha: Moderate-deviation intervals reach N^(alpha - 1) to each side.
+        replicates: The number of refits in a bootstrap.
+        simulator: The one for the bootstrap or the particles. By default, the one that suits the method.
+        dt: The longest step of a simulator that takes steps.
+        seed: The same seed gives the same result. By default a new one, which the result records.
+        workers: The cores to use. By default, all. The result does not depend on it.
+        scheduler: A Dask scheduler's address, or a `distributed.Client`, to run the bootstrap on.
+        particles: How many, for the method "particle".
+        **table: How to read the tables. `read_data` describes these options.
+
+    Returns:
+        The estimates, with their intervals, tests and diagnostics.
+
+    Example:
+        >>> found = epispec.fit("eyam", "eyam.csv", test="R0 > 1")
+        >>> r0 = found.estimates["R0"]
+        >>> found.converged, round(r0.value, 2), round(r0.lower, 2), round(r0.upper, 2)
+        (True, 1.58, 1.31, 1.94)
+    """
+    loaded, free = fix_parameters(load_model(model, parameters), fix)
+    problem = read_problem(loaded, free, data, table, read_monte_carlo(particles, simulator, dt, seed, workers))
     request = Request.read(
-        problem, choose(problem, method), level, intervals, alpha, test, statistic, region, region_kind
+        problem,
+        choose(problem, method),
+        level=level,
+        kind=intervals,
+        alpha=alpha,
+        test=test,
+        statistic=statistic,
+        region=region,
+        region_kind=region_kind,
+        replicates=replicates,
     )
-    for note in problem.data.notes:
-        log.warning(note)
-    if request.intervals == "bootstrap":
-        bootstrap = Bootstrap(replicates, simulator, dt)
-        with connected(scheduler) as cluster:
-            analysis = Analysis(problem, request.method)
-            ends, notes = bootstrap.intervals(analysis, request.level, settings.seed, settings.workers, cluster)
-    else:
-        if scheduler is not None:
-            log.warning("only the bootstrap runs on a cluster, so the scheduler is not used")
-        analysis = Analysis(problem, request.method)
-        ends, notes = request.ends(analysis), []
-    diagnostics = diagnose(analysis)
-    warnings = [*analysis.estimate.warnings, *notes, *diagnostics.warnings(not isinstance(problem.data, Counts))]
-    result = Fit(analysis, request, ends, request.tests(analysis), diagnostics, warnings)
-    result.seed = settings.seed if request.intervals == "bootstrap" or request.method == "particle" else None
-    sources = data if isinstance(data, list | tuple) else [data]
+    findings = fit_problem(problem, request, scheduler)
     given = {**table, "simulator": simulator, "dt": dt, "region": region, "region_kind": region_kind}
-    given |= {
-        name: _path(table.get(name)) or stand_in
-        for name, stand_in in (("network", "EDGES"), ("nodes", "NODES"))
-        if table.get(name) is not None
-    }
-    given |= {"particles": particles} if request.method == "particle" else {}
-    given |= {"replicates": replicates} if request.intervals == "bootstrap" else {}
-    given |= {"alpha": alpha} if request.intervals == "moderate" else {}
-    given |= (
-        {"test": [h.text for h in request.hypotheses], "statistic": request.statistic} if request.hypotheses else {}
-    )
-    result.options = {
+    return Fit(findings, _options(model, data, given, request, particles))
+
+
+def _options(model: ModelLike, data: Tables, given: dict[str, Any], request: Request, particles: int) -> dict[str, Any]:
+    """Those that bear on the result, so that it can be made again. What was not a file has no path."""
+    for name, stand_in in (("network", "EDGES"), ("nodes", "NODES")):
+        if given.get(name) is not None:
+            given[name] = _path(given[name]) or stand_in
+    given |= {"particles": particles} if request.estimator.is_random else {}
+    given |= {"replicates": request.bootstrap.replicates} if request.bootstrap else {}
+    given |= {"alpha": request.alpha} if request.intervals == "moderate" else {}
+    if request.hypotheses:
+        given |= {"test": [hypothesis.text for hypothesis in request.hypotheses], "statistic": request.statistic}
+    return {
         "model": _path(model),
-        "data": [_path(source) for source in sources],
-        "parameters": {name: value for name, value in loaded.overrides.items() if name not in result.fixed},
-        "fix": result.fixed,
+        "data": [_path(source) for source in (data if isinstance(data, list | tuple) else [data])],
         **{name: value for name, value in given.items() if value not in (None, {}, [])},
     }
-    result.add_requested_region()
-    for warning in result.warnings:
-        log.warning(warning)
-    result.warnings[:0] = problem.data.notes
-    return result
 
 
-def _path(source: Any) -> str | None:
+def _path(source: object) -> str | None:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else None

@@ -15,9 +15,9 @@ class _Notes(logging.Handler):
 def main(arguments: list[str] | None = None) -> None:
     # The matrices here are small, and epispec runs its own threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+    for sink in (sys.stdout, sys.stderr):
+        if hasattr(sink, "reconfigure"):
+            sink.reconfigure(errors="backslashreplace")
     notes, level = _Notes(), log.level
     log.addHandler(notes)
     log.setLevel(logging.INFO)

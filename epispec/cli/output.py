@@ -45,8 +45,8 @@ def _deliver(result: Any, as_json: bool, output: str | None, plot: str | None = 
         result._write_csv(sys.stdout.buffer)
         sys.stdout.buffer.flush()
     else:
-        with replacing(output) as stream:
-            result._write_csv(stream)
+        with replacing(output) as sink:
+            result._write_csv(sink)
     if plot is not None:
         result.plot(plot)
 

@@ -14,7 +14,7 @@ from epispec.compiler.homogeneity import is_separable
 from epispec.compiler.printers import NUMPY_NAMES
 from epispec.compiler.program import GIVEN_SCALE, Program, Statement
 from epispec.compiler.timing import find_timing
-from epispec.spec.types import TIME, Definition, initial_name
+from epispec.spec.types import TIME, Definition, Entry, Transition, initial_name
 from epispec.version import MODULE_FORMAT, __version__
 
 _WIDTH = 100
@@ -80,6 +80,8 @@ def emit_module(program: Program) -> str:
     words = set(re.findall(r"\w+", "\n".join(line for body in bodies.values() for line in body)))
     about = {
         **_about_values(program),
+        "compartments": {entry.name: _structure(entry) for entry in spec.compartments},
+        "transitions": {entry.name: _structure(entry) for entry in spec.transitions},
         "sources": jumps.sources(program),
         "events": jumps.event_cells(program),
         "separable": is_separable(program),
@@ -120,6 +122,15 @@ def emit_module(program: Program) -> str:
     )
 
 
+def _structure(entry: Entry) -> dict[str, Any]:
+    found = {
+        "strata": [stratum for _, stratum in entry.indices],
+        "stage_of": entry.stage_of,
+        "between_stages": isinstance(entry, Transition) and entry.between_stages,
+    }
+    return {key: value for key, value in found.items() if value}
+
+
 def _defining(program: Program, definitions: list[Definition]) -> list[Statement]:
     names = {definition.name for definition in definitions}
     return [statement for statement in program.fixed if statement.target in names]
@@ -136,7 +147,7 @@ def _about_observations(program: Program) -> dict[str, Any]:
         entries[observation.name] = {
             "at": count,
             "strata": [stratum for _, stratum in observation.indices],
-            "distribution": observation.distribution,
+            "distribution": observation.distribution.name,
             "period": observation.period,
             "uses": _parameters_of(program, [s for s in program.arguments if s.target == observation.name]),
         }
@@ -145,7 +156,7 @@ def _about_observations(program: Program) -> dict[str, Any]:
 
 
 def _about_values(program: Program) -> dict[str, Any]:
-    """What the runtime must know about p and about the spec's words."""
+    """What the runtime must know about p and about the spec's words. `model.module` reads it."""
     spec, blocks = program.spec, program.blocks
     estimated = {parameter.name for parameter in spec.parameters}
 

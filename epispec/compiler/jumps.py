@@ -42,7 +42,8 @@ def tally_cells(program: Program) -> list[tuple[list[int], int | None]]:
         block = Block(
             "out", offset, tuple(s for _, s in transition.indices), program.size(transition.indices), frozenset()
         )
-        blocks.setdefault(transition.name.partition("#")[0], []).append(block)
+        if not transition.between_stages:
+            blocks.setdefault(transition.family, []).append(block)
         offset += block.size
     found: list[tuple[list[int], int | None]] = []
     first = 0

@@ -31,16 +31,16 @@ def _initial_faults(module: dict[str, Any], program: Program) -> Iterator[Fault]
     spec = program.spec
     p = module["_values"](module["_GIVEN"][: len(module["PARAMETERS"])])
     places = {entry.name: entry.place for entry in (*spec.parameters, *spec.constants, *spec.definitions)}
-    sound = True
+    valid = True
     for compartment in spec.compartments:
         name = initial_name(compartment.name)
         for cell, count in zip(spec.cell_names(compartment), p[program.blocks[name].offset :], strict=False):
             if not 0 <= count < np.inf:
-                sound = False
+                valid = False
                 yield Fault("E127", f"{cell} starts at {count:g}", "A count must be zero or more.", places[name])
                 break
     scale = p[program.blocks[spec.scale].offset]
-    if sound and not 0 < scale < np.inf:
+    if valid and not 0 < scale < np.inf:
         yield Fault("E127", f"the population is {scale:g}", "Give a positive number.", places[spec.scale])
 
 

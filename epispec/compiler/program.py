@@ -7,11 +7,11 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy
 
-from epispec.compiler.symbolic import Expr, Less, Where, to_sympy
+from epispec.compiler.symbolic import Expr, Less, Where, in_floats, to_sympy
 from epispec.spec.formula import Formula, Name, Sum
 from epispec.spec.ordering import Roots
 from epispec.spec.types import TIME, Bindings, Definition, Observation, Spec, initial_name
@@ -78,10 +78,21 @@ class Program:
         shown = {d.name: d for d in spec.definitions if d.name in spec.outputs}
         self.outputs = [Statement(name, shown[name].indices, self.symbol(shown[name].cell())) for name in spec.outputs]
         self.arguments = [*self._observed(lambda o: o.arguments[0]), *self._observed(lambda o: o.arguments[1])]
-        self.moments = [*self._observed(lambda o: o.mean), *self._observed(lambda o: o.variance)]
+        self.moments = self._moments()
 
     def _observed(self, part: Callable[[Observation], Formula]) -> list[Statement]:
         return [Statement(o.name, o.indices, self.lower(part(o), o.indices)) for o in self.spec.observations]
+
+    def _moments(self) -> list[Statement]:
+        """Every observation's mean, and then every variance."""
+        count, means, variances = len(self.spec.observations), [], []
+        for observation, first, second in zip(
+            self.spec.observations, self.arguments, self.arguments[count:], strict=False
+        ):
+            mean, variance = observation.distribution.moments(first.expression, second.expression)
+            means.append(replace(first, expression=in_floats(mean)))
+            variances.append(replace(first, expression=in_floats(variance)))
+        return means + variances
 
     def size(self, indices: Bindings) -> int:
         return math.prod(len(self.spec.strata[stratum]) for _, stratum in indices)

@@ -110,10 +110,10 @@ def _power(base: Expr, exponent: Expr) -> Expr:
         exponent = sympy.Float(exponent)
     if base.is_number and base.is_negative and exponent.is_number and exponent.is_real and float(exponent) % 1:
         return sympy.nan  # as in floats; SymPy would give a complex root
-    return _in_floats(base**exponent)
+    return in_floats(base**exponent)
 
 
-def _in_floats(result: Expr) -> Expr:
+def in_floats(result: Expr) -> Expr:
     """With long fractions rounded, and overflow as in floats: SymPy's numbers can grow without bound."""
     large = [r for r in result.atoms(sympy.Rational) if max(abs(r.p), r.q) > _LARGEST_EXACT]
     large += [f for f in result.atoms(sympy.Float) if float(f) in (0, math.inf, -math.inf)]
@@ -132,7 +132,7 @@ def _balanced(function: Callable[[Expr, Expr], Expr]) -> Callable[..., Expr]:
 
 _NUMERIC: dict[str, Callable[..., Expr]] = {
     "+": sympy.Add,
-    "*": lambda *factors: _in_floats(sympy.Mul(*factors)),
+    "*": lambda *factors: in_floats(sympy.Mul(*factors)),
     "neg": lambda value: -value,
     "inv": lambda value: 1 / value,
     "**": _power,

@@ -10,9 +10,10 @@ import numpy as np
 from epispec.data.io.table import Table
 from epispec.data.table_options import TableOptions
 from epispec.data.times import Stamps, read_stamps
-from epispec.dynamics.observations import COUNTING, SAME_SPACING, Stream, streams_of, usual_spacing
+from epispec.dynamics.observations import SAME_SPACING, period_starts, usual_spacing
 from epispec.errors import InputError, Place, listed, log, quoted, suggest
 from epispec.model import Model
+from epispec.model.metadata import Observation
 from epispec.support.units import days_in
 
 _BEGINNING = re.compile("start|begin|commenc", re.IGNORECASE)
@@ -37,7 +38,7 @@ class Counts:
 
 
 def column_names(model: Model) -> tuple[str, ...]:
-    return (*model.sums, *streams_of(model), *model.transition_sums)
+    return (*model.sums, *model.metadata.observations, *model.transition_sums)
 
 
 def read_counts(model: Model, table: Table, options: TableOptions) -> Counts:
@@ -45,7 +46,9 @@ def read_counts(model: Model, table: Table, options: TableOptions) -> Counts:
     used = {name: at for name in known if (at := table.find(name, known)) is not None and at not in stamps.columns}
     if not used:
         message = f"none of the columns {listed(map(quoted, table.header), 20)} belongs to the model"
-        hint = f"Name one after {listed(known)}, or use --column {next(iter(streams_of(model)), known[0])}=NAME."
+        hint = (
+            f"Name one after {listed(known)}, or use --column {next(iter(model.metadata.observations), known[0])}=NAME."
+        )
         raise InputError("E402", message, hint, table.place())
     reader = _SeriesReader(model, table, options, stamps, used)
     series = tuple(found for label, rows in table.groups(run) if (found := reader.read(label, rows)))
@@ -62,8 +65,10 @@ class _SeriesReader:
     def __init__(self, model: Model, table: Table, options: TableOptions, stamps: Stamps, used: dict[str, int]) -> None:
         self.model, self.table, self.options, self.stamps, self.used = model, table, options, stamps, used
         self.values = np.column_stack([table.numbers(at) for at in used.values()])
-        self.streams, self.notes = streams_of(model), list[str]()
-        counted = [n for n in used if n in model.transition_sums or (n in self.streams and self.streams[n].resets)]
+        self.observations, self.notes = model.metadata.observations, list[str]()
+        counted = [
+            n for n in used if n in model.transition_sums or (n in self.observations and self.observations[n].resets)
+        ]
         aliases = {str(title): name for name, title in options.column.items()}
         self.cumulative = [aliases.get(name, name) for name in options.cumulative]
         for name in set(self.cumulative) - set(counted):
@@ -95,14 +100,14 @@ class _SeriesReader:
         if not self.stamps.dated and np.all((times // 100 >= 1900) & (times // 100 < 2100) & (times % 100 <= 53)):
             yield f"{file}: the times are taken as plain numbers. If they are years and weeks, name the column 'week'"
         for name, own in zip(self.used, values.T, strict=True):
-            if (stream := self.streams.get(name)) is None:
+            if (observation := self.observations.get(name)) is None:
                 continue
-            if stream.distribution in COUNTING and np.any(own % 1 > 0):
+            if observation.distribution.is_discrete and np.any(own % 1 > 0):
                 yield f"{file}: {name} is a count, but holds {own[own % 1 > 0][0]:g}. Check the decimal mark"
-            if stream.resets and _BEGINNING.search(title):
+            if observation.resets and _BEGINNING.search(title):
                 yield f"{file}: {quoted(title)} is taken as the end of each period of {name}, and not as its start"
             gaps = int(np.sum(np.diff(times) > (1 + 2 * SAME_SPACING) * spacing))
-            if stream.resets and stream.period is None and gaps and name not in self.cumulative:
+            if observation.resets and observation.period is None and gaps and name not in self.cumulative:
                 yield (
                     f"{file}: each row of {name} is taken to count a period of {spacing:g}, and {gaps} longer gaps as "
                     "missing rows. If a row holds all since the one before, give it 'period: since_previous'"
@@ -114,8 +119,8 @@ class _SeriesReader:
         if not stamps.dated or not len(dates):
             return stamps.values[0] if stamps.dated else None
         lead, days = 0.0, (dates - dates[0]) / np.timedelta64(1, "D")
-        if any(name in self.streams and self.streams[name].resets for name in self.used):
-            periods = [self.streams[name].period for name in self.used if name in self.streams]
+        if any(name in self.observations and self.observations[name].resets for name in self.used):
+            periods = [self.observations[name].period for name in self.used if name in self.observations]
             given = [period * days_in(self.model.time_unit) for period in periods if isinstance(period, float)]
             lead = max(given, default=usual_spacing(days) or days_in(self.model.time_unit))
         origin = dates[0] - np.timedelta64(round(lead * 86400), "s")
@@ -142,10 +147,10 @@ class _SeriesReader:
         self, name: str, rows: np.ndarray, times: np.ndarray, totals: np.ndarray, kept: np.ndarray
     ) -> np.ndarray:
         """A difference is kept only where it spans just the reporting period of its row."""
-        stream: Stream | None = self.streams.get(name)
-        since_previous = stream is not None and stream.period == "since_previous"
-        present = ~np.isnan(totals) & (kept if since_previous else True)
-        at, increments = np.flatnonzero(present), np.full(len(totals), np.nan)
+        observation: Observation | None = self.observations.get(name)
+        since_previous = observation is not None and observation.period == "since_previous"
+        recorded = ~np.isnan(totals) & (kept if since_previous else True)
+        at, increments = np.flatnonzero(recorded), np.full(len(totals), np.nan)
         earlier = totals[~np.isnan(totals) & ~kept & (times <= self.model.start)] if since_previous else []
         increments[at] = np.diff(totals[at], prepend=earlier[-1] if len(earlier) else 0)
         for row in np.flatnonzero((increments < 0) & kept)[:1]:
@@ -153,7 +158,7 @@ class _SeriesReader:
             hint = "Correct it, or leave the values that were revised blank."
             raise InputError("E408", message, hint, self.table.place(rows[row]))
         start = self.model.start
-        wanted = stream.period_starts(times, present, start) if stream else np.append(start, times[:-1])
+        wanted = period_starts(observation, times, recorded, start) if observation else np.append(start, times[:-1])
         misfit = (
             at[~np.isclose(np.append(start, times[at[:-1]]), np.maximum(wanted[at], np.minimum(start, times[0])))]
             if len(at)

@@ -39,7 +39,7 @@ class Network:
     def __len__(self) -> int:
         return len(self.ids)
 
-    def pace(self, route: int) -> np.ndarray:
+    def node_rates(self, route: int) -> np.ndarray:
         """How often each node takes the route, or makes a contact along it, for a coefficient of 1."""
         transition, kind = int(self.routes.transition[route]), self.routes.kind[route]
         multipliers = self.multipliers.get(transition, np.ones(len(self)))

@@ -12,7 +12,6 @@ from epispec.data.network import Network
 from epispec.data.table_options import TableOptions
 from epispec.data.times import Stamps, read_moments
 from epispec.dynamics.clock import model_time
-from epispec.dynamics.observations import streams_of
 from epispec.dynamics.routes import GONE
 from epispec.errors import InputError, listed, log, quoted
 from epispec.model import Model
@@ -25,7 +24,7 @@ def is_log(table: Table) -> bool:
 
 
 def is_line_list(model: Model, table: Table, options: TableOptions) -> bool:
-    if any(table.find(name) is not None for name in streams_of(model)):
+    if any(table.find(name) is not None for name in model.metadata.observations):
         return False
     return table.find("id") is not None and table.find("time") is None and options.time is None
 

@@ -1,12 +1,12 @@
 """What exact counts say about the state, and whether the model could have produced them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NoReturn
 
 import numpy as np
 
 from epispec.data.counts import Series
-from epispec.dynamics.observations import COUNTING, streams_of
 from epispec.errors import InputError, listed
 from epispec.model import Model
 
@@ -31,6 +31,15 @@ class States:
         if self.anchored or self.series.times[0] == model.start:
             return self.series.times, self.counts
         return np.append(model.start, self.series.times), np.vstack([model.initial_counts(p), self.counts])
+
+
+def columns_with_values(all_series: Iterable[Series]) -> set[str]:
+    return {
+        name
+        for series in all_series
+        for name, blank in zip(series.columns, np.isnan(series.values).all(axis=0), strict=True)
+        if not blank
+    }
 
 
 def read_states(model: Model, series: Series, free: np.ndarray) -> States:
@@ -61,7 +70,9 @@ def _refuse(series: Series, row: int, code: str, message: str, hint: str) -> NoR
 
 
 def _check_values(model: Model, series: Series) -> None:
-    signed = {name for name, stream in streams_of(model).items() if stream.distribution not in COUNTING}
+    signed = {
+        name for name, observation in model.metadata.observations.items() if not observation.distribution.is_discrete
+    }
     negative = (series.values < 0) & [name not in signed for name in series.columns]
     for row, column in np.argwhere(negative | (np.abs(series.values) > _LARGEST))[:1]:
         message = f"{series.columns[column]} cannot be {series.values[row, column]:g}"
@@ -75,12 +86,12 @@ def _known_totals(model: Model, p: np.ndarray, first: np.ndarray, free: np.ndarr
     laws = model.laws
     totals = laws @ model.initial_counts(p)
     known = np.ones(len(laws), dtype=bool)
-    if (free & model.parameters_in(model.about["initial_uses"])).any():
+    if (free & model.metadata.uses.initial_counts).any():
         known = np.all(np.abs(laws @ model.initial_counts(model.value_slopes(model.theta))[:, free]) < 1e-9, axis=1)
     in_row = (laws != 0) @ np.isnan(first) == 0
     own = laws @ np.nan_to_num(first)
     # A row may have a total of its own, unless that total is the N which the rates divide by.
-    is_scale = np.isclose(totals, model.scale(p)) & known & model.about["rates_use_scale"]
+    is_scale = np.isclose(totals, model.scale(p)) & known & model.metadata.rates_use_scale
     return laws[known | in_row], np.where(in_row & ~is_scale, own, totals)[known | in_row]
 
 
@@ -119,7 +130,7 @@ def _check_directions(model: Model, states: States) -> None:
         for n, own in zip(series.columns, series.values.T, strict=True)
         if len(model.sums.get(n, ())) > 1
     }
-    moved = {cell for event in model.about["events"] for cell in (*event["cells"], *event.get("targets", ()))}
+    moved = {cell for event in model.metadata.events for cell in (*event.cells, *event.targets)}
     for name, (cells, counts) in columns.items():
         steps = model.jumps[:, cells].sum(axis=1)
         can_rise, can_fall = steps.max() > 0, steps.min() < 0

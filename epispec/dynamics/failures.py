@@ -4,6 +4,7 @@ import numpy as np
 
 from epispec.errors import ComputationError
 from epispec.model import Model
+from epispec.model.metadata import Event
 
 
 def _where(model: Model, t: float, x: np.ndarray) -> str:
@@ -29,24 +30,30 @@ def explosion(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computati
     return ComputationError("E303", message, "Check that rate, limit the growth, or stop earlier with --until.")
 
 
-def bad_event(model: Model, number: int, t: float, states: np.ndarray, amounts: np.ndarray) -> ComputationError | None:
+def bad_event(model: Model, event: Event, t: float, states: np.ndarray, amounts: np.ndarray) -> ComputationError | None:
     """The error for an amount that is out of range in any run (row), if one is."""
-    moves = "targets" in model.about["events"][number]
+    moves = event.moves
     for run, action in np.argwhere(~((amounts >= 0) & (amounts <= (1 if moves else 1e300))))[:1]:
-        name, amount = model.compartments[model.about["events"][number]["cells"][action]], amounts[run, action]
+        name, amount = model.compartments[event.cells[action]], amounts[run, action]
         deed = f"move the fraction {amount:.6g} of {name}" if moves else f"set {name} to {amount:.6g}"
         hint = "A fraction lies from 0 to 1." if moves else "A count is zero or more. max(0, ...) bounds one."
-        return ComputationError("E302", f"event {number + 1} would {deed} {_where(model, t, states[run])}", hint)
+        return ComputationError("E302", f"event {event.number + 1} would {deed} {_where(model, t, states[run])}", hint)
     return None
 
 
 def stalled(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError:
     """Why a run stopped at this state. A solver halts just short of a time where a rate turns NaN."""
-    for number in np.flatnonzero(model.event_times(p) == t).tolist():
-        if error := bad_event(model, number, t, x[None], model.event_amounts(number, t, x, p)[None]):
+    for event in model.events_due(p, t):
+        if error := bad_event(model, event, t, x[None], model.event_amounts(event, t, x, p)[None]):
             return error
     just_after = t + 1e-9 * max(abs(t), 1)
     return bad_rate(model, p, t, x) or bad_rate(model, p, just_after, x) or explosion(model, p, t, x)
+
+
+def bound_passed(model: Model, transition: int, t: float, x: np.ndarray) -> ComputationError:
+    message = f"the rate of '{model.transitions[transition]}' passes the bound that ssa thins by {_where(model, t, x)}"
+    hint = "The runs would be wrong. This is a fault in epispec: please report it with the spec, and use --method tau."
+    return ComputationError("E307", message, hint)
 
 
 def negative_count(model: Model, transition: int, t: float, x: np.ndarray) -> ComputationError:

@@ -1,13 +1,10 @@
 """Jumps in the sparse form that kernels read, with counters of events as extra cells of the state."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from epispec.jit.frames import Frame
+from epispec.jit import Floats, Frame, Ints
 from epispec.model import Model
-
-Counters = Sequence[Sequence[int]]  # for each counter, the transitions that it counts
+from epispec.model.metadata import Counters
 
 
 def counted_jumps(model: Model, counters: Counters) -> np.ndarray:
@@ -17,14 +14,21 @@ def counted_jumps(model: Model, counters: Counters) -> np.ndarray:
     return np.hstack([model.jumps, counted])
 
 
-def sparse_jumps(model: Model, counters: Counters = ()) -> Frame:
+class Jumps(Frame):
     """Transition l adds step[e] to cell at[e], for e from start[l] up to start[l + 1]."""
+
+    count: int
+    start: Ints
+    at: Ints
+    step: Floats
+
+
+def sparse_jumps(model: Model, counters: Counters = ()) -> Jumps:
     jumps = counted_jumps(model, counters)
     transitions, cells = np.nonzero(jumps)
-    return Frame(
+    return Jumps(
         count=len(jumps),
         start=np.searchsorted(transitions, np.arange(len(jumps) + 1)),
         at=np.ascontiguousarray(cells),
         step=jumps[transitions, cells].astype(float),
-        source=np.array(model.about["sources"], dtype=np.int64),
     )

@@ -1,59 +1,99 @@
 """The moment equations x' = b and C' = (grad b) C + C (grad b)' + Sigma, in counts.
 
-A flow's state `y` is the mean, then a matrix with a row for each mean and `count` columns. Its first
-`spread` columns are the covariance; any others are carried along by grad b alone.
+The state `y` is the mean, then a matrix with a row for each mean. The matrix begins with the covariance, if that is
+wanted; any further columns are carried along by grad b alone.
 """
 
-from epispec.jit.compiling import Compiled, routine
-from epispec.jit.frames import call
+from epispec.dynamics.jumps import Jumps
+from epispec.jit import Floats, Frame, Lanes, call, routine
 from epispec.jit.packs import larger
+from epispec.model.native import TangentsFunction, ValuesFunction
+
+
+class MomentSystem(Frame):
+    """Each lane has its own parameters. A lane that has failed holds NaN."""
+
+    jumps: Jumps
+    n: int  # compartments and counters
+    columns: int  # of the matrix
+    covariance_columns: int  # n, or 0
+    size: int  # of y
+    y: Lanes
+    failed_at: float = 0.0
+    failed_state: Lanes
+
+    rates_function: ValuesFunction  # used where there is no matrix
+    tangents_function: TangentsFunction
+    time: Floats
+    x: Lanes
+    p: Lanes
+    work: Lanes
+    work_tangents: Lanes
+    rates: Lanes
+    rate_tangents: Lanes
+
+    noises: int  # sources of environmental noise
+    slopes_function: TangentsFunction
+    noise_seeds: Lanes
+    noise_column: Lanes
 
 
 @routine
-def _add_environmental_noise(flow: Compiled, matrix: Compiled) -> None:
+def _add_environmental_noise(system: MomentSystem, matrix: Lanes) -> None:
     """Half of g g' for each noise column g = sigma * db/dbeta."""
-    jumps, noises, column, slopes = flow.jumps, flow.noises, flow.noise_column, flow.rate_tangents
-    arguments = (flow.time, flow.x, flow.p, flow.work, flow.rates, noises, flow.noise_seeds, flow.work_tangents, slopes)
-    call(flow.slope_function, arguments)
+    jumps, noises, column, slopes = system.jumps, system.noises, system.noise_column, system.rate_tangents
+    arguments = (
+        system.time,
+        system.x,
+        system.p,
+        system.work,
+        system.rates,
+        noises,
+        system.noise_seeds,
+        system.work_tangents,
+        slopes,
+    )
+    call(system.slopes_function, arguments)
     for k in range(noises):
-        for i in range(flow.n):
+        for i in range(system.n):
             column[i] = 0.0
         for l in range(jumps.count):
             for entry in range(jumps.start[l], jumps.start[l + 1]):
                 column[jumps.at[entry]] += jumps.step[entry] * slopes[l * noises + k]
-        for i in range(flow.n):
-            for j in range(flow.n):
-                matrix[i * flow.count + j] += 0.5 * column[i] * column[j]
+        for i in range(system.n):
+            for j in range(system.n):
+                matrix[i * system.columns + j] += 0.5 * column[i] * column[j]
 
 
 @routine
-def moment_slopes(flow: Compiled, t: float, y: Compiled, slope: Compiled) -> None:
-    n, count, spread = flow.n, flow.count, flow.spread
-    x, rates, tangents, matrix = flow.x, flow.rates, flow.rate_tangents, slope[n:]
-    jump_start, jump_at, jump_step = flow.jumps.start, flow.jumps.at, flow.jumps.step
-    flow.time[0] = t
+def moment_slopes(system: MomentSystem, t: float, y: Lanes, slope: Lanes) -> None:
+    n, columns, covariance_columns = system.n, system.columns, system.covariance_columns
+    x, rates, tangents, matrix = system.x, system.rates, system.rate_tangents, slope[n:]
+    jump_start, jump_at, jump_step = system.jumps.start, system.jumps.at, system.jumps.step
+    system.time[0] = t
     for i in range(n):
         x[i] = larger(0.0, y[i])  # a step may overshoot an emptying compartment by its tolerance
-    if count:
-        call(flow.function, (flow.time, x, flow.p, flow.work, rates, count, y[n:], flow.work_tangents, tangents))
+    if columns:
+        arguments = (system.time, x, system.p, system.work, rates, columns, y[n:], system.work_tangents, tangents)
+        call(system.tangents_function, arguments)
     else:
-        call(flow.function, (flow.time, x, flow.p, flow.work, rates))
-    for i in range(flow.size):
+        call(system.rates_function, (system.time, x, system.p, system.work, rates))
+    for i in range(system.size):
         slope[i] = 0.0
-    for l in range(flow.jumps.count):
+    for l in range(system.jumps.count):
         half_rate = 0.5 * larger(0.0, rates[l])  # half, because the transpose is added below
         for entry in range(jump_start[l], jump_start[l + 1]):
             i, step = jump_at[entry], jump_step[entry]
             slope[i] += step * rates[l]
-            for k in range(count):
-                matrix[i * count + k] += step * tangents[l * count + k]
-            if spread:
+            for k in range(columns):
+                matrix[i * columns + k] += step * tangents[l * columns + k]
+            if covariance_columns:
                 for other in range(jump_start[l], jump_start[l + 1]):
-                    matrix[i * count + jump_at[other]] += step * jump_step[other] * half_rate
-    if flow.noises:
-        _add_environmental_noise(flow, matrix)
-    for i in range(spread):
+                    matrix[i * columns + jump_at[other]] += step * jump_step[other] * half_rate
+    if system.noises:
+        _add_environmental_noise(system, matrix)
+    for i in range(covariance_columns):
         for j in range(i + 1):
-            both = matrix[i * count + j] + matrix[j * count + i]
-            matrix[i * count + j] = both
-            matrix[j * count + i] = both
+            both = matrix[i * columns + j] + matrix[j * columns + i]
+            matrix[i * columns + j] = both
+            matrix[j * columns + i] = both

@@ -14,9 +14,7 @@ class NextGeneration:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.infected = np.flatnonzero(
-            [name.partition("[")[0] in model.about["infected"] for name in model.compartments]
-        )
+        self.infected = model.metadata.infected
         self.jumps = model.jumps[:, self.infected]
         self.is_infection = self.jumps.sum(axis=1) > 0
 
@@ -51,7 +49,7 @@ class NextGeneration:
         """For each row of `thetas`. Infinite where some of the infected never leave."""
         model, p = self.model, self.model.values(thetas)
         x = self.free_state(p)
-        if model.has_stages:  # a stage's share of its compartment needs someone there
+        if model.metadata.has_stages:  # a stage's share of its compartment needs someone there
             x[self.infected] = _TRACE
         slopes = model.rate_tangents(model.start, x, p, np.eye(len(model.compartments))[:, self.infected])
         found = np.full(len(thetas), np.nan)
@@ -67,4 +65,4 @@ class NextGeneration:
 
 def has_own_r0(model: Model) -> bool:
     """Whether the spec lists the infected, and leaves the name R0 free."""
-    return bool(model.about["infected"]) and not model.about["declares_r0"]
+    return model.metadata.infected.size > 0 and not model.metadata.declares_r0

@@ -73,8 +73,8 @@ def values_at(model: Model, thetas: np.ndarray, size: float) -> np.ndarray:
     """p for each theta, with N at `size`."""
     p = np.repeat(model.given[:, None], len(thetas), axis=1)
     p[: len(model.parameters)] = thetas.T
-    p[model.about["scale_at"] if model.about["given_scale_at"] is None else model.about["given_scale_at"]] = size
-    return model.settled(p)
+    p[model.metadata.scale_at if model.metadata.given_scale_at is None else model.metadata.given_scale_at] = size
+    return model.with_derived(p)
 
 
 def _terms(
@@ -95,8 +95,8 @@ def _terms(
 
 
 def find_routes(model: Model) -> Routes:
-    about, ends = model.about, move_ends(model)
-    if about["events"] or about["noise"]:
+    metadata, ends = model.metadata, move_ends(model)
+    if metadata.events or metadata.noise:
         _refuse("the spec has scheduled events or environmental noise", "Remove them, or leave out the network.")
     for name, pair in zip(model.transitions, ends, strict=True):
         if pair is None:
@@ -131,6 +131,6 @@ def _verify(routes: Routes, theta: np.ndarray) -> None:
         )
         wrong = ~np.isclose(rates, expected, rtol=1e-6, atol=1e-200).all(axis=1)
         wrong[routes.transition[c < 0]] = True
-        wrong |= [name.partition("[")[0] in model.about["timed"] for name in model.transitions]
+        wrong |= [transition.timed for transition in model.metadata.transitions]
         if wrong.any():
             _refuse(f"the rate of '{model.transitions[int(np.argmax(wrong))]}' has another form, or varies with t")

@@ -1,4 +1,4 @@
-"""The Dormand-Prince 5(4) stepper for a flow. All lanes share one step size.
+"""The Dormand-Prince 5(4) stepper for the moment equations. All lanes share one step size.
 
 Shared steps keep finite differences between lanes smooth. A lane that fails is set to NaN, and the others go on.
 """
@@ -7,10 +7,9 @@ import math
 
 import numpy as np
 
-from epispec.dynamics.events import apply_events
-from epispec.dynamics.moments import moment_slopes
-from epispec.jit.compiling import Compiled, inlined, kernel, routine
-from epispec.jit.frames import call
+from epispec.dynamics.events import EventTable, apply_to_moments
+from epispec.dynamics.moments import MomentSystem, moment_slopes
+from epispec.jit import Floats, Handle, Ints, Lanes, Mask, Pack, call, inlined, kernel, routine
 from epispec.jit.packs import absolute, lane, lane_count, lanes_where, larger, where
 
 STAGES = 7
@@ -29,97 +28,117 @@ _WEIGHTS = np.array(
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 
 
-@routine
-def _abandon(flow: Compiled, failing: Compiled, t: float) -> None:
-    flow.failed_at = t
-    for i in range(flow.n):
-        flow.last[i] = where(failing, flow.y[i], flow.last[i])
-    for i in range(flow.size):
-        flow.y[i] = where(failing, math.nan, flow.y[i])
+class Integration(MomentSystem):
+    trial: Lanes
+    slopes: Lanes  # of every stage
+    step: float = 0.0
+    rtol: float
+    atol: float
+    watched: Ints  # the elements of y whose errors set the step
+    watched_count: int
+    peak_rate: Lanes  # a rate below minus `negative_slack` times this fails its lane
+    negative_slack: float = 1e-6
+
+    step_limit: int = 0  # in one span; past it, the span is stiff
+    solves_stiff: bool = False
+    stiff_solver: Handle[float, float]  # advances y from one time to another
+
+    stops: Floats  # rising, and ending in infinity
+    next_stop: int = 0
+    events: EventTable
 
 
 @routine
-def _try_step(flow: Compiled, t: float, h: float, latest: float) -> Compiled:
+def _abandon(system: Integration, failing: Mask, t: float) -> None:
+    system.failed_at = t
+    for i in range(system.n):
+        system.failed_state[i] = where(failing, system.y[i], system.failed_state[i])
+    for i in range(system.size):
+        system.y[i] = where(failing, math.nan, system.y[i])
+
+
+@routine
+def _try_step(system: Integration, t: float, h: float, latest: float) -> Pack:
     """Fill `trial`, and return each lane's error as a multiple of the tolerance."""
-    size, y, trial, slopes = flow.size, flow.y, flow.trial, flow.slopes
+    size, y, trial, slopes = system.size, system.y, system.trial, system.slopes
     for stage in range(1, STAGES):
         for i in range(size):
             change = _WEIGHTS[6 * stage] * slopes[i]
             for earlier in range(1, stage):
                 change += _WEIGHTS[6 * stage + earlier] * slopes[earlier * size + i]
             trial[i] = y[i] + h * change
-        moment_slopes(flow, min(t + _NODES[stage] * h, latest), trial, slopes[stage * size :])
+        moment_slopes(system, min(t + _NODES[stage] * h, latest), trial, slopes[stage * size :])
     worst = where(y[0] == y[0], 0.0, 0.0)
-    for watched in range(flow.watched_count):
-        i = flow.watched[watched]
+    for watched in range(system.watched_count):
+        i = system.watched[watched]
         error = _ERROR[0] * slopes[i]
         for stage in range(2, STAGES):
             error += _ERROR[stage] * slopes[stage * size + i]
-        ratio = absolute(h * error) / (flow.atol + flow.rtol * larger(absolute(y[i]), absolute(trial[i])))
+        ratio = absolute(h * error) / (system.atol + system.rtol * larger(absolute(y[i]), absolute(trial[i])))
         worst = larger(where(ratio == ratio, ratio, math.inf), worst)
     return where(y[0] == y[0], worst, 0.0)
 
 
 @inlined
-def _abandon_negative_rates(flow: Compiled, t: float) -> None:
-    lowest = flow.rates[0]
-    for l in range(flow.jumps.count):
-        flow.peak_rate[0] = larger(flow.rates[l], flow.peak_rate[0])
-        lowest = where(flow.rates[l] < lowest, flow.rates[l], lowest)
-    negative = (lowest < -flow.negative_slack * flow.peak_rate[0] - 1e-9) & (flow.y[0] == flow.y[0])
+def _abandon_negative_rates(system: Integration, t: float) -> None:
+    lowest = system.rates[0]
+    for l in range(system.jumps.count):
+        system.peak_rate[0] = larger(system.rates[l], system.peak_rate[0])
+        lowest = where(system.rates[l] < lowest, system.rates[l], lowest)
+    negative = (lowest < -system.negative_slack * system.peak_rate[0] - 1e-9) & (system.y[0] == system.y[0])
     if lanes_where(negative):
-        _abandon(flow, negative, t)
+        _abandon(system, negative, t)
 
 
 @routine
-def integrate(flow: Compiled, t: float, end: float) -> None:
+def integrate(system: Integration, t: float, end: float) -> None:
     """Advance over a span in which the rates are smooth. They are never evaluated at `end`, where they may jump."""
-    size, y, slopes = flow.size, flow.y, flow.slopes
+    size, y, slopes = system.size, system.y, system.slopes
     latest = np.nextafter(end, -math.inf)
-    moment_slopes(flow, t, y, slopes)
+    moment_slopes(system, t, y, slopes)
     steps = 0
     while t < end:
-        pieces = math.ceil(min((end - t) / flow.step, 1e15))
+        pieces = math.ceil(min((end - t) / system.step, 1e15))
         h = (end - t) / pieces
-        errors = _try_step(flow, t, h, latest)
+        errors = _try_step(system, t, h, latest)
         error = 0.0
         for index in range(lane_count(errors)):
             error = max(error, lane(errors, index))
         factor = min(5.0, max(0.2, 0.9 * (error + 1e-30) ** -0.2))
-        if pieces > 1 or factor < 1 or h * factor > flow.step:  # a short last piece says little about the next
-            flow.step = h * factor
+        if pieces > 1 or factor < 1 or h * factor > system.step:  # a short last piece says little about the next
+            system.step = h * factor
         steps += 1
         if error <= 1:
             t = end if pieces == 1 else t + h
             for i in range(size):
-                y[i] = flow.trial[i]
+                y[i] = system.trial[i]
                 slopes[i] = slopes[6 * size + i]
-            _abandon_negative_rates(flow, min(t, latest))
+            _abandon_negative_rates(system, min(t, latest))
         elif h < 1e-13 * max(abs(t), 1e-100):
-            _abandon(flow, errors > 1, t)
-            flow.step, steps = end - t, 0
-        if steps >= flow.step_limit and t < end:
-            if flow.stiff_solver:
-                call(flow.stiff_solver, (t, end))
+            _abandon(system, errors > 1, t)
+            system.step, steps = end - t, 0
+        if steps >= system.step_limit and t < end:
+            if system.solves_stiff:
+                call(system.stiff_solver, (t, end))
                 return
-            _abandon(flow, errors >= error, t)
+            _abandon(system, errors >= error, t)
             steps = 0
 
 
 @routine
-def advance(flow: Compiled, t: float, end: float) -> None:
+def advance(system: Integration, t: float, end: float) -> None:
     """Advance from t to `end`, halting at every stop on the way."""
     while t < end:
-        while flow.stops[flow.next_stop] <= t:
-            flow.next_stop += 1
-        halt = min(end, flow.stops[flow.next_stop])
-        integrate(flow, t, halt)
+        while system.stops[system.next_stop] <= t:
+            system.next_stop += 1
+        halt = min(end, system.stops[system.next_stop])
+        integrate(system, t, halt)
         t = halt
-        if t == flow.stops[flow.next_stop]:
-            apply_events(flow, t)
+        if t == system.stops[system.next_stop]:
+            apply_to_moments(system, system.events, t)
 
 
 @kernel
-def slopes_of_trial(flow: Compiled, t: float) -> None:
+def slopes_of_trial(system: Integration, t: float) -> None:
     """The equations alone, for the stiff solver."""
-    moment_slopes(flow, t, flow.trial, flow.slopes)
+    moment_slopes(system, t, system.trial, system.slopes)

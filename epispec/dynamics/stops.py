@@ -1,14 +1,14 @@
 """The times at which a solver must halt, so that it never steps over a change in the rates."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
-from epispec.dynamics.switches import find_pulses, find_switches
+from epispec.dynamics.switches import Scan, find_pulses, find_switches
 from epispec.errors import ComputationError
-from epispec.jit.frames import Frame, lanes
+from epispec.jit import lanes
 from epispec.model import Model
-from epispec.numerics.interval_arithmetic import RANGE
+from epispec.model.native import Over, values_function
 
 _MOST_SWITCHES = 200_000
 _MOST_WINDOWS = 10_000
@@ -17,7 +17,7 @@ _MOST_WINDOWS = 10_000
 def switch_times(model: Model, p: np.ndarray, start: float, end: float) -> np.ndarray:
     """Events, the knots of inputs, and the first float of each new branch of a threshold on t, in (start, end]."""
     found = [model.event_times(p), model.input_times]
-    if model.about["switches"] and end > start:
+    if model.metadata.timing.switches and end > start:
         switches = _scan(model, p, find_switches, _MOST_SWITCHES, start, end)
         if switches is None:
             message = f"the rates switch more than {_MOST_SWITCHES:,} times between t = {start:g} and {end:g}"
@@ -29,28 +29,30 @@ def switch_times(model: Model, p: np.ndarray, start: float, end: float) -> np.nd
 
 def pulse_times(model: Model, p: np.ndarray, start: float, end: float) -> np.ndarray:
     """Extra halts around smooth pulses that an adaptive step could miss."""
-    if not model.about["forcings"] or end <= start:
+    if not model.metadata.timing.forcings or end <= start:
         return np.empty(0)
     found = _scan(model, p, find_pulses, _MOST_WINDOWS, start, end)
     assert found is not None
     return found
 
 
-def _scan(model: Model, p: np.ndarray, search: Any, room: int, start: float, end: float) -> np.ndarray | None:
-    outputs = model.about["switches"] + model.about["forcings"]
-    scan = Frame(
-        function=model.kernel("_timing", 1, "ranges"),
-        switches=model.about["switches"],
+def _scan(
+    model: Model, p: np.ndarray, search: Callable[[Scan, float, float], int], capacity: int, start: float, end: float
+) -> np.ndarray | None:
+    outputs = model.metadata.timing.switches + model.metadata.timing.forcings
+    scan = Scan(
+        function=values_function(model, "_timing", Over.WINDOW),
+        switches=model.metadata.timing.switches,
         outputs=outputs,
         p=np.ascontiguousarray(p),
-        time=lanes(1, 2, item=RANGE),
-        work=lanes(model.about["work"], 2, item=RANGE),
-        out=lanes(outputs, 2, item=RANGE),
-        sampled=lanes(outputs, 2, item=RANGE),
+        time=lanes(1, 2),
+        work=lanes(model.metadata.work_size, 2),
+        out=lanes(outputs, 2),
+        sampled=lanes(outputs, 2),
         lowest=np.zeros(outputs),
         highest=np.zeros(outputs),
-        found=np.empty(room),
-        room=room,
+        found=np.empty(capacity),
+        capacity=capacity,
     )
     count = search(scan, float(start), float(end))
     return scan.found[:count].copy() if count >= 0 else None

@@ -1,10 +1,10 @@
-"""Finds, by bisection on ranges of t, where a model's rates jump, kink or hide a narrow pulse."""
+"""Finds, by bisection on windows of t, where a model's rates jump, kink or hide a narrow pulse."""
 
 import math
 
-from epispec.jit.compiling import Compiled, kernel, routine
-from epispec.jit.frames import call
-from epispec.numerics.interval_arithmetic import between, high, low
+from epispec.jit import Enclosures, Floats, Frame, call, kernel, routine
+from epispec.jit.enclosures import between, high, low
+from epispec.model.native import ValuesFunction
 
 _EVALUATION_LIMIT = 50_000_000
 _SAMPLES = 4
@@ -12,14 +12,31 @@ _FINEST_WINDOW = 2.0**-24  # of the whole span
 _UNSEEN_SHARE = 0.05  # of a forcing's known range, that may lie beyond a window's samples
 
 
+class Scan(Frame):
+    """The function's outputs are the switches, and then the forcings."""
+
+    function: ValuesFunction
+    switches: int
+    outputs: int
+    p: Floats
+    time: Enclosures
+    work: Enclosures
+    out: Enclosures
+    sampled: Enclosures
+    lowest: Floats  # a switch's branch, or the least that a forcing has been
+    highest: Floats
+    found: Floats
+    capacity: int  # of `found`
+
+
 @routine
-def _evaluate(scan: Compiled, first: float, last: float) -> None:
+def _evaluate(scan: Scan, first: float, last: float) -> None:
     scan.time[0] = between(first, last)
     call(scan.function, (scan.time, scan.p, scan.p, scan.work, scan.out))
 
 
 @kernel
-def find_switches(scan: Compiled, t: float, end: float) -> int:
+def find_switches(scan: Scan, t: float, end: float) -> int:
     """Fill `found` with the first float of each new branch. Returns their number, or -1 if there are too many."""
     found, width = 0, end - t
     _evaluate(scan, t, t)
@@ -38,7 +55,7 @@ def find_switches(scan: Compiled, t: float, end: float) -> int:
             width = (ahead - t) / 2
             continue
         if changed:
-            if found == scan.room:
+            if found == scan.capacity:
                 break
             scan.found[found] = ahead
             found += 1
@@ -49,7 +66,7 @@ def find_switches(scan: Compiled, t: float, end: float) -> int:
 
 
 @routine
-def _sample(scan: Compiled, t: float, end: float) -> None:
+def _sample(scan: Scan, t: float, end: float) -> None:
     """The extremes of each forcing on a few points of the window; they also widen its known range."""
     for j in range(scan.switches, scan.outputs):
         scan.sampled[j] = between(math.inf, -math.inf)
@@ -63,12 +80,12 @@ def _sample(scan: Compiled, t: float, end: float) -> None:
 
 
 @kernel
-def find_pulses(scan: Compiled, t: float, end: float) -> int:
+def find_pulses(scan: Scan, t: float, end: float) -> int:
     """Fill `found` with the ends of windows in which no forcing does much more than its samples show."""
     found, width, finest = 0, end - t, (end - t) * _FINEST_WINDOW
     for j in range(scan.switches, scan.outputs):
         scan.lowest[j], scan.highest[j] = math.inf, -math.inf
-    while t < end and found < scan.room:
+    while t < end and found < scan.capacity:
         ahead = min(end, t + width)
         _sample(scan, t, ahead)
         _evaluate(scan, t, ahead)

@@ -1,1 +1,1 @@
-"""One method a file, with one result type and one shared optimiser."""
+"""One method a file. `base.py` says what a method declares, and `methods.py` is the table of them."""

@@ -7,17 +7,52 @@ from dataclasses import dataclass
 import numpy as np
 
 from epispec.errors import EpispecError, InputError
-from epispec.estimators import lna
-from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.jit.compiling import Compiled, kernel
-from epispec.jit.frames import Frame, Lanes, lanes
+from epispec.estimators.base import MaximumLikelihood
+from epispec.estimators.gaussian import restarted
+from epispec.estimators.problem import Problem
+from epispec.jit import Frame, Ints, Lanes, kernel, lanes
 from epispec.jit.packs import lanes_where
 from epispec.model import Model
+from epispec.optimise.estimate import Estimate
+from epispec.optimise.objective import Likelihood
 from epispec.optimise.search import maximise
 
 MOST_STATES = 300_000  # over all pairs of rows
 _MOST_WORK = 1e9  # states times jumps, for one value of the likelihood
 _LANES = 8
+
+
+class Exact(MaximumLikelihood):
+    def objection(self, problem: Problem) -> str | None:
+        metadata = problem.model.metadata
+        if reason := problem.why_not_paths() or problem.why_not_whole():
+            return reason
+        if (
+            any(cell.timed for cell in metadata.transitions)
+            or metadata.noise
+            or not problem.columns <= problem.model.sums.keys()
+        ):
+            return "it needs rates that do not vary with t, no noise, and columns of compartments alone"
+        if (states := sum(box.size for box in _boxes(problem))) > MOST_STATES:
+            return f"there are {states:.2g} states between the rows, and it can take {MOST_STATES:,}"
+        return None
+
+    def likelihood(self, problem: Problem) -> Likelihood:
+        return _likelihood(problem)
+
+    def estimate(self, problem: Problem) -> Estimate:
+        starts = []
+        with suppress(EpispecError):
+            found = maximise(problem, restarted(problem)[1])
+            starts += [found.theta] if found.converged and not found.at_bound else []
+        found = maximise(problem, _likelihood(problem, starts[0] if starts else None), starts)
+        if sum(box.size for box in _boxes(problem, 2)) > sum(box.size for box in _boxes(problem)):
+            wider = _likelihood(problem, found.theta, margin=2).values(found.theta[None])[0]
+            if found.loglik is not None and wider - found.loglik > 1e-6:
+                found.warnings.append(
+                    "a count with no upper bound strays far between rows, so the likelihood is not exact."
+                )
+        return found
 
 
 @dataclass(frozen=True)
@@ -41,7 +76,7 @@ def _boxes(problem: Problem, margin: int = 1) -> list[_Box]:
     from scipy.linalg import qr
 
     model, jumps = problem.model, problem.model.jumps
-    _, _, before, after = problem.intervals(model.values())
+    _, _, before, after = problem.gaps(model.values())
     rank = np.linalg.matrix_rank(jumps)
     if rank == len(jumps):
         events = np.linalg.lstsq(jumps.T, after - before, rcond=None)[0].T
@@ -64,20 +99,24 @@ def _boxes(problem: Problem, margin: int = 1) -> list[_Box]:
     return boxes
 
 
-def objection(problem: Problem) -> str | None:
-    about = problem.model.about
-    if reason := problem.why_not_paths() or problem.why_not_whole():
-        return reason
-    if about["timed"] or about["noise"] or not problem.columns <= problem.model.sums.keys():
-        return "it needs rates that do not vary with t, no noise, and columns of compartments alone"
-    if (states := sum(box.size for box in _boxes(problem))) > MOST_STATES:
-        return f"there are {states:.2g} states between the rows, and it can take {MOST_STATES:,}"
-    return None
+class _JumpChain(Frame):
+    """The uniformised chain, with a lane for each parameter vector."""
+
+    states: int
+    stay: Lanes  # by state: the probability that a jump leaves it as it is
+    edges: int
+    source: Ints  # by edge, as are the next two
+    target: Ints
+    probability: Lanes
+    goal: int
+    now: Lanes  # the distribution after so many jumps
+    ahead: Lanes
+    found: Lanes
 
 
 @kernel
-def _transition_probability(job: Compiled, expected: float) -> None:
-    """Adds to `found` the Poisson mixture of the jump chain's chances of being at the goal."""
+def _transition_probability(job: _JumpChain, expected: float) -> None:
+    """Adds to `found` the Poisson mixture of the jump chain's probabilities of being at the goal."""
     now, ahead, log_weight, jumps = job.now, job.ahead, -expected, 0
     while True:
         weight = math.exp(log_weight)
@@ -88,12 +127,12 @@ def _transition_probability(job: Compiled, expected: float) -> None:
         for state in range(job.states):
             ahead[state] = now[state] * job.stay[state]
         for edge in range(job.edges):
-            ahead[job.target[edge]] += now[job.source[edge]] * job.chance[edge]
+            ahead[job.target[edge]] += now[job.source[edge]] * job.probability[edge]
         now, ahead, jumps = ahead, now, jumps + 1
         log_weight += math.log(expected / jumps)
 
 
-class _Interval:
+class _Gap:
     def __init__(self, model: Model, box: _Box, width: float) -> None:
         self.model, self.width, shape = model, width, np.maximum(box.high - box.low + 1, 0)
         u = np.indices(shape).reshape(len(shape), -1).T + box.low
@@ -112,26 +151,26 @@ class _Interval:
             self.transition, self.source = map(np.ascontiguousarray, np.nonzero(targets >= 0))
             self.target, self.start, self.goal = targets[targets >= 0], int(number(0 * box.goal)), int(number(box.goal))
 
-    def pace(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Rates [transition, state, lane], and each lane's jumps in the interval at its highest total rate."""
+    def rates_and_jumps(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Rates [transition, state, lane], and each lane's jumps in the gap at its highest total rate."""
         rates = np.maximum(self.model.rates(self.model.start, self.x[:, :, None], p), 0)
         return rates, rates.sum(axis=0).max(axis=0) * self.width
 
     def log_probability(self, p: np.ndarray, most_jumps: float) -> np.ndarray:
         if not self.possible:
             return np.full(_LANES, -np.inf)
-        rates, jumps = self.pace(p)
+        rates, jumps = self.rates_and_jumps(p)
         usable = jumps <= most_jumps
         expected, states = float(jumps[usable].max(initial=0)) + 1e-9, self.x.shape[1]
-        chances = np.where(usable, rates, 0) * (self.width / expected)
-        job = Frame(
+        probabilities = np.where(usable, rates, 0) * (self.width / expected)
+        job = _JumpChain(
             states=states,
             edges=len(self.source),
             source=self.source,
             target=self.target,
             goal=self.goal,
-            chance=Lanes(np.ascontiguousarray(chances[self.transition, self.source])),
-            stay=Lanes(1 - chances.sum(axis=0)),
+            probability=np.ascontiguousarray(probabilities[self.transition, self.source]),
+            stay=1 - probabilities.sum(axis=0),
             now=lanes(states, _LANES),
             ahead=lanes(states, _LANES),
             found=lanes(1, _LANES),
@@ -142,13 +181,13 @@ class _Interval:
             return np.where(usable, np.log(job.found[0]), -np.inf)
 
 
-def likelihood(problem: Problem, near: np.ndarray | None = None, margin: int = 1) -> Likelihood:
+def _likelihood(problem: Problem, near: np.ndarray | None = None, margin: int = 1) -> Likelihood:
     model = problem.model
-    widths = problem.intervals(model.values())[1]
-    intervals = [_Interval(model, box, width) for box, width in zip(_boxes(problem, margin), widths, strict=True)]
+    widths = problem.gaps(model.values())[1]
+    gaps = [_Gap(model, box, width) for box, width in zip(_boxes(problem, margin), widths, strict=True)]
     p = model.values((model.theta if near is None else near)[None])
-    usual = [float(interval.pace(p)[1][0]) if interval.possible else 0.0 for interval in intervals]
-    if not (work := sum(jumps * i.x.shape[1] for i, jumps in zip(intervals, usual, strict=True))) <= _MOST_WORK:
+    usual = [float(gap.rates_and_jumps(p)[1][0]) if gap.possible else 0.0 for gap in gaps]
+    if not (work := sum(jumps * gap.x.shape[1] for gap, jumps in zip(gaps, usual, strict=True))) <= _MOST_WORK:
         message = f"exact would take {work:.1e} operations for each value, and it can take {_MOST_WORK:.0e}"
         raise InputError("E220", message, "Use --method lna.")
 
@@ -156,9 +195,9 @@ def likelihood(problem: Problem, near: np.ndarray | None = None, margin: int = 1
         padded = model.values(thetas[np.minimum(np.arange(-(-len(thetas) // _LANES) * _LANES), len(thetas) - 1)])
         batches = np.split(padded, padded.shape[1] // _LANES, axis=1)
         found = [
-            [i.log_probability(p, 30 * jumps + 300) for p in batches] for i, jumps in zip(intervals, usual, strict=True)
+            [gap.log_probability(p, 30 * jumps + 300) for p in batches] for gap, jumps in zip(gaps, usual, strict=True)
         ]
-        return np.array(found).reshape(len(intervals), -1)[:, : len(thetas)]
+        return np.array(found).reshape(len(gaps), -1)[:, : len(thetas)]
 
     def why_impossible(theta: np.ndarray) -> EpispecError:
         rows = [(s.series, row) for s in problem.states for row in range(1 - len(s.path(model, model.values())[0]), 0)]
@@ -167,17 +206,3 @@ def likelihood(problem: Problem, near: np.ndarray | None = None, margin: int = 1
         return InputError("E409", message, "Correct the row, the model or the starting values.", series.place(row))
 
     return Likelihood(lambda thetas: terms(thetas).sum(axis=0), why_impossible=why_impossible)
-
-
-def estimate(problem: Problem) -> Estimate:
-    starts = []
-    with suppress(EpispecError):
-        starts += [found.theta] if (found := lna.estimate(problem)).converged and not found.at_bound else []
-    found = maximise(problem, likelihood(problem, starts[0] if starts else None), starts)
-    if sum(box.size for box in _boxes(problem, 2)) > sum(box.size for box in _boxes(problem)):
-        wider = likelihood(problem, found.theta, margin=2).values(found.theta[None])[0]
-        if found.loglik is not None and wider - found.loglik > 1e-6:
-            found.warnings.append(
-                "a count with no upper bound strays far between rows, so the likelihood is not exact."
-            )
-    return found

@@ -1,166 +1,52 @@
 """`mle`: the counting-process likelihood of a complete record of events."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-
 import numpy as np
 
-from epispec.data.events import Events, History
+from epispec.data.events import Events
 from epispec.data.moves import Moves
-from epispec.dynamics.quadrature import time_nodes
-from epispec.errors import InputError, listed
+from epispec.errors import listed
+from epispec.estimators.base import MaximumLikelihood, Plan
 from epispec.estimators.counting.contacts import network_exposure
-from epispec.estimators.counting.exposure import Exposure, maximise_exposure, relative_rates
-from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.model import Model
+from epispec.estimators.counting.exposure import Exposure, maximise_exposure
+from epispec.estimators.counting.record import Record
+from epispec.estimators.problem import Problem
+from epispec.optimise.estimate import Estimate
+from epispec.optimise.objective import Likelihood
 from epispec.optimise.search import maximise
-from epispec.support.memory import require_room
 
 
-def objection(problem: Problem) -> str | None:
-    about = problem.model.about
-    if isinstance(problem.data, Moves):
+class Mle(MaximumLikelihood):
+    default_interval = "wald"
+    statistics = ("lr", "wald", "null")
+    plan = Plan.EVENT_LOG
+
+    def objection(self, problem: Problem) -> str | None:
+        metadata = problem.model.metadata
+        if isinstance(problem.data, Moves):
+            return None
+        if not isinstance(problem.data, Events):
+            return "it needs the time of every event"
+        if any(event.moves for event in metadata.events):
+            return "a log does not say how many a scheduled event moved"
+        if (unknown := problem.free & (metadata.uses.initial_counts | metadata.uses.events)).any():
+            names = listed(np.array(problem.model.parameters)[unknown])
+            return f"it needs known initial counts and scheduled events, so hold {names} with --fix"
         return None
-    if not isinstance(problem.data, Events):
-        return "it needs the time of every event"
-    if any("targets" in event for event in about["events"]):
-        return "a log does not say how many a scheduled event moved"
-    if (unknown := problem.free & problem.model.parameters_in([*about["initial_uses"], *about["events_use"]])).any():
-        names = listed(np.array(problem.model.parameters)[unknown])
-        return f"it needs known initial counts and scheduled events, so hold {names} with --fix"
-    return None
 
+    def claim(self, problem: Problem, needs_likelihood: bool) -> str | None:
+        return "the data give the time of every event" if isinstance(problem.data, Events | Moves) else None
 
-@dataclass(frozen=True)
-class _Path:
-    """`states[:, k]` holds from `times[k]` on; event number e happens in `states[:, before[e]]`."""
+    def likelihood(self, problem: Problem) -> Likelihood:
+        summary = _summary(problem)
+        return Likelihood(summary.loglik) if isinstance(summary, Exposure) else summary
 
-    history: History
-    times: np.ndarray
-    states: np.ndarray
-    before: np.ndarray
-
-    def nodes(self, model: Model, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Times, states and weights for the integral of the rates."""
-        t, weights = time_nodes(model, p, np.append(self.times, self.history.until), model.about["smooth_in_time"])
-        return t, self.states[:, np.searchsorted(self.times, t, side="right") - 1], weights
-
-
-def _path(model: Model, events: Events, history: History) -> _Path:
-    p = model.values()
-    require_room("the log's states", 24.0 * len(history.times) * sum(model.jumps.shape), "Fit counts instead.")
-    due = model.event_times(p)
-    scheduled = np.flatnonzero((due >= history.start) & (due <= history.until))
-    times = np.concatenate([[history.start], history.times, due[scheduled]])
-    order = np.argsort(times, kind="stable")
-    position = np.argsort(order)
-    steps = np.zeros((len(times), len(model.compartments)))
-    steps[0] = model.initial_counts(p) if history.initial is None else history.initial
-    steps[1 : 1 + len(history.times)] = model.jumps[[kind[0] for kind in events.kinds]][history.kinds]
-    states = steps[order].cumsum(axis=0)
-    for at, number in sorted(zip(position[1 + len(history.times) :].tolist(), scheduled.tolist(), strict=True)):
-        cells = list(model.about["events"][number]["cells"])
-        states[at:, cells] += np.round(model.event_amounts(number, due[number], states[at], p)) - states[at, cells]
-    return _Path(history, times[order], states.T, position[1 : 1 + len(history.times)] - 1)
-
-
-class _Record:
-    """All the runs together."""
-
-    def __init__(self, problem: Problem) -> None:
-        assert isinstance(problem.data, Events)
-        self.model, events = problem.model, problem.data
-        self.paths = [_path(self.model, events, history) for history in events.histories]
-        self.times = np.concatenate([path.history.times for path in self.paths])
-        self.states = np.hstack([path.states[:, path.before] for path in self.paths])
-        members = np.zeros((len(events.kinds), len(self.model.transitions)), dtype=bool)
-        for row, kind in zip(members, events.kinds, strict=True):
-            row[list(kind)] = True
-        self.routes = members[np.concatenate([path.history.kinds for path in self.paths])]
-        self.reference = self.model.inner_theta(problem.free)
-        self._check()
-
-    def nodes(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        t, x, weights = zip(*(path.nodes(self.model, p) for path in self.paths), strict=True)
-        return np.concatenate(t), np.hstack(x), np.concatenate(weights)
-
-    def parts(self, p: np.ndarray) -> np.ndarray:
-        """The rate of each route that may have caused each event."""
-        return np.where(self.routes, self.model.rates(self.times, self.states, p).T, 0)
-
-    def _check(self) -> None:
-        model, route = self.model, self.routes.argmax(axis=1)
-        impossible = np.any(self.states.T + model.jumps[route] < 0, axis=1)
-        if model.about["separable"]:  # otherwise other values may allow the event
-            impossible |= ~(self.parts(model.values(self.reference)).sum(axis=1) > 0)
-        for event in np.flatnonzero(impossible)[:1]:
-            firsts = np.cumsum([0, *(len(path.before) for path in self.paths)])
-            run = int(np.searchsorted(firsts, event, side="right")) - 1
-            message = f"'{model.transitions[route[event]]}' cannot happen at t = {self.times[event]:g}, "
-            message += f"with {model.state_text(self.states[:, event])}"
-            hint = "Check the initial counts, and that no earlier event is missing."
-            hint += " With 'stages', a log must hold the moves between them." * model.has_stages
-            raise InputError("E411", message, hint, self.paths[run].history.place(event - firsts[run]))
-
-    def exposure(self) -> Exposure:
-        p = self.model.values(self.reference)
-        t, x, weights = self.nodes(p)
-        coefficients = relative_rates(self.model, self.reference, np.append(t, self.times), np.hstack([x, self.states]))
-        return Exposure.of(coefficients, self.model.rates(t, x, p) @ weights, self.parts(p))
-
-    def likelihood(self) -> Likelihood:
-        model = self.model
-        unmoving = None if model.about["stops_use"] else self.nodes(model.values(self.reference))
-
-        def value(p: np.ndarray) -> float:
-            t, x, weights = unmoving or self.nodes(p)
-            rates = model.rates(t, x, p)
-            with np.errstate(all="ignore"):
-                total = np.log(self.parts(p).sum(axis=1)).sum() - rates.sum(axis=0) @ weights
-            return total if np.all(rates >= 0) and total < np.inf else -np.inf
-
-        return Likelihood(lambda thetas: np.array([value(p) for p in model.values(thetas).T]))
+    def estimate(self, problem: Problem) -> Estimate:
+        summary = _summary(problem)
+        return maximise_exposure(problem, summary) if isinstance(summary, Exposure) else maximise(problem, summary)
 
 
 def _summary(problem: Problem) -> Exposure | Likelihood:
     if isinstance(problem.data, Moves):
         return network_exposure(problem)
-    record = _Record(problem)
-    return record.exposure() if problem.model.about["separable"] else record.likelihood()
-
-
-def likelihood(problem: Problem) -> Likelihood:
-    summary = _summary(problem)
-    return Likelihood(summary.loglik) if isinstance(summary, Exposure) else summary
-
-
-def estimate(problem: Problem) -> Estimate:
-    summary = _summary(problem)
-    return maximise_exposure(problem, summary) if isinstance(summary, Exposure) else maximise(problem, summary)
-
-
-def integrated_rates(problem: Problem, theta: np.ndarray) -> Iterator[tuple[int, str, np.ndarray, np.ndarray]]:
-    """For each run and kind of event: the run, the kind's name, the events' times, and the integral up to each."""
-    assert isinstance(problem.data, Events)
-    model, events, p = problem.model, problem.data, problem.model.values(theta)
-    for run, history in enumerate(events.histories):
-        t, x, weights = _path(model, events, history).nodes(model, p)
-        order = np.argsort(t, kind="stable")
-        pieces = (model.rates(t, x, p) * weights)[:, order]
-        for number, kind in enumerate(events.kinds):
-            times, integral = (
-                history.times[history.kinds == number],
-                np.append(0, pieces[list(kind)].sum(axis=0).cumsum()),
-            )
-            yield (
-                run,
-                " or ".join(model.transitions[at] for at in kind),
-                times,
-                integral[np.searchsorted(t[order], times)],
-            )
-
-
-def final_state(problem: Problem) -> np.ndarray:
-    """Of the first run."""
-    assert isinstance(problem.data, Events)
-    return _path(problem.model, problem.data, problem.data.histories[0]).states[:, -1]
+    record = Record(problem)
+    return record.exposure() if problem.model.metadata.separable else record.likelihood()

@@ -2,75 +2,68 @@
 
 import numpy as np
 
-from epispec.data.counts import Counts
-from epispec.dynamics.observations import streams_of
 from epispec.errors import EpispecError, InputError
-from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.filters.data_schedule import Layout, lay_out
-from epispec.filters.kalman import Gaussian
-from epispec.filters.kalman_pass import MODELLED
+from epispec.estimators.base import MaximumLikelihood, Plan
+from epispec.estimators.gaussian import predicted_at
+from epispec.estimators.problem import Problem
+from epispec.filters.kalman import KalmanFilter
+from epispec.filters.schedule import MODELLED
+from epispec.optimise.estimate import Estimate
+from epispec.optimise.objective import Likelihood
 from epispec.optimise.search import maximise
 
 
-def objection(problem: Problem) -> str | None:
-    if not isinstance(problem.data, Counts):
-        return "it needs counts"
-    streams, model = streams_of(problem.model), problem.model
-    noisy = {name for name, stream in streams.items() if stream.distribution != "exact"}
-    for states in problem.states:
-        series, exact = states.series, [name not in noisy for name in states.series.columns]
-        if not np.isnan(
-            series.values[series.times > (series.times[0] if states.anchored else model.start)][:, exact]
-        ).all():
-            return "a path without noise cannot match exact counts; describe the columns under 'observations'"
-    return problem.why_not_whole()
+class Ode(MaximumLikelihood):
+    demographic_noise = environmental_noise = False
+    plan = Plan.OBSERVATIONS
+
+    def objection(self, problem: Problem) -> str | None:
+        if reason := problem.why_not_counts():
+            return reason
+        model = problem.model
+        noisy = {name for name, own in model.metadata.observations.items() if own.distribution.is_random}
+        for states in problem.states:
+            series = states.series
+            later = series.values[series.times > (series.times[0] if states.anchored else model.start)]
+            if not np.isnan(later[:, [name not in noisy for name in series.columns]]).all():
+                return "a path without noise cannot match exact counts; describe the columns under 'observations'"
+        return problem.why_not_whole()
+
+    def likelihood(self, problem: Problem) -> Likelihood:
+        return _along_path(problem)[1]
+
+    def estimate(self, problem: Problem) -> Estimate:
+        path, likelihood = _along_path(problem)
+        found = maximise(problem, likelihood)
+        found.predicted = problem.schedule.moments(*predicted_at(path, found.theta))
+        return found
 
 
-def _prepared(problem: Problem) -> tuple[Layout, Gaussian, Likelihood]:
-    layout = lay_out(problem)
-    gaussian, entries = (
-        Gaussian(problem.model, layout.schedule, spread=False),
-        np.flatnonzero(layout.schedule.kind == MODELLED),
-    )
+def _along_path(problem: Problem) -> tuple[KalmanFilter, Likelihood]:
+    schedule = problem.schedule
+    path, entries = KalmanFilter(problem.model, schedule, covariance=False), np.flatnonzero(schedule.kind == MODELLED)
     groups = [
-        (layout.streams[n], entries[layout.schedule.target[entries] == n])
-        for n in np.unique(layout.schedule.target[entries])
+        (schedule.observations[n].distribution, entries[schedule.target[entries] == n])
+        for n in np.unique(schedule.target[entries])
     ]
 
-    def scores(thetas: np.ndarray) -> np.ndarray:
-        """Without a spread, the filter gives each observation's two arguments."""
-        found = gaussian.predictions(thetas)
+    def log_densities(thetas: np.ndarray) -> np.ndarray:
+        """Without a covariance, the filter gives each observation's two arguments."""
+        found = path.predictions(thetas)
         values = np.zeros_like(found.mean)
-        for stream, own in groups:
-            values[own] = stream.log_density(layout.schedule.value[own, None], found.mean[own], found.variance[own])
+        for distribution, own in groups:
+            values[own] = distribution.log_density(schedule.value[own, None], found.mean[own], found.variance[own])
         return values
 
     def values(thetas: np.ndarray) -> np.ndarray:
-        return scores(thetas).sum(axis=0)
+        return log_densities(thetas).sum(axis=0)
 
     def why_impossible(theta: np.ndarray) -> EpispecError:
-        entry = int(np.argmin(scores(theta[None])[:, 0]))
-        if not np.isfinite(gaussian.flow.frame.y[0, 0]):
-            return gaussian.failure()
-        message = f"{layout.name(entry)} cannot be {layout.schedule.value[entry]:g} on any path that was tried"
-        series = problem.states[layout.series[entry]].series
-        return InputError(
-            "E409",
-            message,
-            "Check the row, time.start and the starting values, or use lna.",
-            series.place(layout.row[entry]),
-        )
+        entry = int(np.argmin(log_densities(theta[None])[:, 0]))
+        if not np.isfinite(path.solver.system.y[0, 0]):
+            return path.failure()
+        message = f"{schedule.name(entry)} cannot be {schedule.value[entry]:g} on any path that was tried"
+        hint = "Check the row, time.start and the starting values, or use lna."
+        return InputError("E409", message, hint, schedule.place(entry))
 
-    return layout, gaussian, Likelihood(values, gaussian.impatiently(values), True, why_impossible, notes=layout.notes)
-
-
-def likelihood(problem: Problem) -> Likelihood:
-    return _prepared(problem)[2]
-
-
-def estimate(problem: Problem) -> Estimate:
-    layout, gaussian, surface = _prepared(problem)
-    found = maximise(problem, surface)
-    arguments = gaussian.predictions(found.theta[None])
-    found.predicted = layout, *layout.moments(arguments.mean[:, 0], arguments.variance[:, 0])
-    return found
+    return path, Likelihood(values, path.unless_stiff(values), True, why_impossible, notes=schedule.notes)

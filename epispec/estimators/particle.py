@@ -6,93 +6,115 @@ from contextlib import suppress
 
 import numpy as np
 
-from epispec.data.counts import Counts
 from epispec.errors import ComputationError, EpispecError
-from epispec.estimators import lna
-from epispec.estimators.problem import Estimate, Likelihood, Problem
-from epispec.filters.particle import Filter, Pass, pooled
+from epispec.estimators.base import Estimator, Evaluation, Plan
+from epispec.estimators.gaussian import restarted
+from epispec.estimators.problem import Problem
+from epispec.filters.particle import ParticleFilter, pooled
+from epispec.optimise.estimate import Estimate
+from epispec.optimise.objective import Likelihood
 from epispec.optimise.search import maximise
-from epispec.optimise.transform import Space
+from epispec.optimise.transform import Transform
+from epispec.simulators.choice import faithful_simulator, named_simulator
 from epispec.simulators.engine import Engine
-from epispec.simulators.threads import in_blocks
+from epispec.support.memory import require_memory
+from epispec.support.threads import in_blocks
 
 ISLANDS = 10
 _FEWEST_EFFECTIVE = 20
 _ROUNDS = 12
 _POINTS_A_TERM = 14
 _RADIUS = 2.2  # standard errors: a little past the ends of a 95% interval
-_FIRST_SPREAD = 0.3  # of a coordinate on which lna says nothing
+_FIRST_SD = 0.3  # of a coordinate on which lna says nothing
 
 
-def objection(problem: Problem) -> str | None:
-    return problem.why_not_whole() if isinstance(problem.data, Counts) else "it needs counts"
+class Particle(Estimator):
+    default_interval = "profile"
+    statistics = ("lr", "wald")
+    is_random = True
+    plan = Plan.OBSERVATIONS
+
+    def objection(self, problem: Problem) -> str | None:
+        return problem.why_not_counts() or problem.why_not_whole()
+
+    def evaluate(self, problem: Problem) -> Evaluation:
+        return _Filtering(problem).evaluate(problem.model.theta)
+
+    def estimate(self, problem: Problem) -> Estimate:
+        return _estimate(problem)
 
 
-def filter_islands(problem: Problem, particle_filter: Filter, theta: np.ndarray) -> Pass:
-    each, threads = -(-problem.settings.particles // ISLANDS), min(problem.settings.workers, ISLANDS)
-    size = -(-ISLANDS // threads)
-    engines = [particle_filter.engine(size * each) for _ in range(threads)]
-    parts = list(
-        in_blocks(
-            engines, lambda e, islands: particle_filter.run(e, theta, islands, each), range(ISLANDS), size, "filtering"
+class _Filtering:
+    """The particle filter, joined to a simulator."""
+
+    def __init__(self, problem: Problem) -> None:
+        model, self.schedule, self.monte_carlo = problem.model, problem.schedule, problem.monte_carlo
+        named = named_simulator(self.monte_carlo.simulator)
+        self.simulator = named if named and named.is_random else faithful_simulator(model)
+        self.setup = self.simulator.setup(
+            model, self.schedule.span[1], self.monte_carlo.dt, self.schedule.counters, rounds=True
         )
-    )
-    return Pass(
-        np.concatenate([p.loglik for p in parts]),
-        np.hstack([p.effective for p in parts]),
-        np.vstack([p.states for p in parts]),
-    )
+        require_memory(
+            "the particles", 64.0 * self.monte_carlo.particles * (self.setup.n + 4), "Use fewer --particles."
+        )
+        self.run = ParticleFilter(model, self.schedule, self.monte_carlo.seed, self.setup.is_whole).run
+
+    def engine(self, particles: int) -> Engine:
+        return self.simulator.engine(self.setup, particles, self.schedule.span)
+
+    def evaluate(self, theta: np.ndarray) -> Evaluation:
+        """With all the particles, shared among the islands."""
+        each, threads = -(-self.monte_carlo.particles // ISLANDS), min(self.monte_carlo.workers, ISLANDS)
+        size = -(-ISLANDS // threads)
+        engines = [self.engine(size * each) for _ in range(threads)]
+        parts = list(
+            in_blocks(engines, lambda e, islands: self.run(e, theta, islands, each), range(ISLANDS), size, "filtering")
+        )
+        value, error = pooled(np.concatenate([part.loglik for part in parts]))
+        effective = np.hstack([part.effective for part in parts]).sum(axis=1)
+        return Evaluation(value, error, [*self.schedule.notes, *_collapse(self.schedule.times, effective, error)])
 
 
-def loglik(problem: Problem) -> tuple[float, float, list[str]]:
-    """At the model's own values: the log-likelihood, its Monte Carlo error, and warnings."""
-    particle_filter = Filter(problem)
-    found = filter_islands(problem, particle_filter, problem.model.theta)
-    value, error = pooled(found.loglik)
-    return value, error, [*particle_filter.layout.notes, *_collapse(particle_filter, found, error)]
-
-
-def _collapse(particle_filter: Filter, found: Pass, error: float) -> list[str]:
-    effective = found.effective.sum(axis=1)
+def _collapse(times: np.ndarray, effective: np.ndarray, error: float) -> list[str]:
     row = int(np.argmin(effective))
     if effective[row] >= _FEWEST_EFFECTIVE and error <= 1:
         return []
     return [
-        f"the filter collapses: at t = {particle_filter.layout.schedule.times[row]:g} it rests on "
+        f"the filter collapses: at t = {times[row]:g} it rests on "
         f"about {effective[row]:.0f} particles, so the log-likelihood is unreliable. "
         "Use more --particles, closer values, or noisier observations."
     ]
 
 
 class _Search:
-    """Scatters points around the best guess, fits a polynomial to their log-likelihoods, and moves to its peak."""
+    """Scatters points around the best guess, fits a polynomial to their log-likelihoods, and moves to its maximum."""
 
     def __init__(self, problem: Problem) -> None:
-        model, self.problem, self.filter = problem.model, problem, Filter(problem)
-        self.space = Space(model.theta, model.bounds, problem.free & problem.used)
-        self.size = size = len(self.space.free)
-        self.centre, spread = self.space.start, _FIRST_SPREAD**2 * np.eye(size)
+        model, self.problem, self.filter = problem.model, problem, _Filtering(problem)
+        self.transform = Transform(model.theta, model.bounds, problem.free & problem.used)
+        self.size = size = len(self.transform.free)
+        self.centre, covariance = self.transform.start, _FIRST_SD**2 * np.eye(size)
         with suppress(EpispecError):
-            first = lna.estimate(problem)
-            if first.converged and first.peak and first.spread is not None and not first.flat:
-                known = first.spread.diagonal() > 0
-                self.centre = np.where(known, first.peak.z, self.centre)
-                spread = np.where(np.outer(known, known), first.spread, spread)
-        self.shape = _capped_root(spread)
-        # With few parameters there are points enough for the cubic terms, which would otherwise shift the peak.
+            first = maximise(problem, restarted(problem)[1])
+            if first.converged and first.optimum and first.z_covariance is not None and not first.flat:
+                known = first.z_covariance.diagonal() > 0
+                self.centre = np.where(known, first.optimum.z, self.centre)
+                covariance = np.where(np.outer(known, known), first.z_covariance, covariance)
+        self.shape = _capped_root(covariance)
+        # With few parameters there are points enough for the cubic terms, which would otherwise shift the maximum.
         degrees = range(4 if size <= 3 else 3)
         self.terms = [
             term for degree in degrees for term in itertools.combinations_with_replacement(range(size), degree)
         ]
         self.points, self.values = np.empty((0, size)), np.empty(0)
         self.random, self.engines = (
-            np.random.default_rng(problem.settings.seed),
-            [self.filter.engine(self.particles) for _ in range(problem.settings.workers)],
+            np.random.default_rng(problem.monte_carlo.seed),
+            [self.filter.engine(self.particles) for _ in range(problem.monte_carlo.workers)],
         )
 
     @property
     def particles(self) -> int:
-        return max(self.problem.settings.particles // 5, 100)
+        return max(self.problem.monte_carlo.particles // 5, 100)
 
     def scatter(self) -> None:
         count = _POINTS_A_TERM * (self.size + 1) * (self.size + 2) // 2
@@ -104,7 +126,7 @@ class _Search:
             with suppress(ComputationError):
                 return float(
                     self.filter.run(
-                        engine, self.space.theta(points[numbers.start - done]), numbers, self.particles
+                        engine, self.transform.theta(points[numbers.start - done]), numbers, self.particles
                     ).loglik[0]
                 )
             return -math.inf
@@ -113,7 +135,7 @@ class _Search:
         self.points, self.values = np.vstack([self.points, points]), np.append(self.values, values)
 
     def fit_surface(self) -> tuple[float, np.ndarray, np.ndarray, float, float] | None:
-        """Near the centre, in units of its spread: value, gradient, information, and the errors of the first two."""
+        """Near the centre, in standard errors: value, gradient, information, and the errors of the first two."""
         u = np.linalg.solve(self.shape, (self.points - self.centre).T).T
         near = np.linalg.norm(u, axis=1) <= 1.2 * _RADIUS
         usable = near & np.isfinite(self.values)
@@ -139,13 +161,13 @@ class _Search:
         )
 
 
-def _capped_root(spread: np.ndarray) -> np.ndarray:
-    variances, axes = np.linalg.eigh(spread)
+def _capped_root(covariance: np.ndarray) -> np.ndarray:
+    variances, axes = np.linalg.eigh(covariance)
     return axes * np.sqrt(np.clip(variances, 1e-16, 1.0))
 
 
-def estimate(problem: Problem) -> Estimate:
-    search, settled, surface = _Search(problem), False, None
+def _estimate(problem: Problem) -> Estimate:
+    search, converged, surface = _Search(problem), False, None
     for number in range(_ROUNDS):
         search.scatter()
         if (surface := search.fit_surface()) is None:
@@ -154,20 +176,19 @@ def estimate(problem: Problem) -> Estimate:
         curvatures, axes = np.linalg.eigh(information)
         inverse = axes / np.clip(curvatures, 0.3, 10) @ axes.T
         step = inverse @ gradient
-        settled = bool(
+        converged = bool(
             number and np.linalg.norm(step) < 0.4 and 0.4 < curvatures.min() <= curvatures.max() < 2.5 and error < 0.15
         )
-        if settled:
+        if converged:
             break
         search.centre = search.centre + search.shape @ step / max(1.0, float(np.linalg.norm(step)) / _RADIUS)
         search.shape = _capped_root(search.shape @ inverse @ search.shape.T)
-    theta = search.space.theta(search.centre)
-    found = _from_surface(search, surface) if settled and surface else Estimate(theta, np.zeros((len(theta),) * 2))
-    check = filter_islands(problem, search.filter, found.theta)
-    value, error = pooled(check.loglik)
-    found.warnings += [*search.filter.layout.notes, *_collapse(search.filter, check, error)]
-    if not settled:
-        found.loglik, found.loglik_error = value, error
+    theta = search.transform.theta(search.centre)
+    found = _from_surface(search, surface) if converged and surface else Estimate(theta, np.zeros((len(theta),) * 2))
+    check = search.filter.evaluate(found.theta)
+    found.warnings += check.warnings
+    if not converged:
+        found.loglik, found.loglik_error = check.loglik, check.error
         found.give_up(problem.free)
         found.warnings.append("the filter's noise hides the peak, or it lies at a bound. More --particles may help.")
     return found
@@ -177,10 +198,10 @@ def _from_surface(search: _Search, surface: tuple[float, np.ndarray, np.ndarray,
     value, gradient, information, error, _ = surface
 
     def values(thetas: np.ndarray) -> np.ndarray:
-        z = np.clip(search.space.coordinates(thetas[:, search.space.free]), -1e6, 1e6)
+        z = np.clip(search.transform.coordinates(thetas[:, search.transform.free]), -1e6, 1e6)
         u = np.linalg.solve(search.shape, (z - search.centre).T).T
         return value + u @ gradient - 0.5 * ((u @ information) * u).sum(axis=1)
 
-    found = maximise(search.problem, Likelihood(values), [search.space.theta(search.centre)])
+    found = maximise(search.problem, Likelihood(values), [search.transform.theta(search.centre)])
     found.loglik_error = float(error)
     return found

@@ -1,27 +1,20 @@
-"""What an estimator is given, and what it gives back."""
+"""What an estimator is given."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from epispec.data.counts import Counts
 from epispec.data.reading import Data, runs_of
-from epispec.data.states import States, read_states
-from epispec.dynamics.observations import COUNTING, streams_of
-from epispec.errors import EpispecError
+from epispec.data.states import States, columns_with_values, read_states
+from epispec.filters.data_schedule import DataSchedule, schedule_of
 from epispec.model import Model
-from epispec.simulators.methods import STOCHASTIC
-from epispec.support import options
-
-if TYPE_CHECKING:
-    from epispec.optimise.newton import Peak
 
 
 @dataclass(frozen=True)
-class Settings:
+class MonteCarlo:
     """For the methods that simulate."""
 
     particles: int = 10_000
@@ -30,18 +23,6 @@ class Settings:
     seed: int = 0
     workers: int = 1
 
-    @classmethod
-    def read(
-        cls, particles: int, simulator: str | None, dt: float | None, seed: int | None, workers: int | None
-    ) -> "Settings":
-        return cls(
-            options.whole_number("particles", particles, least=20),
-            simulator and options.one_of("simulator", simulator, STOCHASTIC),
-            options.step(dt),
-            options.chosen_seed(seed),
-            options.worker_count(workers),
-        )
-
 
 @dataclass(frozen=True)
 class Problem:
@@ -49,56 +30,57 @@ class Problem:
 
     model: Model
     data: Data
-    free: np.ndarray
-    settings: Settings = Settings()
+    free: np.ndarray  # a mask of the parameters
+    monte_carlo: MonteCarlo = MonteCarlo()
     planned: bool = False  # the data are stand-ins, which give only the shape of those to come
 
     @cached_property
     def states(self) -> list[States]:
+        """For each series of counts, what it says of the compartments."""
         assert isinstance(self.data, Counts)
         return [read_states(self.model, series, self.free) for series in self.data.series]
 
     @cached_property
     def columns(self) -> set[str]:
         """Those of the counts that hold a value."""
-        series = self.data.series if isinstance(self.data, Counts) else ()
-        return {
-            name
-            for own in series
-            for name, blank in zip(own.columns, np.isnan(own.values).all(axis=0), strict=True)
-            if not blank
-        }
+        return columns_with_values(self.data.series if isinstance(self.data, Counts) else ())
+
+    @cached_property
+    def schedule(self) -> DataSchedule:
+        """The counts, as a filter reads them."""
+        return schedule_of(self.model, self.states)
 
     @property
     def has_observations(self) -> bool:
-        return bool(self.columns & streams_of(self.model).keys())
+        return bool(self.columns & self.model.metadata.observations.keys())
 
     @cached_property
     def used(self) -> np.ndarray:
-        """The parameters that these data rest on."""
-        about = self.model.about
-        observed = [
-            use for name, stream in streams_of(self.model).items() if name in self.columns for use in stream.uses
-        ]
+        """A mask of the parameters that these data rest on."""
+        uses, observations = self.model.metadata.uses, self.model.metadata.observations
+        used = uses.rates | uses.events | uses.noise
+        for name in self.columns & observations.keys():
+            used |= observations[name].uses
         from_spec = isinstance(self.data, Counts) and any(not states.anchored for states in self.states)
-        return self.model.parameters_in(
-            [
-                *observed,
-                *about["rates_use"],
-                *about["events_use"],
-                *about["noise_uses"],
-                *about["initial_uses"] * from_spec,
-            ]
-        )
+        return used | uses.initial_counts if from_spec else used
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {self.model.parameters[at]: float(self.model.theta[at]) for at in np.flatnonzero(~self.free)}
 
     @property
     def origin(self) -> Any:
         """The date of the model's start, if the table or the spec has dates."""
         return runs_of(self.data)[0].origin or self.model.start_date
 
+    # The reasons that estimators share, for their `objection`. Each is None where it does not apply.
+
+    def why_not_counts(self) -> str | None:
+        return None if isinstance(self.data, Counts) else "it needs counts"
+
     def why_not_complete(self) -> str | None:
-        if not isinstance(self.data, Counts):
-            return "it needs counts"
+        if reason := self.why_not_counts():
+            return reason
         for states in self.states:
             for row, cell in np.argwhere(np.isnan(states.counts))[:1]:
                 lacking = f"{self.model.compartments[cell]} is not known at time {states.series.times[row]:g}"
@@ -106,7 +88,11 @@ class Problem:
         return None
 
     def why_not_whole(self) -> str | None:
-        real = {name for name, stream in streams_of(self.model).items() if stream.distribution not in COUNTING}
+        real = {
+            name
+            for name, observation in self.model.metadata.observations.items()
+            if not observation.distribution.is_discrete
+        }
         for series in () if self.planned else (states.series for states in self.states):
             for _, column in np.argwhere((series.values % 1 > 0) & [name not in real for name in series.columns])[:1]:
                 return f"it needs whole numbers, and {series.columns[column]} has others"
@@ -114,66 +100,20 @@ class Problem:
 
     def why_not_paths(self) -> str | None:
         """For methods that step from one known state to the next."""
-        about = self.model.about
+        metadata = self.model.metadata
         if reason := self.why_not_complete():
             return reason
-        if (
-            self.free
-            & self.used
-            & self.model.parameters_in(about["initial_uses"])
-            & ~self.model.parameters_in(about["rates_use"])
-        ).any():
+        if (self.free & self.used & metadata.uses.initial_counts & ~metadata.uses.rates).any():
             return "it cannot estimate initial counts"
         if self.has_observations:
             return "it cannot use observations"
-        if not len(self.intervals(self.model.values())[0]):
+        if not len(self.gaps(self.model.values())[0]):
             return "it needs a row after the start"
-        return "it does not allow for scheduled events" if about["events"] else None
+        return "it does not allow for scheduled events" if metadata.events else None
 
-    def intervals(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Between the rows of all series: start, length, and the counts [compartment, interval] at each end."""
+    def gaps(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Between the rows of all series: start, length, and the counts [compartment, gap] at each end."""
         paths = [states.path(self.model, p) for states in self.states]
         parts = zip(*((t[:-1], np.diff(t), x[:-1].T, x[1:].T) for t, x in paths), strict=True)
         t, widths, before, after = (np.concatenate(part, axis=-1) for part in parts)
         return t, widths, before, after
-
-
-Values = Callable[[np.ndarray], np.ndarray]  # a row of parameters in, a number out, for each row
-
-
-@dataclass(frozen=True)
-class Likelihood:
-    values: Values
-    rough: Values | None = None  # may give minus infinity where an exact answer would be slow
-    multimodal: bool = False
-    why_impossible: Callable[[np.ndarray], EpispecError] | None = None
-    terms: Values | None = None  # [row of the data, theta], which add up to the values
-    notes: Sequence[str] = ()
-
-
-@dataclass
-class Estimate:
-    """Arrays cover all of the model's parameters. Those that were held have no variance."""
-
-    theta: np.ndarray
-    covariance: np.ndarray
-    converged: bool = True
-    loglik: float | None = None
-    loglik_error: float | None = None  # Monte Carlo
-    warnings: list[str] = field(default_factory=list)
-    unknown: list[int] = field(default_factory=list)  # parameters that the data say nothing about
-    at_bound: dict[int, float] = field(default_factory=dict)
-    flat: list[np.ndarray] = field(default_factory=list)  # directions along which the fit does not change
-    peak: "Peak | None" = None  # where there is a likelihood to profile
-    predicted: tuple[Any, np.ndarray, np.ndarray] | None = None  # a layout, and its entries' means and variances
-    spread: np.ndarray | None = None  # the covariance in the peak's own coordinates
-    # With sigma estimated: the drift's parameters, the degrees of freedom, and the unbiased variance over that used.
-    regression: tuple[np.ndarray, int, float] | None = None
-
-    def give_up(self, free: np.ndarray) -> None:
-        self.converged = False
-        self.covariance[np.ix_(free, free)] = np.nan
-        self.warnings.append(
-            "the fit did not converge, so these values are not estimates. "
-            "Try other starting values (--set), tighter bounds, or fewer free parameters (--fix)."
-        )

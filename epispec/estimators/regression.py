@@ -1,40 +1,77 @@
 """`least-squares` and `pseudo-mle` (Pan et al. 2014): Euler increments, divided by the noise column."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
 from epispec.errors import InputError
-from epispec.estimators.problem import Estimate, Likelihood, Problem
+from epispec.estimators.base import Estimator, Increments
+from epispec.estimators.problem import Problem
 from epispec.model import Model
 from epispec.optimise.curvature import invert_information, note_bound, note_unused
+from epispec.optimise.estimate import Estimate, Regression
+from epispec.optimise.objective import Likelihood
 
 _REWEIGHTINGS = 50
 _COARSE = 0.25  # the share of a deviation that the drift undoes from one row to the next
 _COLLINEAR = 1e-13
 
 
-def objection(problem: Problem) -> str | None:
-    model = problem.model
-    if len(model.about["noise"]) != 1:
-        return "it needs a spec with one source of 'noise'"
-    if reason := problem.why_not_paths():
-        return reason
-    in_intensity = problem.free & model.parameters_in(model.about["noise_uses"])
-    theta, at = model.inner_theta(problem.free), model.about["noise"][0][1]
-    is_plain = in_intensity.sum() == 1 and model.values(theta)[at] == theta[in_intensity][0]
-    if in_intensity.any() and (not is_plain or (in_intensity & model.parameters_in(model.about["rates_use"])).any()):
-        return "it needs the noise's intensity to be known, or to be a parameter of its own"
-    return None
+class LeastSquares(Estimator):
+    """Its variance is the unbiased one, so the estimate is not quite the maximum of the likelihood."""
+
+    statistics: ClassVar[tuple[str, ...]] = ("wald", "lr")
+    has_likelihood = True
+    demographic_noise = False
+    unbiased: ClassVar[bool] = True
+
+    def objection(self, problem: Problem) -> str | None:
+        model = problem.model
+        if len(model.metadata.noise) != 1:
+            return "it needs a spec with one source of 'noise'"
+        if reason := problem.why_not_paths():
+            return reason
+        in_intensity = problem.free & model.metadata.uses.noise
+        theta, at = model.inner_theta(problem.free), model.metadata.noise[0].intensity
+        is_plain = in_intensity.sum() == 1 and model.values(theta)[at] == theta[in_intensity][0]
+        if in_intensity.any() and (not is_plain or (in_intensity & model.metadata.uses.rates).any()):
+            return "it needs the noise's intensity to be known, or to be a parameter of its own"
+        return None
+
+    def claim(self, problem: Problem, needs_likelihood: bool) -> str | None:
+        if (needs_likelihood and self.unbiased) or self.objection(problem):
+            return None
+        return "the spec has environmental noise"
+
+    def estimate(self, problem: Problem) -> Estimate:
+        return _least_squares(problem, self.unbiased)
+
+    def likelihood(self, problem: Problem) -> Likelihood:
+        regression = _Regression(problem)
+        return Likelihood(lambda thetas: np.array([regression.loglik(theta) for theta in thetas]))
+
+    def increments(self, problem: Problem, theta: np.ndarray) -> Increments:
+        """For each step that has noise, its residual over sigma."""
+        regression, p = _Regression(problem), problem.model.values(theta)
+        steps = [len(states.path(problem.model, p)[0]) - 1 for states in problem.states]
+        residuals = regression.residuals(theta, regression.weights(regression.column(theta)))
+        series = np.repeat(np.arange(len(steps)), steps)[regression.felt]
+        return Increments(series, regression.t + regression.widths, residuals / (p[regression.intensity] or np.nan))
+
+
+class PseudoMle(LeastSquares):
+    statistics = ("lr", "wald")
+    unbiased = False
 
 
 class _Regression:
     def __init__(self, problem: Problem) -> None:
         self.model = model = problem.model
-        self.on, self.intensity = model.about["noise"][0]
-        self.drift = problem.free & model.parameters_in(model.about["rates_use"])
-        self.sigma = np.flatnonzero(problem.free & model.parameters_in(model.about["noise_uses"]))
-        self.t, self.widths, self.x, after = problem.intervals(model.values())
+        self.intensity = model.metadata.noise[0].intensity
+        self.drift = problem.free & model.metadata.uses.rates
+        self.sigma = np.flatnonzero(problem.free & model.metadata.uses.noise)
+        self.t, self.widths, self.x, after = problem.gaps(model.values())
         self.increments = after - self.x
         felt = np.any(self.column(model.inner_theta(problem.free)) != 0, axis=0)
         self.felt = felt
@@ -63,11 +100,11 @@ class _Regression:
     def loglik(self, theta: np.ndarray) -> float:
         with np.errstate(all="ignore"):
             column, variance = self.column(theta), self.model.values(theta)[self.intensity] ** 2
-            spread = 2 * np.pi * variance * self.widths * (column**2).max(axis=0)
-            value = -0.5 * np.sum(np.log(spread) + self.residuals(theta, self.weights(column)) ** 2 / variance)
+            normaliser = 2 * np.pi * variance * self.widths * (column**2).max(axis=0)
+            value = -0.5 * np.sum(np.log(normaliser) + self.residuals(theta, self.weights(column)) ** 2 / variance)
         return float(value) if value < np.inf else -np.inf
 
-    def doubts(self, theta: np.ndarray) -> Iterator[str]:
+    def warnings(self, theta: np.ndarray) -> Iterator[str]:
         model, p, column = self.model, self.model.values(theta), self.column(theta)
         weights, nudge = self.weights(column), 1e-6 * np.abs(self.x).max() / np.abs(column).max(axis=0)
         rates = model.rates(self.t, self.x, p)
@@ -102,50 +139,32 @@ class _Regression:
         return theta, not self.drift.any()
 
 
-def likelihood(problem: Problem) -> Likelihood:
-    regression = _Regression(problem)
-    return Likelihood(lambda thetas: np.array([regression.loglik(theta) for theta in thetas]))
-
-
-def standardised_steps(problem: Problem, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each step that has noise: its series, the time at its end, and its residual over sigma."""
-    regression, p = _Regression(problem), problem.model.values(theta)
-    steps = [len(states.path(problem.model, p)[0]) - 1 for states in problem.states]
-    residuals = regression.residuals(theta, regression.weights(regression.column(theta)))
-    series = np.repeat(np.arange(len(steps)), steps)[regression.felt]
-    return series, regression.t + regression.widths, residuals / (p[regression.intensity] or np.nan)
-
-
-def least_squares(problem: Problem, unbiased: bool = True) -> Estimate:
+def _least_squares(problem: Problem, unbiased: bool) -> Estimate:
     model, regression = problem.model, _Regression(problem)
     rows = len(regression.t)
     if rows <= regression.drift.sum():
         message = f"only {rows} steps of the data carry noise, too few for {regression.drift.sum()} parameters"
         raise InputError("E222", message, "Give more rows, at which the noise column is not zero.")
-    theta, settled = regression.solve(model.inner_theta(problem.free))
+    theta, converged = regression.solve(model.inner_theta(problem.free))
     weights = regression.weights(regression.column(theta))
     found = _with_unit_covariance(model, theta, regression.drift, regression.design(theta, weights))
     rank = int(np.sum(found.covariance.diagonal() > 0)) - len(found.flat)
     if len(regression.sigma):
         divisor = rows - rank * unbiased
         theta[regression.sigma] = np.sqrt(np.sum(regression.residuals(theta, weights) ** 2) / divisor)
-        found.regression = (regression.drift, rows - rank, divisor / (rows - rank))
+        found.regression = Regression(regression.drift, rows - rank, divisor / (rows - rank))
     variance = model.values(theta)[regression.intensity] ** 2
     found.covariance *= variance
     for at in regression.sigma:
         found.covariance[at, at] = variance / (2 * divisor)
     found.loglik = None if unbiased else regression.loglik(theta)
     note_unused(model, found, problem.free & ~problem.used)
-    found.warnings += regression.doubts(theta)
+    found.warnings += regression.warnings(theta)
     if regression.skipped:
         found.warnings.append(f"{regression.skipped} steps were left out: the model has no noise where they begin.")
-    if not settled:
+    if not converged:
         found.give_up(problem.free)
     return found
-
-
-def pseudo_mle(problem: Problem) -> Estimate:
-    return least_squares(problem, unbiased=False)
 
 
 def _with_unit_covariance(model: Model, theta: np.ndarray, drift: np.ndarray, design: np.ndarray) -> Estimate:

@@ -1,59 +1,63 @@
 """Series of counts as a schedule: what is read at each time, and when counters go back to zero."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.data.states import States
-from epispec.dynamics.observations import Stream, streams_of, tally_counters
-from epispec.errors import InputError
-from epispec.estimators.problem import Problem
-from epispec.filters.kalman import Schedule
-from epispec.filters.kalman_pass import EXACT, MODELLED, RESET, START
+from epispec.data.states import States, columns_with_values
+from epispec.dynamics.observations import period_starts
+from epispec.errors import InputError, Place
+from epispec.filters.schedule import EXACT, MODELLED, RESET, START, Schedule
 from epispec.model import Model
+from epispec.model.metadata import Observation
 
 _NO_ROW = -1
 
 
-@dataclass(frozen=True)
-class Layout:
-    """A schedule, and for each of its entries the series and the row that it came from."""
+@dataclass(frozen=True, kw_only=True)
+class DataSchedule(Schedule):
+    """A schedule that knows where each of its entries came from."""
 
-    schedule: Schedule
-    series: np.ndarray
-    row: np.ndarray
-    names: list[str]  # of the schedule's sums
-    streams: list[Stream]
-    notes: list[str]
+    states: Sequence[States]
+    series: np.ndarray  # by entry, as is the next
+    table_row: np.ndarray
+    names: Sequence[str]  # of the sums
+    observations: Sequence[Observation]
+    notes: Sequence[str]
 
     @property
-    def read(self) -> np.ndarray:
-        """The entries that are data."""
-        return (self.schedule.kind == EXACT) | (self.schedule.kind == MODELLED)
+    def is_count(self) -> np.ndarray:
+        """A mask of the entries that are data, and not from a continuous distribution."""
+        continuous = [own.number for own in self.observations if own.distribution.is_continuous]
+        return self.read & ~((self.kind == MODELLED) & np.isin(self.target, continuous))
+
+    def place(self, entry: int) -> Place | None:
+        return self.states[self.series[entry]].series.place(self.table_row[entry])
 
     def moments(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each observation's mean and variance, from the arguments of its distribution."""
         mean, variance = first.copy(), np.zeros_like(first)
-        for stream in self.streams:
-            own = (self.schedule.kind == MODELLED) & (self.schedule.target == stream.number)
-            mean[own], variance[own] = stream.moments(first[own], second[own])
+        for observation in self.observations:
+            own = (self.kind == MODELLED) & (self.target == observation.number)
+            mean[own], variance[own] = observation.distribution.moments(first[own], second[own])
         return mean, variance
 
     def name(self, entry: int) -> str:
-        target = self.schedule.target[entry]
-        return self.streams[target].name if self.schedule.kind[entry] == MODELLED else self.names[target]
+        target = self.target[entry]
+        return self.observations[target].name if self.kind[entry] == MODELLED else self.names[target]
 
 
-def lay_out(problem: Problem) -> Layout:
-    model, streams = problem.model, streams_of(problem.model)
-    counted = [name for name in model.transition_sums if name in problem.columns]
-    summed = [name for name, cells in model.sums.items() if name in problem.columns and len(cells) > 1]
-    tallies = tally_counters(model) if problem.has_observations else []
+def schedule_of(model: Model, all_states: Sequence[States]) -> DataSchedule:
+    observations, columns = model.metadata.observations, columns_with_values(own.series for own in all_states)
+    counted = [name for name in model.transition_sums if name in columns]
+    summed = [name for name, cells in model.sums.items() if name in columns and len(cells) > 1]
+    tallies = model.metadata.tallies if columns & observations.keys() else []
     names, notes = [*model.compartments, *[""] * len(tallies), *counted, *summed], list[str]()
     times, restarts, entries, rows_before = [], [], [], 0
-    for number, states in enumerate(problem.states):
+    for number, states in enumerate(all_states):
         start = states.series.times[0] if states.anchored else model.start
-        at, kind, target, value, row = _entries(model, states, start, names, streams, notes)
+        at, kind, target, value, row = _entries(model, states, start, names, notes)
         own = np.unique(np.append(start, at))
         order = np.lexsort((kind, at))
         entries.append(
@@ -65,16 +69,28 @@ def lay_out(problem: Problem) -> Layout:
         times.append(own)
         restarts.append(own == start)
         rows_before += len(own)
-    row, kind, target, value, series, source_row = map(np.concatenate, zip(*entries, strict=True))
+    row, kind, target, value, series, table_row = map(np.concatenate, zip(*entries, strict=True))
     counters = [*tallies, *(model.transition_sums[name] for name in counted)]
     sums = [*([cell] for cell in range(len(names) - len(summed))), *(model.sums[name] for name in summed)]
-    schedule = Schedule(np.concatenate(times), np.concatenate(restarts), row, kind, target, value, sums, counters)
-    return Layout(schedule, series, source_row, names, list(streams.values()), list(dict.fromkeys(notes)))
+    return DataSchedule(
+        times=np.concatenate(times),
+        restarts=np.concatenate(restarts),
+        row=row,
+        kind=kind,
+        target=target,
+        value=value,
+        sums=sums,
+        counters=counters,
+        states=all_states,
+        series=series,
+        table_row=table_row,
+        names=names,
+        observations=list(observations.values()),
+        notes=list(dict.fromkeys(notes)),
+    )
 
 
-def _entries(
-    model: Model, states: States, start: float, names: list[str], streams: dict[str, Stream], notes: list[str]
-) -> list[np.ndarray]:
+def _entries(model: Model, states: States, start: float, names: list[str], notes: list[str]) -> list[np.ndarray]:
     """Times, kinds, targets, values and the table's rows."""
     series, parts = states.series, []
 
@@ -96,40 +112,42 @@ def _entries(
         rows,
     )
     for name, values in zip(series.columns, series.values.T, strict=True):
-        present = ~np.isnan(values)
-        if len(model.sums.get(name, ())) > 1 and present.any():
-            add(series.times[present], EXACT, names.index(name), values[present], np.flatnonzero(present))
+        recorded = ~np.isnan(values)
+        if len(model.sums.get(name, ())) > 1 and recorded.any():
+            add(series.times[recorded], EXACT, names.index(name), values[recorded], np.flatnonzero(recorded))
         elif name in model.transition_sums and name in names:
-            rows = np.flatnonzero(present & (series.times > start))
+            rows = np.flatnonzero(recorded & (series.times > start))
             add(series.times[rows], EXACT, names.index(name), values[rows], rows)
             add(series.times, RESET, names.index(name), 0.0, _NO_ROW)
-        elif (stream := streams.get(name)) and present.any():
-            rows, begins = _periods(stream, states, start, values, notes)
-            add(series.times[rows], MODELLED, stream.number, values[rows], rows)
-            for cell in stream.resets:
+        elif (observation := model.metadata.observations.get(name)) and recorded.any():
+            rows, begins = _periods(observation, states, start, values, notes)
+            add(series.times[rows], MODELLED, observation.number, values[rows], rows)
+            for cell in observation.resets:
                 add(begins[begins > start], RESET, cell, 0.0, _NO_ROW)
     return [np.concatenate(part) for part in zip(*parts, strict=True)]
 
 
 def _periods(
-    stream: Stream, states: States, start: float, values: np.ndarray, notes: list[str]
+    observation: Observation, states: States, start: float, values: np.ndarray, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows that count, and when their reporting periods begin."""
-    times, present = states.series.times, ~np.isnan(values)
-    if not stream.resets:
-        return np.flatnonzero(present), np.empty(0)
-    begins = stream.period_starts(times, present, start)
+    times, recorded = states.series.times, ~np.isnan(values)
+    if not observation.resets:
+        return np.flatnonzero(recorded), np.empty(0)
+    begins = period_starts(observation, times, recorded, start)
     # Nothing happens before the spec's start, but a series that starts from its own row has an unknown past.
-    early = present & ((times <= start) | (states.anchored & (begins < start)))
+    early = recorded & ((times <= start) | (states.anchored & (begins < start)))
     if np.any(values[early] != 0):
         notes.append(
-            f"{stream.name} at t = {times[early][-1]:g} counts events before the start, and is left out. "
+            f"{observation.name} at t = {times[early][-1]:g} counts events before the start, and is left out. "
             "Set time.start earlier to use it."
         )
-    rows = np.flatnonzero(present & ~early)
+    rows = np.flatnonzero(recorded & ~early)
     for at in np.flatnonzero(begins[rows[1:]] < times[rows[:-1]] - 1e-9 * (times - begins)[rows[1:]])[:1]:
         row = rows[at + 1]
-        message = f"the period of {stream.name}, {begins[row]:g} to {times[row]:g}, overlaps that of the row before"
+        message = (
+            f"the period of {observation.name}, {begins[row]:g} to {times[row]:g}, overlaps that of the row before"
+        )
         hint = (
             "For irregular rows, give the observation 'period: since_previous'. Else check its 'period' and the times."
         )

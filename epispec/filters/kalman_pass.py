@@ -1,4 +1,4 @@
-"""A pass of the Gaussian filter over rows of entries. An entry reads an observation, or reads or sets a sum of cells.
+"""The Kalman filter's kernel: one pass over a schedule's rows.
 
 Entries are taken one at a time, each given those before it. One whose variance has then vanished is fixed
 by a conservation law or an absorbing state, and adds nothing: so the likelihood is that of the reduced coordinates.
@@ -7,172 +7,224 @@ With `offset`, the mean is a path that is never corrected plus a deviation in th
 
 import math
 
-from epispec.dynamics.events import apply_events
-from epispec.dynamics.stepper import advance
-from epispec.jit.compiling import Compiled, inlined, kernel, routine
-from epispec.jit.frames import call
+from epispec.dynamics.events import apply_to_moments
+from epispec.dynamics.stepper import Integration, advance
+from epispec.filters.schedule import EXACT, MODELLED, PEEK, RESET, START
+from epispec.jit import Floats, Frame, Ints, Lanes, Pack, call, inlined, kernel, routine
 from epispec.jit.packs import absolute, lanes_where, larger, log, where
-
-START, EXACT, MODELLED, PEEK, RESET = range(5)  # within a row, entries come in this order
+from epispec.model.native import TangentsFunction, ValuesFunction
 
 _CANCELLED = 1e-10  # of a variance before its row's updates: what is left below this is rounding error
 _CANCELLED_IN_ROW = 1e-13  # the same, of the largest variance in the row
 _NEGLIGIBLE = 1e-11  # a variance in counts that only rounding error in an empty compartment gives
 
 
-@routine
-def _project_sum(walk: Compiled, entry: int) -> None:
-    flow, target = walk.flow, walk.target[entry]
-    n, count, matrix = flow.n, flow.count, flow.y[flow.n :]
-    walk.predicted[entry] = 0.0
-    walk.variance[entry] = 0.0
-    for i in range(flow.spread):
-        walk.gain[i] = 0.0
-    for member in range(walk.sum_start[target], walk.sum_start[target + 1]):
-        cell = walk.sum_at[member]
-        walk.predicted[entry] += flow.y[cell]
-        if walk.offset:
-            walk.predicted[entry] += matrix[cell * count + n]
-        for i in range(flow.spread):
-            walk.gain[i] += matrix[cell * count + i]
-    if flow.spread:
-        for member in range(walk.sum_start[target], walk.sum_start[target + 1]):
-            walk.variance[entry] += walk.gain[walk.sum_at[member]]
+class Linearisation(Frame):
+    """The model's observations at one row."""
+
+    count: int
+    arguments_function: ValuesFunction  # used without a covariance
+    moments_function: TangentsFunction
+    out: Lanes  # every mean and then every variance; or the two arguments, likewise
+    slopes: Lanes  # of those, by each cell of the state
+    identity: Lanes
+    least_variance: Floats
+
+
+class KalmanPass(Frame):
+    system: Integration
+    observations: Linearisation
+    offset: bool
+    compartments: int
+    initial_at: int  # in p
+
+    # Row r has the entries from row_start[r] up to row_start[r + 1].
+    times: Floats
+    restarts: Ints
+    row_start: Ints
+    kind: Ints
+    target: Ints
+    value: Floats
+    # Sum s has the cells from sum_at[sum_start[s]] up to the next sum's.
+    sum_start: Ints
+    sum_at: Ints
+
+    gain: Lanes  # the covariance of the entry in hand with the state
+    predicted: Lanes  # by entry, as are the next two
+    variance: Lanes
+    log_density: Lanes
+    loglik: Lanes
 
 
 @routine
-def _condition(walk: Compiled, innovation: Compiled, precision: Compiled) -> None:
-    flow, gain = walk.flow, walk.gain
-    n, count, matrix = flow.n, flow.count, flow.y[flow.n :]
-    for i in range(flow.spread):
+def _project_sum(kalman: KalmanPass, entry: int) -> None:
+    system, target = kalman.system, kalman.target[entry]
+    n, columns, matrix = system.n, system.columns, system.y[system.n :]
+    kalman.predicted[entry] = 0.0
+    kalman.variance[entry] = 0.0
+    for i in range(system.covariance_columns):
+        kalman.gain[i] = 0.0
+    for member in range(kalman.sum_start[target], kalman.sum_start[target + 1]):
+        cell = kalman.sum_at[member]
+        kalman.predicted[entry] += system.y[cell]
+        if kalman.offset:
+            kalman.predicted[entry] += matrix[cell * columns + n]
+        for i in range(system.covariance_columns):
+            kalman.gain[i] += matrix[cell * columns + i]
+    if system.covariance_columns:
+        for member in range(kalman.sum_start[target], kalman.sum_start[target + 1]):
+            kalman.variance[entry] += kalman.gain[kalman.sum_at[member]]
+
+
+@routine
+def _condition(kalman: KalmanPass, innovation: Pack, precision: Pack) -> None:
+    system, gain = kalman.system, kalman.gain
+    n, columns, matrix = system.n, system.columns, system.y[system.n :]
+    for i in range(system.covariance_columns):
         weight = gain[i] * precision
-        if walk.offset:
-            matrix[i * count + n] += weight * innovation
+        if kalman.offset:
+            matrix[i * columns + n] += weight * innovation
         else:
-            flow.y[i] += weight * innovation
+            system.y[i] += weight * innovation
         for j in range(i + 1):
-            reduced = matrix[i * count + j] - weight * gain[j]
-            matrix[i * count + j] = reduced
-            matrix[j * count + i] = reduced
+            reduced = matrix[i * columns + j] - weight * gain[j]
+            matrix[i * columns + j] = reduced
+            matrix[j * columns + i] = reduced
 
 
 @routine
-def _pin(walk: Compiled, entry: int) -> None:
+def _pin(kalman: KalmanPass, entry: int) -> None:
     """Make an entry's one cell known exactly, free of the rounding error that an update leaves."""
-    member, value = walk.sum_start[walk.target[entry]], walk.value[entry]
-    if walk.sum_start[walk.target[entry] + 1] != member + 1:
+    member, value = kalman.sum_start[kalman.target[entry]], kalman.value[entry]
+    if kalman.sum_start[kalman.target[entry] + 1] != member + 1:
         return
-    cell = walk.sum_at[member]
-    flow = walk.flow
-    matrix = flow.y[flow.n :]
-    if not walk.offset or walk.kind[entry] != EXACT:
-        flow.y[cell] = value + 0.0 * flow.y[cell]  # a failed lane stays NaN
-    if walk.offset:
-        matrix[cell * flow.count + flow.n] = value - flow.y[cell]
-    for i in range(flow.spread):
-        matrix[cell * flow.count + i] = 0.0
-        matrix[i * flow.count + cell] = 0.0
+    cell = kalman.sum_at[member]
+    system = kalman.system
+    matrix = system.y[system.n :]
+    if not kalman.offset or kalman.kind[entry] != EXACT:
+        system.y[cell] = value + 0.0 * system.y[cell]  # a failed lane stays NaN
+    if kalman.offset:
+        matrix[cell * system.columns + system.n] = value - system.y[cell]
+    for i in range(system.covariance_columns):
+        matrix[cell * system.columns + i] = 0.0
+        matrix[i * system.columns + cell] = 0.0
 
 
 @routine
-def _linearise(walk: Compiled, t: float) -> None:
-    """The observations at the row's predicted mean: their moments and slopes, or without a spread their arguments."""
-    flow, seen = walk.flow, walk.observations
-    flow.time[0] = t
-    for i in range(flow.n):
-        flow.x[i] = where(flow.y[i] < 0.0, 0.0, flow.y[i])
-    if flow.spread:
+def _linearise(kalman: KalmanPass, t: float) -> None:
+    """The observations at the predicted mean: their moments and slopes, or without a covariance their arguments."""
+    system, observations = kalman.system, kalman.observations
+    system.time[0] = t
+    for i in range(system.n):
+        system.x[i] = where(system.y[i] < 0.0, 0.0, system.y[i])
+    if system.covariance_columns:
         call(
-            seen.function,
-            (flow.time, flow.x, flow.p, flow.work, seen.out, flow.n, seen.identity, flow.work_tangents, seen.slopes),
+            observations.moments_function,
+            (
+                system.time,
+                system.x,
+                system.p,
+                system.work,
+                observations.out,
+                system.n,
+                observations.identity,
+                system.work_tangents,
+                observations.slopes,
+            ),
         )
     else:
-        call(seen.function, (flow.time, flow.x, flow.p, flow.work, seen.out))
+        call(observations.arguments_function, (system.time, system.x, system.p, system.work, observations.out))
 
 
 @routine
-def _project_observation(walk: Compiled, entry: int) -> None:
-    flow, seen, stream = walk.flow, walk.observations, walk.target[entry]
-    n, count, matrix = flow.n, flow.count, flow.y[flow.n :]
-    mean, variance = seen.out[stream], seen.out[seen.count + stream]
-    if flow.spread:
+def _project_observation(kalman: KalmanPass, entry: int) -> None:
+    system, observations, number = kalman.system, kalman.observations, kalman.target[entry]
+    n, columns, matrix = system.n, system.columns, system.y[system.n :]
+    mean, variance = observations.out[number], observations.out[observations.count + number]
+    if system.covariance_columns:
         variance = where((variance >= 0.0) & (variance < math.inf), variance, math.nan)
-    for i in range(flow.spread):
-        walk.gain[i] = 0.0
-    for cell in range(flow.spread):
-        slope = seen.slopes[stream * n + cell]
+    for i in range(system.covariance_columns):
+        kalman.gain[i] = 0.0
+    for cell in range(system.covariance_columns):
+        slope = observations.slopes[number * n + cell]
         if lanes_where(slope != 0.0):
-            mean += slope * (flow.y[cell] - flow.x[cell] + (matrix[cell * count + n] if walk.offset else 0.0))
+            mean += slope * (system.y[cell] - system.x[cell] + (matrix[cell * columns + n] if kalman.offset else 0.0))
             for i in range(n):
-                walk.gain[i] += slope * matrix[cell * count + i]
-    for cell in range(flow.spread):
-        variance += seen.slopes[stream * n + cell] * walk.gain[cell]
-    walk.predicted[entry] = mean
-    walk.variance[entry] = larger(seen.least_variance[stream], variance) if flow.spread else variance
+                kalman.gain[i] += slope * matrix[cell * columns + i]
+    for cell in range(system.covariance_columns):
+        variance += observations.slopes[number * n + cell] * kalman.gain[cell]
+    kalman.predicted[entry] = mean
+    kalman.variance[entry] = (
+        larger(observations.least_variance[number], variance) if system.covariance_columns else variance
+    )
 
 
 @routine
-def _project(walk: Compiled, entry: int) -> None:
+def _project(kalman: KalmanPass, entry: int) -> None:
     """The mean and variance of an entry, and in `gain` its covariance with the state."""
-    if walk.kind[entry] == MODELLED:
-        _project_observation(walk, entry)
+    if kalman.kind[entry] == MODELLED:
+        _project_observation(kalman, entry)
     else:
-        _project_sum(walk, entry)
+        _project_sum(kalman, entry)
 
 
 @inlined
-def _observe(walk: Compiled, entry: int, largest: Compiled) -> None:
-    threshold = _CANCELLED * walk.variance[entry] + _CANCELLED_IN_ROW * largest + (0.0 if walk.offset else _NEGLIGIBLE)
-    _project(walk, entry)
-    value, variance = walk.value[entry], walk.variance[entry]
-    if walk.kind[entry] == MODELLED:  # noise of its own keeps an observation random, on whatever scale
-        threshold = where(walk.observations.out[walk.observations.count + walk.target[entry]] > 0.0, 0.0, threshold)
-    innovation = value - walk.predicted[entry]
+def _observe(kalman: KalmanPass, entry: int, largest: Pack) -> None:
+    threshold = (
+        _CANCELLED * kalman.variance[entry] + _CANCELLED_IN_ROW * largest + (0.0 if kalman.offset else _NEGLIGIBLE)
+    )
+    _project(kalman, entry)
+    value, variance = kalman.value[entry], kalman.variance[entry]
+    if kalman.kind[entry] == MODELLED:  # noise of its own keeps an observation random, on whatever scale
+        threshold = where(
+            kalman.observations.out[kalman.observations.count + kalman.target[entry]] > 0.0, 0.0, threshold
+        )
+    innovation = value - kalman.predicted[entry]
     is_random = ~(variance <= threshold)
     precision = where(is_random, 1.0 / variance, 0.0)
     density = -0.5 * (log(2 * math.pi * variance) + innovation * innovation * precision)
     agrees = absolute(innovation) <= 1e-5 + 1e-9 * abs(value)
-    walk.score[entry] = where(is_random, density, where(agrees, 0.0, -math.inf))
-    walk.variance[entry] = where(is_random, variance, 0.0)
-    walk.loglik[0] += walk.score[entry]
-    _condition(walk, innovation, precision)
+    kalman.log_density[entry] = where(is_random, density, where(agrees, 0.0, -math.inf))
+    kalman.variance[entry] = where(is_random, variance, 0.0)
+    kalman.loglik[0] += kalman.log_density[entry]
+    _condition(kalman, innovation, precision)
 
 
 @routine
-def _restart(walk: Compiled) -> None:
-    flow = walk.flow
-    for i in range(flow.size):
-        flow.y[i] = 0.0
-    for i in range(walk.compartments):
-        flow.y[i] = flow.p[walk.initial_at + i]
-    flow.next_stop = 0
+def _restart(kalman: KalmanPass) -> None:
+    system = kalman.system
+    for i in range(system.size):
+        system.y[i] = 0.0
+    for i in range(kalman.compartments):
+        system.y[i] = system.p[kalman.initial_at + i]
+    system.next_stop = 0
 
 
 @kernel
-def run_rows(walk: Compiled, first: int, last: int) -> None:
-    flow = walk.flow
+def run_rows(kalman: KalmanPass, first: int, last: int) -> None:
+    system = kalman.system
     for row in range(first, last):
-        if walk.restarts[row]:
-            _restart(walk)
-            apply_events(flow, walk.times[row])  # a row that gives the state overwrites this
+        if kalman.restarts[row]:
+            _restart(kalman)
+            apply_to_moments(system, system.events, kalman.times[row])  # a row that gives the state overwrites this
         else:
-            advance(flow, walk.times[row - 1], walk.times[row])
-        largest, linearised = 0.0 * flow.y[0], False
-        for entry in range(walk.row_start[row], walk.row_start[row + 1]):
-            kind = walk.kind[entry]
+            advance(system, kalman.times[row - 1], kalman.times[row])
+        largest, linearised = 0.0 * system.y[0], False
+        for entry in range(kalman.row_start[row], kalman.row_start[row + 1]):
+            kind = kalman.kind[entry]
             if kind == START:
-                _pin(walk, entry)
+                _pin(kalman, entry)
             if kind == MODELLED and not linearised:
-                _linearise(walk, walk.times[row])
+                _linearise(kalman, kalman.times[row])
                 linearised = True
             if kind in (EXACT, MODELLED):
-                _project(walk, entry)
-                largest = larger(walk.variance[entry], largest)
-        for entry in range(walk.row_start[row], walk.row_start[row + 1]):
-            kind = walk.kind[entry]
+                _project(kalman, entry)
+                largest = larger(kalman.variance[entry], largest)
+        for entry in range(kalman.row_start[row], kalman.row_start[row + 1]):
+            kind = kalman.kind[entry]
             if kind == PEEK:
-                _project(walk, entry)
-            if kind in (EXACT, MODELLED) and flow.spread:
-                _observe(walk, entry, largest)
-            if kind == RESET or (kind == EXACT and flow.spread):
-                _pin(walk, entry)
+                _project(kalman, entry)
+            if kind in (EXACT, MODELLED) and system.covariance_columns:
+                _observe(kalman, entry, largest)
+            if kind == RESET or (kind == EXACT and system.covariance_columns):
+                _pin(kalman, entry)

@@ -2,47 +2,44 @@
 
 import math
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from epispec.dynamics.observations import arguments
-from epispec.estimators.problem import Problem
-from epispec.filters.data_schedule import lay_out
-from epispec.filters.kalman_pass import EXACT, MODELLED, START
+from epispec.filters.data_schedule import DataSchedule
+from epispec.filters.schedule import EXACT, MODELLED, START
+from epispec.model import Model
 from epispec.numerics.streams import seeded_streams
-from epispec.simulators import methods
-from epispec.simulators.engine import Engine
-from epispec.support.memory import require_room
+
+
+class Propagator(Protocol):
+    """What the filter needs of a simulator's engine."""
+
+    def use_values(self, p: np.ndarray) -> None: ...
+
+    def initial_states(self, streams: np.ndarray, offsets: np.ndarray) -> np.ndarray: ...
+
+    def advance(self, states: np.ndarray, streams: np.ndarray, start: float, times: np.ndarray) -> np.ndarray: ...
 
 
 @dataclass(frozen=True)
-class Pass:
+class ParticlePass:
     """Independent filters (islands), side by side."""
 
     loglik: np.ndarray  # [island]
     effective: np.ndarray  # [row of the schedule, island]: the effective number of particles
-    states: np.ndarray  # [island, particle, cell], after the last row
 
 
-class Filter:
-    def __init__(self, problem: Problem) -> None:
-        model, settings = problem.model, problem.settings
-        self.model, self.layout, self.seed = model, lay_out(problem), settings.seed
-        schedule = self.layout.schedule
-        self.simulator = settings.simulator or ("diffusion" if model.about["noise"] else "ssa")
-        self.span = (float(schedule.times.min()), float(schedule.times.max()))
-        self.setting = methods.setting_for(
-            self.simulator, model, self.span[1], settings.dt, schedule.counters, rounds=True
-        )
-        self._row_start = np.searchsorted(schedule.row, np.arange(len(schedule.times) + 1))
-        require_room("the particles", 64.0 * settings.particles * (self.setting.n + 4), "Use fewer --particles.")
+class ParticleFilter:
+    """`whole`: the simulator counts individuals."""
 
-    def engine(self, particles: int) -> Engine:
-        return methods.engine_for(self.simulator, self.setting, particles, self.span)
+    def __init__(self, model: Model, schedule: DataSchedule, seed: int, whole: bool) -> None:
+        self.model, self.schedule, self.seed, self.whole = model, schedule, seed, whole
+        self._row_start = schedule.row_start
 
-    def run(self, engine: Engine, theta: np.ndarray, islands: range, particles: int) -> Pass:
+    def run(self, engine: Propagator, theta: np.ndarray, islands: range, particles: int) -> ParticlePass:
         """An island's result depends on the seed and on its number alone."""
-        schedule, p = self.layout.schedule, self.model.values(theta)
+        schedule, p = self.schedule, self.model.values(theta)
         engine.use_values(p)
         streams = seeded_streams(self.seed, islands.start * particles, len(islands) * particles)
         randoms = [np.random.default_rng([self.seed, island]) for island in islands]
@@ -54,10 +51,10 @@ class Filter:
                 )
             else:
                 engine.advance(states, streams, schedule.times[row - 1], schedule.times[row : row + 1])
-            if (scores := self._read_row(row, states, t, p)) is not None:
-                scores = scores.reshape(len(islands), particles)
-                top = scores.max(axis=1)
-                weights = np.exp(scores - np.where(top > -np.inf, top, 0)[:, None])
+            if (log_weights := self._read_row(row, states, t, p)) is not None:
+                log_weights = log_weights.reshape(len(islands), particles)
+                top = log_weights.max(axis=1)
+                weights = np.exp(log_weights - np.where(top > -np.inf, top, 0)[:, None])
                 totals = weights.sum(axis=1)
                 with np.errstate(divide="ignore", invalid="ignore"):
                     loglik += top + np.log(totals / particles)
@@ -65,23 +62,23 @@ class Filter:
                 if not np.isfinite(loglik).any():
                     break
                 states = np.repeat(states, _offspring(weights, [random.random() for random in randoms]), axis=0)
-        return Pass(loglik, effective, states.reshape(len(islands), particles, -1))
+        return ParticlePass(loglik, effective)
 
     def _read_row(self, row: int, states: np.ndarray, t: float, p: np.ndarray) -> np.ndarray | None:
         """Each particle's log weight, if the row has data. Its starts and resets are made in place."""
-        schedule, scores, given = self.layout.schedule, [], None
+        schedule, log_weights, given = self.schedule, [], None
         for entry in range(self._row_start[row], self._row_start[row + 1]):
             kind, target, value = schedule.kind[entry], schedule.target[entry], schedule.value[entry]
             if kind == MODELLED:
-                given = arguments(self.model, t, np.maximum(states.T, 0), p) if given is None else given
-                scores.append(self.layout.streams[target].log_density(value, *given[:, target]))
+                given = self.model.observation_arguments(t, np.maximum(states.T, 0), p) if given is None else given
+                log_weights.append(schedule.observations[target].distribution.log_density(value, *given[:, target]))
             elif kind == EXACT:
-                scores.append(np.where(np.abs(states[:, schedule.sums[target]].sum(axis=1) - value) < 1e-6, 0, -np.inf))
-            else:
-                states[:, schedule.sums[target][0]] = (
-                    round(value) if kind == START and self.setting.grain == "whole" else value
+                log_weights.append(
+                    np.where(np.abs(states[:, schedule.sums[target]].sum(axis=1) - value) < 1e-6, 0, -np.inf)
                 )
-        return np.sum(scores, axis=0) if scores else None
+            else:
+                states[:, schedule.sums[target][0]] = round(value) if kind == START and self.whole else value
+        return np.sum(log_weights, axis=0) if log_weights else None
 
 
 def _offspring(weights: np.ndarray, offsets: list[float]) -> np.ndarray:

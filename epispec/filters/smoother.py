@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epispec.filters.data_schedule import Layout
-from epispec.filters.kalman import Gaussian
-from epispec.filters.kalman_pass import RESET, run_rows
+from epispec.filters.kalman import KalmanFilter
+from epispec.filters.kalman_pass import run_rows
+from epispec.filters.schedule import RESET, Schedule
 from epispec.model import Model
 
 Moments = tuple[np.ndarray, np.ndarray]  # a mean and a covariance
@@ -21,9 +21,9 @@ class Track:
     smoothed: np.ndarray
 
 
-def tracks(model: Model, layout: Layout, theta: np.ndarray) -> list[Track]:
+def tracks(model: Model, schedule: Schedule, theta: np.ndarray) -> list[Track]:
     """Each row is split in three (arrive, read, reset), so that the state can be looked at in between."""
-    schedule, count = layout.schedule, len(layout.schedule.times)
+    count = len(schedule.times)
     split = replace(
         schedule,
         times=np.repeat(schedule.times, 3),
@@ -31,14 +31,14 @@ def tracks(model: Model, layout: Layout, theta: np.ndarray) -> list[Track]:
         row=3 * schedule.row + 1 + (schedule.kind == RESET),
     )
     n = len(model.compartments) + len(schedule.counters)
-    gaussian = Gaussian(model, split, carried=n)
-    gaussian.flow.prepare(model.values(theta[None]))
-    y = gaussian.flow.frame.y
+    kalman = KalmanFilter(model, split, carried=n)
+    kalman.solver.prepare(model.values(theta[None]))
+    y = kalman.solver.system.y
     matrix = y[n:].reshape(n, 2 * n, -1)
 
     def after(row: int) -> Moments:
-        run_rows(gaussian.walk, row, row + 1)
-        gaussian.flow.check_interruption()
+        run_rows(kalman.state, row, row + 1)
+        kalman.solver.check_interruption()
         return y[:n, 0].copy(), matrix[:, :n, 0].copy()
 
     found, (firsts,) = [], np.nonzero(schedule.restarts)
@@ -61,17 +61,19 @@ def _summary(model: Model, moments: list[Moments]) -> np.ndarray:
         row[cells] = 1
     return np.array(
         [
-            [np.maximum(sums @ mean, 0), np.sqrt(np.maximum((sums @ spread * sums).sum(axis=1), 0))]
-            for mean, spread in moments
+            [np.maximum(sums @ mean, 0), np.sqrt(np.maximum((sums @ covariance * sums).sum(axis=1), 0))]
+            for mean, covariance in moments
         ]
     )
 
 
 def _backwards(steps: list[tuple[Moments, np.ndarray, Moments]]) -> list[Moments]:
     smoothed = [steps[-1][2]]
-    for (_, _, (mean, covariance)), ((ahead, spread), resolvent, _) in zip(steps[-2::-1], steps[:0:-1], strict=True):
-        scale = np.sqrt(np.maximum(spread.diagonal(), 1e-12))
-        inverse = np.linalg.pinv(spread / scale / scale[:, None], rcond=1e-9, hermitian=True) / scale / scale[:, None]
-        gain, (later, later_spread) = covariance @ resolvent.T @ inverse, smoothed[-1]
-        smoothed.append((mean + gain @ (later - ahead), covariance + gain @ (later_spread - spread) @ gain.T))
+    for (_, _, (mean, covariance)), ((ahead, predicted), resolvent, _) in zip(steps[-2::-1], steps[:0:-1], strict=True):
+        scale = np.sqrt(np.maximum(predicted.diagonal(), 1e-12))
+        inverse = (
+            np.linalg.pinv(predicted / scale / scale[:, None], rcond=1e-9, hermitian=True) / scale / scale[:, None]
+        )
+        gain, (later, later_covariance) = covariance @ resolvent.T @ inverse, smoothed[-1]
+        smoothed.append((mean + gain @ (later - ahead), covariance + gain @ (later_covariance - predicted) @ gain.T))
     return smoothed[::-1]

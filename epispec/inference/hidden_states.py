@@ -3,20 +3,21 @@
 import numpy as np
 
 from epispec.errors import InputError
-from epispec.filters.data_schedule import lay_out
 from epispec.filters.smoother import tracks
-from epispec.inference.analysis import Analysis
+from epispec.inference.uncertainty.analysis import Analysis
 
 
 def has_hidden_states(analysis: Analysis) -> bool:
-    return analysis.method == "lna" and analysis.estimate.converged and bool(analysis.problem.why_not_complete())
+    return (
+        analysis.estimator.smooths_states and analysis.estimate.converged and bool(analysis.problem.why_not_complete())
+    )
 
 
 def hidden_states(analysis: Analysis) -> dict[str, np.ndarray]:
-    if analysis.method != "lna":
-        raise InputError("E220", f"{analysis.method} has no filtered states", "Use the method lna.")
+    if not analysis.estimator.smooths_states:
+        raise InputError("E220", f"{analysis.estimator.name} has no filtered states", "Use the method lna.")
     problem, parts = analysis.problem, []
-    for run, track in enumerate(tracks(problem.model, lay_out(problem), analysis.estimate.theta)):
+    for run, track in enumerate(tracks(problem.model, problem.schedule, analysis.estimate.theta)):
         part = {"run": np.full(len(track.times), run), "time": track.times}
         for kind, moments in (("filtered", track.filtered), ("smoothed", track.smoothed)):
             for cell, name in enumerate(problem.model.shown):

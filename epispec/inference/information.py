@@ -8,43 +8,43 @@ import numpy as np
 from epispec.data.events import Events
 from epispec.dynamics.quadrature import time_nodes
 from epispec.errors import InputError
-from epispec.estimators import contrast
+from epispec.estimators.base import Estimator, Plan
+from epispec.estimators.gaussian import limit_information
 from epispec.estimators.problem import Problem
-from epispec.filters.data_schedule import Layout, lay_out
-from epispec.filters.kalman import Gaussian
-from epispec.filters.kalman_pass import MODELLED
+from epispec.filters.kalman import KalmanFilter
+from epispec.filters.schedule import MODELLED
+from epispec.optimise.transform import central_pairs
 from epispec.simulators import ode
 
 _NODES_AT_ONCE = 64
 
 
-def planned(problem: Problem, method: str) -> np.ndarray:
+def planned(problem: Problem, estimator: Estimator) -> np.ndarray:
     model = problem.model
-    if model.about["noise"]:
+    if model.metadata.noise:
         message = "environmental noise does not vanish in a large population, so there is no limit to plan by"
         raise InputError("E220", message, "Use 'epispec study' for this spec.")
-    if method in ("mle", "martingale"):
+    if estimator.plan in (Plan.EVENT_LOG, Plan.COUNTS_AND_EVENTS):
         return continuous(problem, events_seen=True)
-    layout = lay_out(problem)
-    if np.any(layout.schedule.kind == MODELLED):
-        return _of_observations(problem, layout, method)
-    return contrast.information(model, layout.schedule, model.theta, problem.free)
+    if np.any(problem.schedule.kind == MODELLED):
+        return _of_observations(problem, estimator)
+    return limit_information(model, problem.schedule, model.theta, problem.free)
 
 
-def _of_observations(problem: Problem, layout: Layout, method: str) -> np.ndarray:
+def _of_observations(problem: Problem, estimator: Estimator) -> np.ndarray:
     """Of Gaussian observations that lie on the ODE path. Their variances count too: a dispersion moves nothing else."""
-    model, schedule, read = problem.model, layout.schedule, layout.read
-    thetas, widths = contrast.nudged(model, model.theta, problem.free)
+    model, schedule, read = problem.model, problem.schedule, problem.schedule.read
+    thetas, widths = central_pairs(model.theta, model.bounds, problem.free)
 
     def on_the_path(thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = Gaussian(model, schedule, spread=False, rtol=1e-10).predictions(thetas)
-        return layout.moments(found.mean, found.variance)
+        found = KalmanFilter(model, schedule, covariance=False, rtol=1e-10).predictions(thetas)
+        return schedule.moments(found.mean, found.variance)
 
-    if method == "ode":
+    if not estimator.demographic_noise:
         mean, variance = on_the_path(thetas)
     else:
         ideal = replace(schedule, value=np.where(read, on_the_path(model.theta[None])[0][:, 0], schedule.value))
-        found = Gaussian(model, ideal, offset=True, rtol=1e-8).predictions(thetas)
+        found = KalmanFilter(model, ideal, offset=True, rtol=1e-8).predictions(thetas)
         mean, variance = found.mean, found.variance
     counted = read & np.all(variance > 0, axis=1)
     mean, variance = mean[counted], variance[counted]
@@ -78,7 +78,7 @@ def _along_path(
 ) -> np.ndarray:
     model, p = problem.model, problem.model.values()
     t, weights = time_nodes(model, p, np.array([start, end]), smooth=True)
-    x = ode.solve(model, t, (), spread=False, begin=(start, np.array(initial or ())))[0].T
+    x = ode.solve(model, t, (), covariance=False, begin=(start, np.array(initial or ())))[0].T
     total = np.zeros((problem.free.sum(),) * 2)
     for first in range(0, len(t), _NODES_AT_ONCE):
         nodes = slice(first, first + _NODES_AT_ONCE)

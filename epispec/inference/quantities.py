@@ -10,7 +10,9 @@ from epispec.data.moves import Moves
 from epispec.dynamics.reproduction import NextGeneration, has_own_r0
 from epispec.dynamics.routes import SPONTANEOUS, find_routes
 from epispec.errors import InputError, listed, quoted, suggest
-from epispec.estimators.problem import Estimate, Problem, Values
+from epispec.estimators.problem import Problem
+from epispec.optimise.estimate import Estimate
+from epispec.optimise.objective import Values
 
 _MOST_CELLS = 64  # a larger stratified definition is a working table, not a result
 _ACROSS_A_RIDGE = 1e-3
@@ -43,10 +45,9 @@ class Quantities:
     def __init__(self, problem: Problem) -> None:
         self.model, free = problem.model, problem.free
         places = {self.model.parameters[at]: int(at) for at in np.flatnonzero(free)}
-        for name, cells in self.model.cells("definitions").items():
-            uses = self.model.parameters_in(self.model.about["definitions"][name]["uses"])
-            if len(cells) <= _MOST_CELLS and (free & uses).any():
-                places |= cells
+        for definition in self.model.metadata.definitions.values():
+            if definition.size <= _MOST_CELLS and (free & definition.uses).any():
+                places |= definition.cells
         self._places = list(places.values())
         derived = _infectious_periods(problem) | (
             {"R0": NextGeneration(self.model).values} if has_own_r0(self.model) else {}

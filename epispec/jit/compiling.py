@@ -1,106 +1,99 @@
-"""Compiling with Numba, through epispec's own disk cache.
+"""The decorators that turn Python functions into machine code.
 
-Numba's cache goes by file dates, fails on a damaged entry, and cannot hold functions without a file.
-Kernels avoid the := operator, whose result Numba fails to type.
+Compiled code avoids the := operator, whose result Numba fails to type.
 """
 
-import pickle
-import sys
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import compiler, serialize
-from numba.core.ccallback import CFunc
 from numba.extending import overload
 
-from epispec.errors import log
-from epispec.support import cache as disk
+from epispec.errors import InputError, log
+from epispec.jit.cache import DiskCache, key_sources
+from epispec.jit.checks import KernelIndexError
+from epispec.jit.guard import DEBUG, guarded, numba_release
 
-Compiled = Any  # a value inside compiled code, whose Numba type depends on the lane count
+Function = TypeVar("Function", bound=Callable[..., Any])
+Outcome = TypeVar("Outcome")
 
-_OPTIONS = {"error_model": "numpy"}
-
-
-@cache
-def _announce() -> None:
-    log.info("compiling to machine code; later runs reuse it")
+OPTIONS = {"error_model": "numpy", "boundscheck": DEBUG}
 
 
-class _Cache:
-    """What Numba asks of a function's cache. A kernel may call only its own file and `numerics`."""
+def require_compiler() -> None:
+    if getattr(numba.config, "DISABLE_JIT", False):
+        message = "NUMBA_DISABLE_JIT is set, and epispec's kernels run only as machine code"
+        raise InputError("E007", message, "Unset it. To debug a kernel, set EPISPEC_DEBUG=1.")
 
-    cache_path = None
 
-    def __init__(self, *identity: str) -> None:
-        self.identity = identity
-
-    def _key(self, signature: Any, codegen: Any) -> str:
-        machine = (
-            sys.version,
-            numba.__version__,
-            codegen.magic_tuple(),
-            disk.source_digest("jit", "numerics", "dynamics", "simulators", "filters"),
-        )
-        return disk.digest(*self.identity, str(getattr(signature, "args", signature)), str(machine))
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        if stored := disk.read("kernels", self._key(signature, context.codegen())):
-            return compiler.CompileResult._rebuild(context, *pickle.loads(stored))
-        _announce()
-        return None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:
-            disk.write("kernels", self._key(signature, result.codegen), serialize.dumps(result._reduce()))
-
-    def flush(self) -> None:
-        """Entries are keyed by content, so none is ever stale."""
+def cached_if_possible(attempt: Callable[[bool], Outcome]) -> Outcome:
+    """`attempt(True)` compiles through the cache. If Numba no longer allows that, `attempt(False)` does without."""
+    require_compiler()
+    try:
+        return attempt(True)
+    except (KernelIndexError, MemoryError):
+        raise
+    except Exception:
+        if DEBUG:
+            raise
+    with guarded():
+        outcome = attempt(False)
+    _note_lost_cache()
+    return outcome
 
 
 @cache
-def _file_digest(path: str) -> str:
-    return disk.digest(Path(path).read_bytes())
+def _note_lost_cache() -> None:
+    log.warning(f"machine code cannot be cached with {numba_release()}, so every run compiles it again")
 
 
-def kernel(function: Callable[..., Any], identity: Any = None) -> Any:
+class Kernel:
+    """Compiles on its first call with each type of frame. Only compiling can fail, so a second try is safe."""
+
+    def __init__(self, function: Callable[..., Any], identity: Callable[..., Any]) -> None:
+        function.__qualname__ = f"{identity.__module__}.{identity.__name__}"
+        self.function, self.sources = function, key_sources(identity)
+        self._dispatcher: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        def attempt(cached: bool) -> Any:
+            if self._dispatcher is None or not cached:
+                dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(self.function)
+                if cached:
+                    dispatcher._cache = DiskCache(self.function.__qualname__, self.sources)
+                self._dispatcher = dispatcher
+            return self._dispatcher(*arguments)
+
+        return cached_if_possible(attempt)
+
+
+def kernel(function: Function, around: Callable[..., Any] | None = None) -> Function:
     """A compiled function that Python calls. It releases the GIL and is cached on disk.
 
-    A closure goes by the name and the file of `identity`, the function that it was made around.
+    A closure goes by the name and the folder of the routine that it was made `around`.
     """
-    identity = identity or function
-    function.__qualname__ = f"{identity.__module__}.{identity.__name__}"
-    dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    dispatcher._cache = _Cache(function.__qualname__, _file_digest(identity.__code__.co_filename))
-    return dispatcher
+    return cast(Function, Kernel(function, getattr(around, "py_func", around) or function))
 
 
-def routine(function: Callable[..., Any]) -> Any:
+@guarded()
+def routine(function: Function) -> Function:
     """A compiled function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
 
 
-def inlined(function: Callable[..., Any]) -> Any:
+@guarded()
+def inlined(function: Function) -> Function:
     """A small routine, merged into its callers so that lanes stay in registers."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **OPTIONS)(function)
 
 
+@guarded()
 def dispatching(choose: Callable[..., Any], function: Any = None) -> Any:
     """An inlined routine whose body `choose` picks from the Numba types of the arguments."""
 
     def only_compiled(*operands: Any) -> Any:
         raise NotImplementedError("only compiled code calls this")
 
-    overload(function or only_compiled, strict=False, jit_options={"forceinline": True, **_OPTIONS})(choose)
+    overload(function or only_compiled, strict=False, jit_options={"forceinline": True, **OPTIONS})(choose)
     return function or only_compiled
-
-
-def callback(function: Callable[..., Any], argument_types: tuple[Any, ...]) -> Any:
-    """A compiled C function, which kernels call by its address. So they compile once for all models."""
-    compiled: Any = CFunc(function, (argument_types, numba.types.void), {}, dict(_OPTIONS))
-    compiled._cache = _Cache(function.__name__)
-    compiled.compile()
-    return compiled

@@ -6,19 +6,27 @@ arithmetic bit for bit, and without relying on LLVM to find the vector loop.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
+from epispec.jit.checks import check_index
+
+# mypy reads a kernel as it is written, for one lane.
+Pack: TypeAlias = float  # a number in each lane
+Mask: TypeAlias = int  # true or false in each lane: combine masks with &, | and ~
+Bits: TypeAlias = np.uint64  # 64 bits in each lane
+
 _LLVM_TYPES = {types.float64: ir.DoubleType(), types.uint64: ir.IntType(64), types.boolean: ir.IntType(1)}
-_INT32 = ir.IntType(32)
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
-class Pack(types.Type):
+class PackType(types.Type):
     def __init__(self, element: Any, width: int) -> None:
         self.element, self.width = element, width
         super().__init__(name=f"Pack({element}, {width})")
@@ -30,23 +38,23 @@ class Pack(types.Type):
         return self if self.can_convert_from(context, other) else None
 
 
-@register_model(Pack)
+@register_model(PackType)
 class _PackModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, pack: Pack) -> None:
+    def __init__(self, manager: Any, pack: PackType) -> None:
         super().__init__(manager, pack, ir.VectorType(_LLVM_TYPES[pack.element], pack.width))
 
 
 def packed_type(element: Any, width: int) -> Any:
-    return element if width == 1 else Pack(element, width)
+    return element if width == 1 else PackType(element, width)
 
 
 def width_of(*operands: Any) -> int:
     return max(getattr(operand, "width", 1) for operand in operands)
 
 
-@lower_cast(types.Number, Pack)
-@lower_cast(types.Boolean, Pack)
-def _broadcast(context: Any, builder: Any, source: Any, pack: Pack, value: Any) -> Any:
+@lower_cast(types.Number, PackType)
+@lower_cast(types.Boolean, PackType)
+def _broadcast(context: Any, builder: Any, source: Any, pack: PackType, value: Any) -> Any:
     empty = ir.Constant(context.get_value_type(pack), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, source, pack.element), _INT32(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, pack.width), None))
@@ -60,16 +68,16 @@ def llvm_math(builder: Any, name: str, *values: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.{suffix}"), values)
 
 
-def _common_pack(*operands: Any) -> Pack | None:
-    packs = {operand for operand in operands if isinstance(operand, Pack)}
-    scalars_fit = all(isinstance(operand, Pack | types.Number | types.Boolean) for operand in operands)
+def _common_pack(*operands: Any) -> PackType | None:
+    packs = {operand for operand in operands if isinstance(operand, PackType)}
+    scalars_fit = all(isinstance(operand, PackType | types.Number | types.Boolean) for operand in operands)
     return packs.pop() if len(packs) == 1 and scalars_fit else None
 
 
 def _define_binary(functions: tuple[Any, ...], emit: Callable[..., Any], compares: bool = False) -> None:
     def typer(left: Any, right: Any) -> Any:
         pack = _common_pack(left, right)
-        return Pack(types.boolean, pack.width) if pack and compares else pack
+        return PackType(types.boolean, pack.width) if pack and compares else pack
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pack = _common_pack(*signature.args)
@@ -78,9 +86,9 @@ def _define_binary(functions: tuple[Any, ...], emit: Callable[..., Any], compare
     for function in functions:
         type_callable(function)(lambda context: typer)
         for scalar in (types.Number, types.Boolean):
-            lower_builtin(function, Pack, scalar)(lower)
-            lower_builtin(function, scalar, Pack)(lower)
-        lower_builtin(function, Pack, Pack)(lower)
+            lower_builtin(function, PackType, scalar)(lower)
+            lower_builtin(function, scalar, PackType)(lower)
+        lower_builtin(function, PackType, PackType)(lower)
 
 
 def _add(builder: Any, left: Any, right: Any) -> Any:
@@ -108,21 +116,21 @@ for _sign, _name in {"<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq", "
     _define_binary((getattr(operator, _name),), _comparison(_sign), compares=True)
 
 
-@lower_builtin(operator.pow, Pack, types.Integer)
+@lower_builtin(operator.pow, PackType, types.Integer)
 def _whole_power(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return llvm_math(builder, "powi", values[0], context.cast(builder, values[1], signature.args[1], types.int32))
 
 
 for _function, _emit in ((operator.neg, ir.IRBuilder.fneg), (operator.invert, ir.IRBuilder.not_)):
-    type_callable(_function)(lambda context: lambda value: value if isinstance(value, Pack) else None)
-    lower_builtin(_function, Pack)(lambda context, builder, signature, values, emit=_emit: emit(builder, *values))
+    type_callable(_function)(lambda context: lambda value: value if isinstance(value, PackType) else None)
+    lower_builtin(_function, PackType)(lambda context, builder, signature, values, emit=_emit: emit(builder, *values))
 
 
-def elementwise(emit: Callable[..., Any], arity: int, element: Any = types.float64, result: Any = None) -> Any:
+def _elementwise(emit: Callable[..., Any], arity: int, element: Any = types.float64, result: Any = None) -> Any:
     """A function of scalars or packs of `element`, from what `emit` builds for either."""
 
     def define(*operands: Any) -> Any:
-        if not all(isinstance(operand, Pack | types.Number | types.Boolean) for operand in operands):
+        if not all(isinstance(operand, PackType | types.Number | types.Boolean) for operand in operands):
             return None
         common, returned = (packed_type(kind, width_of(*operands)) for kind in (element, result or element))
 
@@ -136,10 +144,8 @@ def elementwise(emit: Callable[..., Any], arity: int, element: Any = types.float
     return intrinsic((lambda context, a: define(a)) if arity == 1 else (lambda context, a, b: define(a, b)))
 
 
-@intrinsic
-def where(context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
-    """Lane by lane, `then` where the condition holds. Random bits stay bits; all else becomes float."""
-    if not all(isinstance(kind, Pack | types.Number | types.Boolean) for kind in (condition, then, otherwise)):
+def _where(context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
+    if not all(isinstance(kind, PackType | types.Number | types.Boolean) for kind in (condition, then, otherwise)):
         return None
     element = types.uint64 if getattr(then, "element", then) == types.uint64 else types.float64
     result = packed_type(element, width_of(condition, then, otherwise))
@@ -151,55 +157,61 @@ def where(context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
     return result(condition, then, otherwise), lower
 
 
-@intrinsic
-def lanes_where(context: Any, condition: Any) -> Any:
-    """An integer with bit i set where the condition holds in lane i."""
-
+def _lanes_where(context: Any, condition: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(width_of(condition))), ir.IntType(64))
+        return builder.zext(builder.bitcast(values[0], ir.IntType(width_of(condition))), _INT64)
 
     return types.int64(condition), lower
 
 
-@intrinsic
-def lowest_lane(context: Any, lanes: Any) -> Any:
+def _lowest_lane(context: Any, lanes: Any) -> Any:
     return types.int64(types.int64), lambda context, builder, _, values: builder.cttz(values[0], cgutils.false_bit)
 
 
-@intrinsic
-def count_lanes(context: Any, lanes: Any) -> Any:
+def _count_lanes(context: Any, lanes: Any) -> Any:
     return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
 
 
-@intrinsic
-def lane_count(context: Any, value: Any) -> Any:
-    """A constant, so that branches on it cost nothing."""
-    return types.int64(value), lambda *_: ir.IntType(64)(width_of(value))
+def _lane_count(context: Any, value: Any) -> Any:
+    return types.int64(value), lambda *_: _INT64(width_of(value))
 
 
-@intrinsic
-def lane(context: Any, value: Any, index: Any) -> Any:
+def _lane(context: Any, value: Any, index: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.extract_element(*values) if isinstance(value, Pack) else values[0]
+        check_index(context, builder, values[1], _INT64(width_of(value)))
+        return builder.extract_element(*values) if isinstance(value, PackType) else values[0]
 
     return getattr(value, "element", value)(value, types.int64), lower
 
 
-@intrinsic
-def with_lane(context: Any, value: Any, index: Any, replacement: Any) -> Any:
+def _with_lane(context: Any, value: Any, index: Any, replacement: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.insert_element(values[0], values[2], values[1]) if isinstance(value, Pack) else values[2]
+        check_index(context, builder, values[1], _INT64(width_of(value)))
+        return builder.insert_element(values[0], values[2], values[1]) if isinstance(value, PackType) else values[2]
 
     return value(value, types.int64, getattr(value, "element", value)), lower
 
 
-def _intrinsic_named(name: str) -> Any:
-    return elementwise(lambda builder, value: llvm_math(builder, name, value), 1)
+def _math(name: str) -> Callable[[Pack], Pack]:
+    return _elementwise(lambda builder, value: llvm_math(builder, name, value), 1)
 
 
-exp, log, sqrt, sin, cos, floor, absolute = map(_intrinsic_named, ("exp", "log", "sqrt", "sin", "cos", "floor", "fabs"))
+def _first_if(sign: str) -> Callable[[Pack, Pack], Pack]:
+    return _elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(sign, a, b), a, b), 2)
+
+
+# Lane by lane, the second argument where the first holds, else the third. Bits stay bits; all else becomes float.
+where: Callable[[Mask, Pack | Bits, Pack | Bits], Pack] = intrinsic(_where)
+# A set of lanes is an integer, with bit i for lane i.
+lanes_where: Callable[[Mask], int] = intrinsic(_lanes_where)
+lowest_lane: Callable[[int], int] = intrinsic(_lowest_lane)
+count_lanes: Callable[[int], int] = intrinsic(_count_lanes)
+lane_count: Callable[[Pack], int] = intrinsic(_lane_count)  # a constant, so that branches on it cost nothing
+lane: Callable[[Pack, int], float] = intrinsic(_lane)
+with_lane: Callable[[Pack, int, float], Pack] = intrinsic(_with_lane)
+
+exp, log, sqrt, sin, cos, floor, absolute = map(_math, ("exp", "log", "sqrt", "sin", "cos", "floor", "fabs"))
 # Both return the second argument where either is NaN, as the processor's own instructions do.
-smaller = elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b), 2)
-larger = elementwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), 2)
-bits_of = elementwise(lambda builder, value: value, 1, types.float64, types.uint64)
-float_of_bits = elementwise(lambda builder, value: value, 1, types.uint64, types.float64)
+smaller, larger = _first_if("<"), _first_if(">")
+bits_of: Callable[[Pack], Bits] = _elementwise(lambda builder, value: value, 1, types.float64, types.uint64)
+float_of_bits: Callable[[Bits], Pack] = _elementwise(lambda builder, value: value, 1, types.uint64, types.float64)

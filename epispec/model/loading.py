@@ -24,10 +24,10 @@ ModelLike = Model | ModuleType | PathLike
 
 _MODULE_MARK = re.compile(r"# epispec module, format (\d+)$", re.MULTILINE)
 _MODULE_BYTES = 200_000_000
-COMPILER_SOURCES = ("compiler", "spec", "support/delimited.py", "support/units.py", "version.py")
+COMPILER_SOURCES = ("compiler", "distributions", "spec", "support/delimited.py", "support/units.py", "version.py")
 
 
-def load(model: ModelLike, *, parameters: Mapping[str, float] | None = None) -> Model:
+def load_model(model: ModelLike, parameters: Mapping[str, float] | None = None) -> Model:
     """Load a spec, a generated module or a bundled spec, with `parameters` in place of its own values."""
     if isinstance(model, ModuleType):
         model = getattr(model, "__file__", None) or model.__name__
@@ -57,7 +57,7 @@ def spec_of(model: Model) -> "Spec":
     """The spec that a module carries."""
     from epispec.spec.reader import read_spec
 
-    return read_spec(model.module._SPEC, f"{model.name}.yaml", lambda name: (name, model.module._TABLES[name]))
+    return read_spec(model.spec_text, f"{model.name}.yaml", lambda name: (name, model.tables[name]))
 
 
 def _compiled(path: Path) -> str:
@@ -94,7 +94,7 @@ def _load_module(path: Path) -> Model:
         raise InputError("E107", message, "Upgrade epispec, or compile the spec again.", place)
     try:
         model = Model(text)
-        model.module._TABLES  # noqa: B018 (the last statement: a file that was cut short lacks it)
+        model.tables  # noqa: B018 (they are the last statement: a file that was cut short lacks them)
     except Exception as error:
         message = f"the module is damaged ({type(error).__name__}: {error})"
         raise InputError("E108", message, "Compile its spec again.", place) from None

@@ -1,1 +1,1 @@
-"""What compiled kernels are built from: lanes, frames, random streams, and the ODE and moment equations."""
+"""What compiled kernels are built from: random numbers, elementary functions, interval arithmetic."""

@@ -6,7 +6,7 @@ stream only while it needs them.
 
 import math
 
-from epispec.jit.compiling import Compiled, inlined, routine
+from epispec.jit import Mask, Pack, WordLanes, inlined, routine
 from epispec.jit.packs import absolute, floor, lanes_where, larger, smaller, sqrt, where
 from epispec.numerics.elementary import fast_exp, fast_log, fast_log1p
 from epispec.numerics.streams import uniform_where
@@ -15,7 +15,7 @@ _INVERT_BELOW = 30.0
 
 
 @inlined
-def _stirling_error(x: Compiled) -> Compiled:
+def _stirling_error(x: Pack) -> Pack:
     """log Gamma(x) less Stirling's formula. Rejection meets x below 5 less than once in 10^8 draws."""
     r = 1.0 / x
     r2 = r * r
@@ -23,23 +23,23 @@ def _stirling_error(x: Compiled) -> Compiled:
 
 
 @inlined
-def _invert(stream: Compiled, wanted: Compiled, chance: Compiled, start: Compiled, fall: Compiled) -> Compiled:
-    """For a law with P(0) = chance and P(k) = P(k - 1) * (start / k - fall)."""
-    left = uniform_where(stream, wanted) - chance
+def _invert(stream: WordLanes, wanted: Mask, probability: Pack, start: Pack, fall: Pack) -> Pack:
+    """For a distribution with P(0) = probability and P(k) = P(k - 1) * (start / k - fall)."""
+    left = uniform_where(stream, wanted) - probability
     drawn, k = where(wanted, 0.0, 0.0), 0.0
     going = wanted & (left > 0.0)
     while lanes_where(going):
         k += 1.0
-        chance *= start * (1.0 / k) - fall
-        going &= chance > 1e-30  # rounding can leave a sliver beyond the last value
+        probability *= start * (1.0 / k) - fall
+        going &= probability > 1e-30  # rounding can leave a sliver beyond the last value
         drawn = where(going, k, drawn)
-        left -= chance
+        left -= probability
         going &= left > 0.0
     return drawn
 
 
 @inlined
-def _binomial_by_rejection(stream: Compiled, going: Compiled, n: Compiled, p: Compiled) -> Compiled:
+def _binomial_by_rejection(stream: WordLanes, going: Mask, n: Pack, p: Pack) -> Pack:
     sd = sqrt(n * p * (1.0 - p))
     b = 1.15 + 2.53 * sd
     a, per_b = -0.0873 + 0.0248 * b + 0.01 * p, 1.0 / b
@@ -68,8 +68,8 @@ def _binomial_by_rejection(stream: Compiled, going: Compiled, n: Compiled, p: Co
 
 
 @routine
-def binomial(stream: Compiled, n: Compiled, chance: Compiled) -> Compiled:
-    p = smaller(chance, 1.0 - chance)
+def binomial(stream: WordLanes, n: Pack, probability: Pack) -> Pack:
+    p = smaller(probability, 1.0 - probability)
     mean, drawn = n * p, where(n > 0.0, 0.0, 0.0)
     few, many = (mean > 0.0) & (mean < _INVERT_BELOW), mean >= _INVERT_BELOW
     if lanes_where(few):
@@ -77,11 +77,11 @@ def binomial(stream: Compiled, n: Compiled, chance: Compiled) -> Compiled:
         drawn = smaller(_invert(stream, few, fast_exp(n * fast_log1p(-p)), odds * (n + 1.0), odds), n)
     if lanes_where(many):
         drawn = where(many, _binomial_by_rejection(stream, many, n, p), drawn)
-    return where(chance > 0.5, n - drawn, drawn)
+    return where(probability > 0.5, n - drawn, drawn)
 
 
 @inlined
-def _poisson_by_rejection(stream: Compiled, going: Compiled, mean: Compiled) -> Compiled:
+def _poisson_by_rejection(stream: WordLanes, going: Mask, mean: Pack) -> Pack:
     b = 0.931 + 2.53 * sqrt(mean)
     a, drawn = -0.059 + 0.02483 * b, where(going, 0.0, 0.0)
     while lanes_where(going):
@@ -100,7 +100,7 @@ def _poisson_by_rejection(stream: Compiled, going: Compiled, mean: Compiled) -> 
 
 
 @routine
-def poisson(stream: Compiled, mean: Compiled) -> Compiled:
+def poisson(stream: WordLanes, mean: Pack) -> Pack:
     """Means past 10^18 count as that: callers treat such counts as an explosion."""
     drawn = where(mean > 0.0, 0.0, 0.0)
     few, many = (mean > 0.0) & (mean < _INVERT_BELOW), mean >= _INVERT_BELOW
@@ -112,7 +112,7 @@ def poisson(stream: Compiled, mean: Compiled) -> Compiled:
 
 
 @routine
-def normal(stream: Compiled, wanted: Compiled) -> Compiled:
+def normal(stream: WordLanes, wanted: Mask) -> Pack:
     """By Marsaglia's polar method; zero in the lanes that want none."""
     first, square, going = where(wanted, 0.0, 0.0), where(wanted, 0.5, 0.5), wanted
     while lanes_where(going):

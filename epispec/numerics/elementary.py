@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from epispec.jit.compiling import Compiled, inlined
+from epispec.jit import Pack, inlined
 from epispec.jit.packs import bits_of, float_of_bits, larger, where
 
 _MANTISSA_BITS = np.uint64(52)
@@ -18,7 +18,7 @@ _LN2_TAIL = -1.9046542999577679e-09
 
 
 @inlined
-def _twice_atanh(s: Compiled) -> Compiled:
+def _twice_atanh(s: Pack) -> Pack:
     """For |s| up to 0.172, where ten terms of the series reach double precision."""
     z = s * s
     z2 = z * z
@@ -29,7 +29,7 @@ def _twice_atanh(s: Compiled) -> Compiled:
 
 
 @inlined
-def fast_log(x: Compiled) -> Compiled:
+def fast_log(x: Pack) -> Pack:
     """For positive, finite, normal x."""
     shifted = bits_of(x) + _TO_NEXT_BINADE
     exponent = float_of_bits((shifted >> _MANTISSA_BITS) | _TWO_TO_52) - _ROUNDER
@@ -38,14 +38,14 @@ def fast_log(x: Compiled) -> Compiled:
 
 
 @inlined
-def fast_log1p(x: Compiled) -> Compiled:
+def fast_log1p(x: Pack) -> Pack:
     """log(1 + x) for x above -1, accurate near zero."""
     y = 1.0 + x
     return fast_log(y) + (x - (y - 1.0)) / y
 
 
 @inlined
-def _reduced_expm1(x: Compiled) -> tuple[Compiled, Compiled]:
+def _reduced_expm1(x: Pack) -> tuple[Pack, Pack]:
     """exp(x) as scale * (1 + rest), for x from minus infinity to 700."""
     x = larger(x, -700.0)
     rounded = x * (1 / math.log(2)) + _ROUNDER
@@ -60,12 +60,12 @@ def _reduced_expm1(x: Compiled) -> tuple[Compiled, Compiled]:
 
 
 @inlined
-def fast_exp(x: Compiled) -> Compiled:
+def fast_exp(x: Pack) -> Pack:
     scale, rest = _reduced_expm1(x)
     return where(x > -700.0, scale + scale * rest, 0.0)
 
 
 @inlined
-def fast_expm1(x: Compiled) -> Compiled:
+def fast_expm1(x: Pack) -> Pack:
     scale, rest = _reduced_expm1(x)
     return (scale - 1.0) + scale * rest

@@ -4,35 +4,41 @@ import math
 
 import numpy as np
 
-from epispec.jit.compiling import Compiled, inlined, routine
-from epispec.jit.frames import Frame
+from epispec.jit import Floats, Frame, Int32s, inlined, routine
 
 
-def heap_for(clocks: int) -> Frame:
-    return Frame(size=0, time=np.zeros(clocks), clock=np.zeros(clocks, np.int32), slot=np.zeros(clocks, np.int32))
+class Heap(Frame):
+    size: int = 0
+    time: Floats  # by slot
+    clock: Int32s  # by slot
+    slot: Int32s  # by clock; -1 for one that is not in the heap
+
+
+def heap_for(clocks: int) -> Heap:
+    return Heap(time=np.zeros(clocks), clock=np.zeros(clocks, np.int32), slot=np.zeros(clocks, np.int32))
 
 
 @routine
-def clear(heap: Compiled, clocks: int) -> None:
+def clear(heap: Heap, clocks: int) -> None:
     heap.size = 0
     for clock in range(clocks):
         heap.slot[clock] = -1
 
 
 @inlined
-def earliest(heap: Compiled) -> Compiled:
-    return (heap.time[0], np.int64(heap.clock[0])) if heap.size else (math.inf, np.int64(0))
+def earliest(heap: Heap) -> tuple[float, int]:
+    return (heap.time[0], int(heap.clock[0])) if heap.size else (math.inf, 0)
 
 
 @inlined
-def _put(heap: Compiled, slot: int, clock: int, t: float) -> None:
+def _put(heap: Heap, slot: int, clock: int, t: float) -> None:
     heap.time[slot], heap.clock[slot], heap.slot[clock] = t, clock, slot
 
 
 @routine
-def set_time(heap: Compiled, clock: int, t: float) -> None:
+def set_time(heap: Heap, clock: int, t: float) -> None:
     """Infinity takes the clock out."""
-    slot, times = np.int64(heap.slot[clock]), heap.time
+    slot, times = int(heap.slot[clock]), heap.time
     if t == math.inf:
         if slot < 0:
             return

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epispec.jit.compiling import Compiled, inlined
+from epispec.jit import Bits, Mask, Pack, WordLanes, inlined
 from epispec.jit.packs import float_of_bits, where
 from epispec.numerics.elementary import fast_log
 
@@ -22,7 +22,7 @@ def seeded_streams(seed: int, first: int, count: int, purpose: int = 0) -> np.nd
 
 
 @inlined
-def _step(a: Compiled, b: Compiled, c: Compiled, d: Compiled) -> Compiled:
+def _step(a: Bits, b: Bits, c: Bits, d: Bits) -> tuple[Bits, Bits, Bits, Bits, Bits]:
     """The output, then the next state."""
     total = a + d
     output = ((total << _U(23)) | (total >> _U(41))) + a
@@ -32,24 +32,24 @@ def _step(a: Compiled, b: Compiled, c: Compiled, d: Compiled) -> Compiled:
 
 
 @inlined
-def next_bits(stream: Compiled) -> Compiled:
+def next_bits(stream: WordLanes) -> Bits:
     output, stream[0], stream[1], stream[2], stream[3] = _step(stream[0], stream[1], stream[2], stream[3])
     return output
 
 
 @inlined
-def _to_unit(bits: Compiled) -> Compiled:
+def _to_unit(bits: Bits) -> Pack:
     """The midpoint of one of 2^52 equal parts of (0, 1): never 0 and never 1."""
     return float_of_bits((bits >> _U(12)) | _ONE) - (1.0 - 2.0**-53)
 
 
 @inlined
-def uniform(stream: Compiled) -> Compiled:
+def uniform(stream: WordLanes) -> Pack:
     return _to_unit(next_bits(stream))
 
 
 @inlined
-def uniform_where(stream: Compiled, wanted: Compiled) -> Compiled:
+def uniform_where(stream: WordLanes, wanted: Mask) -> Pack:
     """Advances only the lanes that want a number, so that no run's stream depends on its neighbours."""
     output, a, b, c, d = _step(stream[0], stream[1], stream[2], stream[3])
     stream[0] = where(wanted, a, stream[0])
@@ -60,5 +60,5 @@ def uniform_where(stream: Compiled, wanted: Compiled) -> Compiled:
 
 
 @inlined
-def exponential(stream: Compiled) -> Compiled:
+def exponential(stream: WordLanes) -> Pack:
     return -fast_log(uniform(stream))

@@ -1,49 +1,64 @@
 """One draw for each run, from that run's own stream, for code that works on NumPy arrays."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from epispec.jit.compiling import Compiled, kernel
-from epispec.jit.frames import Frame
+from epispec.jit import Floats, Frame, Words, kernel
 from epispec.numerics import draws
 from epispec.numerics.streams import WORDS, uniform
 
 _BINOMIAL, _POISSON, _NORMAL, _UNIFORM = range(4)
 
 
+class _Draws(Frame):
+    family: int
+    runs: int
+    each: int  # draws for a run
+    streams: Words
+    out: Floats  # holds the size or the mean, and then the draw
+    probability: Floats
+
+
 @kernel
-def _draw(job: Compiled) -> None:
+def _draw(job: _Draws) -> None:
     for run in range(job.runs):
         stream = job.streams[run * WORDS :]
         for at in range(run * job.each, (run + 1) * job.each):
-            if job.law == _BINOMIAL:
-                job.out[at] = draws.binomial(stream, job.out[at], job.chance[at])
-            elif job.law == _POISSON:
+            if job.family == _BINOMIAL:
+                job.out[at] = draws.binomial(stream, job.out[at], job.probability[at])
+            elif job.family == _POISSON:
                 job.out[at] = draws.poisson(stream, job.out[at])
-            elif job.law == _NORMAL:
+            elif job.family == _NORMAL:
                 job.out[at] = draws.normal(stream, job.runs > 0)
             else:
                 job.out[at] = uniform(stream)
 
 
-def _variates(law: int, streams: np.ndarray, first: np.ndarray, chance: np.ndarray | None = None) -> np.ndarray:
-    """Arrays have a row for each run."""
-    out = np.array(first, dtype=float, order="C")
-    chances = out if chance is None else np.array(chance, dtype=float, order="C")
-    _draw(Frame(law=law, runs=len(streams), each=out.size // len(streams), streams=streams, out=out, chance=chances))
-    return out
+@dataclass(frozen=True)
+class Variates:
+    """Arguments and draws have a row for each run. Drawing advances `streams` in place."""
 
+    streams: np.ndarray
 
-def binomial(streams: np.ndarray, size: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    return _variates(_BINOMIAL, streams, size, chance)
+    def binomial(self, size: np.ndarray, probability: np.ndarray) -> np.ndarray:
+        return self._drawn(_BINOMIAL, size, probability)
 
+    def poisson(self, mean: np.ndarray) -> np.ndarray:
+        return self._drawn(_POISSON, mean)
 
-def poisson(streams: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    return _variates(_POISSON, streams, mean)
+    def normal(self, shape: tuple[int, ...]) -> np.ndarray:
+        return self._drawn(_NORMAL, np.zeros(shape))
 
+    def uniform(self, shape: tuple[int, ...]) -> np.ndarray:
+        return self._drawn(_UNIFORM, np.zeros(shape))
 
-def normal(streams: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return _variates(_NORMAL, streams, np.zeros(shape))
-
-
-def uniforms(streams: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return _variates(_UNIFORM, streams, np.zeros(shape))
+    def _drawn(self, family: int, first: np.ndarray, second: np.ndarray | None = None) -> np.ndarray:
+        out, runs = np.array(first, dtype=float, order="C"), len(self.streams)
+        probability = out if second is None else np.array(second, dtype=float, order="C")
+        _draw(
+            _Draws(
+                family=family, runs=runs, each=out.size // runs, streams=self.streams, out=out, probability=probability
+            )
+        )
+        return out

@@ -1,11 +1,11 @@
-"""From a peak to a covariance. Bounds, ridges and plateaus get words, and never a made-up standard error."""
+"""From an optimum to a covariance. Bounds, ridges and plateaus get words, and never a made-up standard error."""
 
 import numpy as np
 
 from epispec.errors import listed
-from epispec.estimators.problem import Estimate
 from epispec.model import Model
-from epispec.optimise.newton import Peak, climb
+from epispec.optimise.estimate import Estimate
+from epispec.optimise.newton import Optimum, local_maximum
 
 _WEAK_CURVATURE = 1e-2
 _AS_GOOD = 1e-4  # a loss of log-likelihood that counts as none
@@ -14,40 +14,50 @@ _FOLLOWED = 7.0  # a factor of a thousand
 _RIDGE_WALK = 0.2
 
 
-def weak_coordinates(peak: Peak) -> np.ndarray:
-    space = peak.surface.space
-    return (-peak.hessian.diagonal() < _WEAK_CURVATURE) | (peak.z <= space.floor) | (peak.z >= space.ceiling)
+def weak_coordinates(optimum: Optimum) -> np.ndarray:
+    transform = optimum.objective.transform
+    return (
+        (-optimum.hessian.diagonal() < _WEAK_CURVATURE)
+        | (optimum.z <= transform.floor)
+        | (optimum.z >= transform.ceiling)
+    )
 
 
-def describe_peak(model: Model, peak: Peak) -> Estimate:
-    space, size = peak.surface.space, len(model.parameters)
-    estimate = Estimate(space.theta(peak.z), np.zeros((size, size)), peak.converged, peak.value, peak=peak)
-    estimate.spread = np.zeros_like(peak.hessian)
-    interior = _set_aside_edges(model, peak, estimate) if peak.converged else None
+def describe_optimum(model: Model, optimum: Optimum) -> Estimate:
+    transform, size = optimum.objective.transform, len(model.parameters)
+    estimate = Estimate(
+        transform.theta(optimum.z), np.zeros((size, size)), optimum.converged, optimum.value, optimum=optimum
+    )
+    estimate.z_covariance = np.zeros_like(optimum.hessian)
+    interior = _set_aside_edges(model, optimum, estimate) if optimum.converged else None
     if interior is not None and interior.any():
-        _add_covariance(model, peak, interior, estimate)
+        _add_covariance(model, optimum, interior, estimate)
     if not estimate.converged:
-        estimate.give_up(space.free)
+        estimate.give_up(transform.free)
     return estimate
 
 
-def _set_aside_edges(model: Model, peak: Peak, estimate: Estimate) -> np.ndarray:
+def _set_aside_edges(model: Model, optimum: Optimum, estimate: Estimate) -> np.ndarray:
     """Find the parameters that do as well at a bound, or anywhere. Returns a mask of the other coordinates."""
-    space = peak.surface.space
-    interior = np.ones(len(peak.z), dtype=bool)
-    for coordinate in np.flatnonzero(weak_coordinates(peak)).tolist():
-        at, ends = int(space.free[coordinate]), np.tile(peak.z, (2, 1))
-        ends[:, coordinate] = space.floor[coordinate], space.ceiling[coordinate]
-        as_good = (peak.surface.rough(ends) >= peak.value - _AS_GOOD) | (ends[:, coordinate] == peak.z[coordinate])
+    transform = optimum.objective.transform
+    interior = np.ones(len(optimum.z), dtype=bool)
+    for coordinate in np.flatnonzero(weak_coordinates(optimum)).tolist():
+        at, ends = int(transform.free[coordinate]), np.tile(optimum.z, (2, 1))
+        ends[:, coordinate] = transform.floor[coordinate], transform.ceiling[coordinate]
+        as_good = (optimum.objective.quick(ends) >= optimum.value - _AS_GOOD) | (
+            ends[:, coordinate] == optimum.z[coordinate]
+        )
         name, interior[coordinate] = model.parameters[at], not as_good.any()
         if as_good.all():
             estimate.unknown.append(at)
             estimate.warnings.append(f"{name} cannot be estimated: the data hold no information on it.")
         elif as_good.any():
-            note_bound(model, estimate, at, space.bound_towards(coordinate, 1 if as_good[1] else -1))
+            note_bound(model, estimate, at, transform.bound_towards(coordinate, 1 if as_good[1] else -1))
     # If others followed one towards infinity, they are on a ridge, and holding it there would be arbitrary.
     if np.isinf([*estimate.at_bound.values()]).any():
-        estimate.converged &= not np.any(np.abs(peak.z - space.start)[interior & ~space.is_linear] > _FOLLOWED)
+        estimate.converged &= not np.any(
+            np.abs(optimum.z - transform.start)[interior & ~transform.is_linear] > _FOLLOWED
+        )
     return interior
 
 
@@ -97,28 +107,28 @@ def invert_information(
     return estimate
 
 
-def _add_covariance(model: Model, peak: Peak, interior: np.ndarray, estimate: Estimate) -> None:
-    space, information = peak.surface.space, -peak.hessian[np.ix_(interior, interior)]
+def _add_covariance(model: Model, optimum: Optimum, interior: np.ndarray, estimate: Estimate) -> None:
+    transform, information = optimum.objective.transform, -optimum.hessian[np.ix_(interior, interior)]
     scale = 1 / np.sqrt(np.abs(information.diagonal()) + 1e-300)
     curvatures, axes = np.linalg.eigh(information * scale * scale[:, None])
-    directions = np.zeros((len(peak.z), len(scale)))
+    directions = np.zeros((len(optimum.z), len(scale)))
     directions[interior] = axes * scale[:, None]
-    slopes = space.slopes(peak.z)
+    slopes = transform.slopes(optimum.z)
     for curvature, axis, direction in zip(curvatures, axes.T, directions.T, strict=True):
         moved = slopes @ direction
-        if curvature < _SUSPECT_RIDGE and _is_ridge(peak, direction, interior):
-            moved[space.free[interior][np.abs(axis) < 1e-3]] = 0
+        if curvature < _SUSPECT_RIDGE and _is_ridge(optimum, direction, interior):
+            moved[transform.free[interior][np.abs(axis) < 1e-3]] = 0
             note_ridge(model, estimate, moved, np.flatnonzero(moved))
         elif curvature > 0:
             estimate.covariance += np.outer(moved, moved) / curvature
-            estimate.spread += np.outer(direction, direction) / curvature
+            estimate.z_covariance += np.outer(direction, direction) / curvature
         else:
             estimate.converged = False
 
 
-def _is_ridge(peak: Peak, direction: np.ndarray, interior: np.ndarray) -> bool:
+def _is_ridge(optimum: Optimum, direction: np.ndarray, interior: np.ndarray) -> bool:
     """Finite differences cannot tell a tiny curvature from none. So walk along, and see whether it costs anything."""
     lead = int(np.argmax(np.abs(direction)))
     held = ~interior | (np.arange(len(direction)) == lead)
-    walks = (peak.z + sign * _RIDGE_WALK * direction / direction[lead] for sign in (-1, 1))
-    return any(abs(climb(peak.surface, z, held).value - peak.value) < _AS_GOOD for z in walks)
+    walks = (optimum.z + sign * _RIDGE_WALK * direction / direction[lead] for sign in (-1, 1))
+    return any(abs(local_maximum(optimum.objective, z, held).value - optimum.value) < _AS_GOOD for z in walks)

@@ -9,20 +9,20 @@ from functools import cache
 
 import numpy as np
 
-from epispec.optimise.transform import Surface
+from epispec.optimise.objective import Objective
 
 LARGEST_DIFFERENCE = 2e-3
 _DIFFERENCE_IN_SD = 0.05
 _ITERATIONS = 150
 _LONGEST_STEP = 1.5
 _STEP_MULTIPLES = np.array([2, 1.3, 1, 0.6, 0.3, 0.1, 0.02, 0.002])[:, None]
-_GAIN_AT_PEAK = 1e-7  # twice what a further step would add to the log-likelihood
+_GAIN_AT_OPTIMUM = 1e-7  # twice what a further step would add to the log-likelihood
 _GAIN_IN_NOISE = 1e-3
 
 
 @dataclass(frozen=True)
-class Peak:
-    surface: Surface
+class Optimum:
+    objective: Objective
     z: np.ndarray
     value: float
     hessian: np.ndarray
@@ -37,11 +37,11 @@ def _stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.vstack([np.zeros((1, size)), axes, -axes, pairs, -pairs]), rows, columns
 
 
-def derivatives(surface: Surface, z: np.ndarray, steps: np.ndarray) -> tuple[float, np.ndarray, np.ndarray] | None:
+def derivatives(objective: Objective, z: np.ndarray, steps: np.ndarray) -> tuple[float, np.ndarray, np.ndarray] | None:
     """The value, gradient and Hessian; None where the likelihood vanishes close by."""
     size = len(z)
     offsets, rows, columns = _stencil(size)
-    values = surface.values(z + offsets * steps)
+    values = objective.values(z + offsets * steps)
     if not np.isfinite(values).all():
         return None
     rises = values[1:] - values[0]
@@ -66,47 +66,47 @@ def _uphill_step(gradient: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray,
     return step, bool(curvatures[0] > 0)
 
 
-def climb(surface: Surface, z: np.ndarray, held: np.ndarray | None = None) -> Peak:
-    """The local maximum above z, within the space's walls and with the `held` coordinates unchanged."""
-    space, size = surface.space, len(z)
+def local_maximum(objective: Objective, z: np.ndarray, held: np.ndarray | None = None) -> Optimum:
+    """The local maximum above z, within the transform's box and with the `held` coordinates unchanged."""
+    transform, size = objective.transform, len(z)
     steps, hessian, value = np.full(size, LARGEST_DIFFERENCE), np.zeros((size, size)), -np.inf
     fallback: np.ndarray | None = None  # where an unchecked step began
     for _ in range(_ITERATIONS):
-        local = derivatives(surface, z, steps) or derivatives(surface, z, steps / 100)
+        local = derivatives(objective, z, steps) or derivatives(objective, z, steps / 100)
         careful = fallback is not None and (local is None or local[0] < value)
         if careful:
             assert fallback is not None
-            z, local = fallback, derivatives(surface, fallback, steps)
+            z, local = fallback, derivatives(objective, fallback, steps)
         if local is None:
-            return Peak(surface, z, float(surface.values(z[None])[0]), hessian, False)
+            return Optimum(objective, z, float(objective.values(z[None])[0]), hessian, False)
         value, gradient, hessian = local
-        moving = ~((z <= space.floor) & (gradient < 0) | (z >= space.ceiling) & (gradient > 0))
+        moving = ~((z <= transform.floor) & (gradient < 0) | (z >= transform.ceiling) & (gradient > 0))
         moving &= True if held is None else ~held
         if not moving.any():
-            return Peak(surface, z, value, hessian, True)
+            return Optimum(objective, z, value, hessian, True)
         step = np.zeros(size)
         step[moving], concave = _uphill_step(gradient[moving], hessian[moving][:, moving])
         gain, length = float(gradient @ step), float(np.abs(step).max())
         used, steps = steps, differences_for(hessian, 1e-7 if gain < 10 else 1e-4)
-        settled = bool(np.all(used < 3 * steps))
-        if gain < _GAIN_AT_PEAK and settled:
-            last = np.clip(z + step, space.floor, space.ceiling) if length < 1e-2 else z
-            return Peak(surface, last, value, hessian, True)
+        steps_agree = bool(np.all(used < 3 * steps))
+        if gain < _GAIN_AT_OPTIMUM and steps_agree:
+            last = np.clip(z + step, transform.floor, transform.ceiling) if length < 1e-2 else z
+            return Optimum(objective, last, value, hessian, True)
         if concave and length < 0.1 and not careful:  # close enough to skip the line search
-            fallback, z = z, np.clip(z + step, space.floor, space.ceiling)
+            fallback, z = z, np.clip(z + step, transform.floor, transform.ceiling)
             continue
-        longest = _LONGEST_STEP * np.maximum(1, space.is_linear * np.abs(z))
+        longest = _LONGEST_STEP * np.maximum(1, transform.is_linear * np.abs(z))
         step /= max(1.0, float(np.max(np.abs(step) / longest)))
-        fallback, higher = None, _line_search(surface, z, value, step)
-        if higher is None and settled:
-            return Peak(surface, z, value, hessian, gain < _GAIN_IN_NOISE)
+        fallback, higher = None, _line_search(objective, z, value, step)
+        if higher is None and steps_agree:
+            return Optimum(objective, z, value, hessian, gain < _GAIN_IN_NOISE)
         z = z if higher is None else higher
-    return Peak(surface, z, value, hessian, False)
+    return Optimum(objective, z, value, hessian, False)
 
 
-def _line_search(surface: Surface, z: np.ndarray, value: float, step: np.ndarray) -> np.ndarray | None:
-    points = np.clip(z + _STEP_MULTIPLES * step, surface.space.floor, surface.space.ceiling)
-    values = surface.rough(points)
+def _line_search(objective: Objective, z: np.ndarray, value: float, step: np.ndarray) -> np.ndarray | None:
+    points = np.clip(z + _STEP_MULTIPLES * step, objective.transform.floor, objective.transform.ceiling)
+    values = objective.quick(points)
     if not np.isfinite(values[-1]):  # even beside z, so the model is stiff here
-        values = surface.values(points)
+        values = objective.values(points)
     return points[np.argmax(values)] if values.max() > value + 1e-10 else None

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from epispec.estimators.problem import Likelihood
-
-REACH = 14.0  # how far a search may go from its start: a factor of a million
+SEARCH_RADIUS = 14.0  # how far a search may go from its start: a factor of a million
 _NUDGE = 0.01
+_DIFFERENCE = 1e-5
 
 
-class Space:
+class Transform:
+    """From z, with a coordinate for each free parameter, to theta, which has all of the parameters."""
+
     def __init__(self, theta: np.ndarray, bounds: np.ndarray, free: np.ndarray) -> None:
         self.base, self.free = theta.copy(), np.flatnonzero(free)
         self.lower, self.upper = bounds[self.free].T
@@ -25,13 +26,13 @@ class Space:
             start <= self.lower, self.lower + nudge, np.where(start >= self.upper, self.upper - nudge, start)
         )
         self.start = self.coordinates(start)
-        self.set_reach(REACH)
+        self.set_radius(SEARCH_RADIUS)
 
-    def set_reach(self, reach: float) -> None:
-        """Walls for the search. One beside a finite bound stands for that bound."""
-        reaches = np.where(self.is_linear, np.exp(reach), reach)
-        self.floor = np.where(self._logit, np.minimum(self.start, 0), self.start) - reaches
-        self.ceiling = np.where(self._logit, np.maximum(self.start, 0), self.start) + reaches
+    def set_radius(self, radius: float) -> None:
+        """The search stays in a box. A side of it beside a finite bound stands for that bound."""
+        radii = np.where(self.is_linear, np.exp(radius), radius)
+        self.floor = np.where(self._logit, np.minimum(self.start, 0), self.start) - radii
+        self.ceiling = np.where(self._logit, np.maximum(self.start, 0), self.start) + radii
 
     def bound_towards(self, coordinate: int, direction: int) -> float:
         rising = (direction > 0) == (self._unit[coordinate] > 0)
@@ -68,14 +69,9 @@ class Space:
         return slopes
 
 
-class Surface:
-    """A log-likelihood over a space."""
-
-    def __init__(self, likelihood: Likelihood, space: Space) -> None:
-        self.likelihood, self.space = likelihood, space
-
-    def values(self, points: np.ndarray) -> np.ndarray:
-        return self.likelihood.values(self.space.theta(points))
-
-    def rough(self, points: np.ndarray) -> np.ndarray:
-        return (self.likelihood.rough or self.likelihood.values)(self.space.theta(points))
+def central_pairs(theta: np.ndarray, bounds: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs of rows, with each free parameter a little up and a little down; and the distance within each pair."""
+    transform = Transform(theta, bounds, free)
+    steps = np.stack([np.eye(len(transform.free)), -np.eye(len(transform.free))], axis=1) * _DIFFERENCE
+    thetas = transform.theta(transform.start + steps.reshape(-1, len(transform.free)))
+    return thetas, (thetas[::2] - thetas[1::2])[:, transform.free].diagonal()

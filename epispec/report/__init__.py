@@ -1,1 +1,3 @@
-"""What people look at: tables, plots and pages."""
+"""What people look at: text, plots and pages."""
+
+DERIVATION_FORMATS = ("text", "latex", "json", "mermaid")

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from epispec.report import figures
 from epispec.report.figures import BLACK, BLUE, GREY, ORANGE
@@ -29,7 +29,7 @@ class Panel:
 
 def plot_panels(
     title: str, panels: Sequence[Panel], unit: str, dates_of: Callable[[np.ndarray], np.ndarray | None]
-) -> Any:
+) -> Figure:
     def clock(times: np.ndarray) -> np.ndarray:
         dates = dates_of(times)
         return times if dates is None else dates

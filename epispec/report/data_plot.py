@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from epispec.report.figures import one_legend, panels, plain, time_axis
 
 
-def plot_table(title: str, frame: Any, unit: str) -> Any:
+def plot_table(title: str, frame: Any, unit: str) -> Figure:
     """A panel for each column of counts, or for the running total of each kind of event."""
     clock, kind = (
         "date" if "date" in frame else "time",

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from epispec.report.figures import BLACK, BLUE, ORANGE, one_legend, panels, plain
 
 
-def plot_distributions(title: str, names: Sequence[str], samples: np.ndarray, marks: Mapping[str, Any]) -> Any:
+def plot_distributions(title: str, names: Sequence[str], samples: np.ndarray, marks: Mapping[str, Any]) -> Figure:
     """`samples[draw, quantity]`. Each mark has a value, or several, for each quantity. Far outliers are not drawn."""
     figure, axes = panels(len(names), title)
     for at, axis in enumerate(axes):

@@ -9,7 +9,8 @@ from epispec.compiler.printers import TextPrinter
 from epispec.dynamics.reproduction import NextGeneration, has_own_r0
 from epispec.model import Model
 from epispec.model.loading import spec_of
-from epispec.results.base import strict_json
+from epispec.model.values import places_of
+from epispec.support.plain_json import strict_json
 from epispec.version import RESULT_FORMAT
 
 MOST_LAWS = 20
@@ -21,7 +22,7 @@ text = TextPrinter().doprint
 def reproduction_number(model: Model) -> float | None:
     if has_own_r0(model):
         return float(NextGeneration(model).values(model.theta[None])[0])
-    places = model.places_of("R0", ("definitions", "parameters", "constants"))
+    places = places_of("R0", model.metadata.definitions, model.metadata.parameters, model.metadata.constants)
     return float(model.values()[places[0]]) if len(places) == 1 else None
 
 
@@ -56,7 +57,7 @@ def sections(model: Model, derivation: Derivation) -> dict[str, list[str]]:
     p, r0 = model.values(), reproduction_number(model)
     laws = [f"{model.law_text(law)} = {total:.10g}" for law, total in zip(model.laws, law_totals(model), strict=True)]
     shares = ", ".join(f"{share} = {name}/N" for name, share in derivation.densities.items())
-    scalars = [(name, entry["at"]) for name, entry in model.about["constants"].items() if "strata" not in entry]
+    scalars = [(name, constant.at) for name, constant in model.metadata.constants.items() if not constant.strata]
     formula = derivation.r0
     return {
         f"Initial counts, at t = {model.start:g} ({model.time_unit}s)": [
@@ -90,7 +91,7 @@ def as_text(model: Model, derivation: Derivation) -> str:
 
 
 def as_dict(model: Model, derivation: Derivation) -> dict[str, Any]:
-    cells = list(derivation.drift if model.about["strata"] else derivation.densities)
+    cells = list(derivation.drift if model.metadata.strata else derivation.densities)
     p = model.values()
 
     def matrix(entries: dict[tuple[str, str], Any]) -> list[list[str]] | None:

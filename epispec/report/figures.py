@@ -83,6 +83,6 @@ def format_of(file: PathLike) -> str:
 def finish(figure: Figure, file: PathLike | None) -> Figure:
     if file is not None:
         content = picture(figure, format_of(file))
-        with replacing(file) as stream:
-            stream.write(content)
+        with replacing(file) as sink:
+            sink.write(content)
     return figure

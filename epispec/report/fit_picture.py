@@ -1,19 +1,19 @@
 """What a fit's picture shows: the data against runs of the fitted model, the hidden compartments, and residuals."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from epispec.data.counts import Counts
 from epispec.data.reading import runs_of, with_runs
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import EpispecError
 from epispec.estimators.problem import Problem
-from epispec.inference.analysis import Analysis
 from epispec.inference.diagnostics.dispersion import Diagnostics
 from epispec.inference.hidden_states import has_hidden_states, hidden_states
 from epispec.inference.replicates import DIED_OUT, Replicator
+from epispec.inference.uncertainty.analysis import Analysis
 from epispec.report.band_plot import Band, Panel, plot_panels
 
 _RUNS = 300
@@ -27,7 +27,7 @@ def _fitted_runs(problem: Problem, analysis: Analysis) -> np.ndarray | None:
     fitted = problem.model.at(analysis.estimate.theta)
     for simulator in (None, "diffusion"):  # the second is for counts that are not whole
         try:
-            replicator = Replicator.like(problem, fitted, analysis.method, simulator, None, 0, runs=_RUNS)
+            replicator = Replicator.like(problem, fitted, analysis.estimator, simulator, None, 0, runs=_RUNS)
             copies, sizes = replicator.draw(range(_RUNS))
         except EpispecError:
             continue
@@ -40,10 +40,10 @@ def _count_panels(analysis: Analysis, data: Counts) -> list[Panel]:
     series, panels = data.series[0], []
     runs = _fitted_runs(replace(analysis.problem, data=with_runs(data, [series])), analysis)
     for column, name in enumerate(series.columns):
-        if (present := ~np.isnan(series.values[:, column])).any():
-            panel = Panel(name, series.times[present], series.values[present, column])
+        if (recorded := ~np.isnan(series.values[:, column])).any():
+            panel = Panel(name, series.times[recorded], series.values[recorded, column])
             if runs is not None:
-                kept = present[-runs.shape[1] :]
+                kept = recorded[-runs.shape[1] :]
                 times, own = series.times[-runs.shape[1] :][kept], runs[:, kept, column]
                 low, lower, median, upper, high = np.quantile(own, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
                 bands = {"95% band": (low, high), "50% band": (lower, upper)}
@@ -83,12 +83,12 @@ def _thinned(rows: np.ndarray) -> np.ndarray:
     return rows[:: 1 + len(rows) // _MOST_POINTS]
 
 
-def fit_figure(analysis: Analysis, diagnostics: Diagnostics) -> Any:
+def fit_figure(analysis: Analysis, diagnostics: Diagnostics) -> Figure:
     problem, table = analysis.problem, diagnostics.table()
     model, data = problem.model, problem.data
     panels = _count_panels(analysis, data) if isinstance(data, Counts) else _event_panels(table)
     rows = _thinned(np.arange(len(table["time"])))
     panels.append(Panel("standardised residuals", table["time"][rows], table["residual"][rows], is_residual=True))
-    title = f"{model.name}: {analysis.method}" + ", NOT CONVERGED" * (not analysis.estimate.converged)
+    title = f"{model.name}: {analysis.estimator.name}" + ", NOT CONVERGED" * (not analysis.estimate.converged)
     title += " (the first series, and the residuals of all)" * bool(table["run"].any())
     return plot_panels(title, panels, model.time_unit, lambda times: dates_of_times(model, times, problem.origin))

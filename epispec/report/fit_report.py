@@ -3,33 +3,35 @@
 import shlex
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
 from epispec.data.counts import Counts
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import EpispecError
-from epispec.inference.uncertainty.regions import Region, chi_squared_cutoff
+from epispec.inference.fitting import Findings
+from epispec.inference.uncertainty.regions import JointRegion, chi_squared_cutoff
+from epispec.report import fit_text
+from epispec.report.fit_picture import fit_figure
 from epispec.report.page import render
 from epispec.report.profile_plot import plot_profiles
+from epispec.report.region_plot import plot_region
 from epispec.version import __version__
-
-if TYPE_CHECKING:
-    from epispec.results.fit import Fit
 
 _MOST_PROFILES = 6
 
 
-def command_of(fit: "Fit") -> str:
+def _command(fit: Findings, given: Mapping[str, Any]) -> str:
     """Tables that were not files appear as DATA, EDGES and NODES."""
-    options = dict(fit.options)
+    options = dict(given)
     words = ["epispec", "fit", options.pop("model") or "MODEL", *(path or "DATA" for path in options.pop("data"))]
     options = {
-        "method": fit.method,
+        "method": fit.request.estimator.name,
         "intervals": fit.request.intervals,
-        "level": fit.level,
+        "level": fit.request.level,
         **options,
         "seed": fit.seed,
     }
@@ -42,37 +44,37 @@ def command_of(fit: "Fit") -> str:
     return shlex.join(words)
 
 
-def _profiles(fit: "Fit") -> Any:
+def _profiles(fit: Findings) -> Figure | None:
     analysis, curves = fit.analysis, {}
-    if not fit.converged or "lr" not in analysis.estimator.statistics:
+    if not fit.analysis.estimate.converged or "lr" not in analysis.estimator.statistics:
         return None
     for at in np.flatnonzero(analysis.se > 0)[:_MOST_PROFILES].tolist():
         value = analysis.values[at]
-        reach = np.where(np.isfinite(fit.ends[at]), np.abs(fit.ends[at] - value), 2 * analysis.se[at])
+        half_widths = np.where(np.isfinite(fit.ends[at]), np.abs(fit.ends[at] - value), 2 * analysis.se[at])
         steps = np.array([-1.4, -1, -0.5, 0, 0.5, 1, 1.4])
-        values = value + steps * reach[(steps > 0).astype(int)]
+        values = value + steps * half_widths[(steps > 0).astype(int)]
         values = np.unique(values)
         values = values[(values > analysis.quantities.bounds[at, 0]) & (values < analysis.quantities.bounds[at, 1])]
         roots = [np.sign(one - value) * np.sqrt(analysis.profile.deviance([at], np.array([one]))) for one in values]
         if len(values) > 1:  # the signed root is nearly straight, so a few points give the curve
             fine = np.linspace(values[0], values[-1], 100)
             curves[analysis.quantities.names[at]] = (fine, PchipInterpolator(values, roots)(fine) ** 2, fit.ends[at])
-    return plot_profiles(curves, chi_squared_cutoff(fit.level, 1)) if curves else None
+    return plot_profiles(curves, chi_squared_cutoff(fit.request.level, 1)) if curves else None
 
 
-def _is_costly(fit: "Fit") -> bool:
+def _is_costly(fit: Findings) -> bool:
     """Whether tracing a likelihood's region would take far longer than the fit."""
     return len(fit.parameters) > 2 or len(fit.analysis.problem.model.compartments) > 6
 
 
-def _region(fit: "Fit") -> Region | None:
-    if fit.requested_region is None and fit.converged and len(fit.parameters) > 1:
+def _region(fit: Findings) -> JointRegion | None:
+    if fit.region is None and fit.analysis.estimate.converged and len(fit.parameters) > 1:
         with suppress(EpispecError):  # a parameter without a standard error has no region
-            return fit.region(fit.parameters[:2], "normal" if _is_costly(fit) else None)
-    return fit.requested_region
+            return fit.request.joint_region(fit.analysis, fit.parameters[:2], "normal" if _is_costly(fit) else None)
+    return fit.region
 
 
-def _data_text(fit: "Fit") -> str:
+def _data_text(fit: Findings) -> str:
     problem, times = fit.analysis.problem, fit.diagnostics.table()["time"]
     what = f"{len(times):,} events"
     if isinstance(problem.data, Counts):
@@ -86,21 +88,22 @@ def _data_text(fit: "Fit") -> str:
     return f"Fitted to {what}, from {first} to {last}."
 
 
-def report_text(fit: "Fit", file: str | None) -> str:
+def report_text(fit: Findings, options: Mapping[str, Any], file: str | None) -> str:
+    """`options` are those that the fit was given, for the command that makes it again."""
     region, analysis = _region(fit), fit.analysis
     return render(
         analysis.problem.model.at(analysis.estimate.theta),
         data=_data_text(fit),
         warnings=fit.warnings,
-        title=fit.title(),
-        estimates=fit.text_rows(),
-        footnote=fit.footnote(),
-        tests=fit.test_lines(),
-        figure=fit.plot(),
-        diagnostics=fit.diagnostics_text(),
-        region=region and str(region),
-        region_figure=region.plot() if region and region.boundary is not None else None,
+        title=fit_text.title(fit),
+        estimates=fit_text.table(fit),
+        footnote=fit_text.footnote(fit),
+        tests=fit_text.test_lines(fit),
+        figure=fit_figure(analysis, fit.diagnostics),
+        diagnostics=fit_text.diagnostics_line(fit),
+        region=region and fit_text.region_line(region),
+        region_figure=plot_region(region) if region and region.boundary is not None else None,
         profiles=_profiles(fit),
-        command=command_of(fit) + ("" if file is None else f" --report {shlex.quote(file)}"),
+        command=_command(fit, options) + ("" if file is None else f" --report {shlex.quote(file)}"),
         version=__version__,
     )

@@ -27,7 +27,7 @@ def render(model: Model, **content: Any) -> str:
     derivation = equations.derivation_of(model)
     return environment.get_template("report.html.j2").render(
         model=model,
-        spec=model.module._SPEC,
+        spec=model.spec_text,
         diagram=plot_diagram(derivation),
         equations=equations.sections(model, derivation),
         **content,

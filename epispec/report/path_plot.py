@@ -1,9 +1,9 @@
 """Simulated paths, their bands and the ODE, a panel for each column."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from epispec.report.figures import BLUE, GREY, ORANGE, band, one_legend, panels, plain, time_axis
 
@@ -18,7 +18,7 @@ def plot_paths(
     paths: np.ndarray | None = None,
     quantiles: np.ndarray | None = None,
     ode: np.ndarray | None = None,
-) -> Any:
+) -> Figure:
     """`paths` is [run, time, column], `quantiles` [2.5% 25% 50% 75% 97.5%, time, column], `ode` [time, column]."""
     figure, axes = panels(len(names), title)
     for column, axis in enumerate(axes):

@@ -1,14 +1,14 @@
 """Profile likelihoods, with the intervals that they give."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from epispec.report.figures import BLUE, GREY, ORANGE, one_legend, panels, plain
 
 
-def plot_profiles(curves: Mapping[str, tuple[np.ndarray, np.ndarray, np.ndarray]], cutoff: float) -> Any:
+def plot_profiles(curves: Mapping[str, tuple[np.ndarray, np.ndarray, np.ndarray]], cutoff: float) -> Figure:
     """Each curve has values, their deviances, and the reported interval's ends."""
     figure, axes = panels(len(curves), "")
     for (name, (values, deviances, ends)), axis in zip(curves.items(), axes, strict=False):

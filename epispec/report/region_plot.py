@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from epispec.errors import InputError
+from epispec.inference.uncertainty.kinds import REGIONS
+from epispec.inference.uncertainty.regions import JointRegion
 from epispec.report.figures import BLACK, BLUE, GREEN, ORANGE, RED, one_legend, panels, plain
+from epispec.report.fit_text import region_title
 
 
-def draw_regions(axis: Any, regions: Mapping[str, Any], centre_label: str) -> None:
+def draw_regions(axis: Any, regions: Mapping[str, JointRegion], centre_label: str) -> None:
     for (label, region), colour, style in zip(regions.items(), (BLUE, ORANGE, GREEN), ("-", "--", ":"), strict=False):
         if region.boundary is None:
             raise InputError("E200", "only a region of two quantities can be drawn", "Name two, as in --region R0,d.")
@@ -22,7 +26,11 @@ def draw_regions(axis: Any, regions: Mapping[str, Any], centre_label: str) -> No
     axis.set(xlabel=plain(region.names[0]), ylabel=plain(region.names[1]))
 
 
-def plot_regions(title: str, regions: Mapping[str, Any], centre_label: str) -> Any:
+def plot_region(region: JointRegion) -> Figure:
+    return plot_regions(region_title(region), {REGIONS[region.kind]: region}, "estimate")
+
+
+def plot_regions(title: str, regions: Mapping[str, JointRegion], centre_label: str) -> Figure:
     figure, (axis,) = panels(1, title)
     draw_regions(axis, regions, centre_label)
     one_legend(figure)

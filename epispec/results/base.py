@@ -1,37 +1,84 @@
 """What every result can do: a table, JSON, a picture, a notebook display."""
 
 import html
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, BinaryIO
-
-import numpy as np
 
 from epispec.errors import InputError
 from epispec.model import Model
 from epispec.support.files import PathLike
+from epispec.support.plain_json import strict_json
 from epispec.version import RESULT_FORMAT, __version__
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
+@dataclass(frozen=True)
+class Quantity:
+    """An estimate of one parameter or definition. NaN stands for what the data do not determine.
+
+    Attributes:
+        value: The estimate, or a posterior's mean.
+        se: Its standard error, or a posterior's standard deviation.
+        lower: The lower end of its interval.
+        upper: The upper end.
+    """
+
+    value: float
+    se: float
+    lower: float
+    upper: float
+
+
 class Result:
+    """Only epispec makes results. The attributes that a class's docstring lists are public, and so are its methods."""
+
     def to_frame(self) -> "pd.DataFrame":
+        """The result as a table.
+
+        Returns:
+            A DataFrame. The class's docstring says what its rows are.
+
+        Example:
+            >>> epispec.fit("eyam", "eyam.csv").to_frame().columns.tolist()
+            ['value', 'se', 'lower', 'upper']
+        """
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
+        """The result as the command's `--json` gives it.
+
+        Returns:
+            Plain values that `json.dumps` takes, with None for any number that is not finite.
+
+        Example:
+            >>> epispec.fit("eyam", "eyam.csv").to_dict()["converged"]
+            True
+        """
         raise NotImplementedError
 
-    def plot(self, file: PathLike | None = None) -> Any:
-        """A Matplotlib figure, saved to `file` if one is given."""
+    def plot(self, file: PathLike | None = None) -> "Figure":
+        """Draw the result.
+
+        Args:
+            file: Where to save the picture, as .png, .svg or .pdf. By default it is not saved.
+
+        Returns:
+            A Matplotlib figure.
+
+        Example:
+            >>> figure = epispec.simulate("sir", until=40, seed=1).plot("run.png")
+        """
         from epispec.report.figures import finish
 
         return finish(self._figure(), file)
 
-    def _figure(self) -> Any:
+    def _figure(self) -> "Figure":
         raise InputError("E200", "this result has no picture", "Use to_frame() or to_dict().")
 
     def __repr__(self) -> str:
@@ -55,9 +102,9 @@ class TableResult(Result):
         """The table in pieces, so that writing it needs little memory."""
         yield self.to_frame()
 
-    def _write_csv(self, stream: BinaryIO) -> None:
+    def _write_csv(self, sink: BinaryIO) -> None:
         for position, frame in enumerate(self._frames()):
-            stream.write(csv_text(frame, header=position == 0).encode())
+            sink.write(csv_text(frame, header=position == 0).encode())
 
     def to_dict(self) -> dict[str, Any]:
         frame = self.to_frame()
@@ -84,19 +131,6 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def strict_json(value: Any, keep_nan: bool = False) -> Any:
-    """Plain Python values, with None for what is not finite."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: strict_json(item, keep_nan) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict_json(item, keep_nan) for item in value]
-    if isinstance(value, float):
-        return value if keep_nan or math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
-
-
 def provenance(model: Model, seed: int | None) -> dict[str, Any]:
     return {
         "format": RESULT_FORMAT,
@@ -105,19 +139,3 @@ def provenance(model: Model, seed: int | None) -> dict[str, Any]:
         "model_hash": model.hash,
         "seed": seed,
     }
-
-
-def number_text(value: float | None, digits: int = 5) -> str:
-    if value is None or math.isnan(value):
-        return "-"
-    if 10**digits <= abs(value) < 1e12:
-        return f"{value:.0f}"
-    return f"{value:#.{digits}g}".rstrip(".") if value else "0"
-
-
-def aligned(rows: list[list[str]]) -> str:
-    """The first column to the left and the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
-    )

@@ -1,65 +1,54 @@
 """What `sample` returns."""
 
 import warnings as python_warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epispec.errors import listed
-from epispec.inference.bayes import chains
-from epispec.model import Model
-from epispec.results.base import Result, aligned, number_text, provenance, strict_json
-from epispec.results.fit import Quantity
+from epispec.estimators.problem import Problem
+from epispec.inference.bayes.sampling import Chains
+from epispec.report.text import aligned, number_text
+from epispec.results.base import Quantity, Result, provenance
 from epispec.support.extras import require_extra
+from epispec.support.plain_json import strict_json
 
 if TYPE_CHECKING:
     import pandas as pd
-
-GOOD_RHAT = 1.02  # walkers are many and short, so their halves differ more than a few long chains do
-_POOR_RHAT, _POOR_SIZE = 1.05, 400
+    from matplotlib.figure import Figure
 
 
-@dataclass(repr=False, eq=False)
 class Posterior(Result):
-    """`draws[name][step, walker]`."""
+    """Draws from a posterior, and their summary. Its frame has a row for each quantity.
 
-    model: Model
-    method: str
-    level: float
-    seed: int
-    draws: dict[str, np.ndarray]
-    size: int
-    fixed: dict[str, float]
-    warnings: list[str]
+    Attributes:
+        estimates: Each quantity's mean, standard deviation and equal-tailed credible interval, by name.
+        draws: `draws[name][step, walker]`, after the warm-up.
+        rhat: Each quantity's R-hat. Near 1, the walkers agree.
+        ess: Each quantity's effective sample size.
+        parameters: The free parameters' names.
+        warnings: What may be wrong with the chains, the priors or the data.
+        seed: It gives the same draws again.
+    """
 
-    @property
-    def parameters(self) -> list[str]:
-        return list(self.draws)[: self.size]
+    def __init__(self, problem: Problem, method: str, level: float, seed: int, chains: Chains) -> None:
+        self.model, self.method, self.level, self.fixed = problem.model, method, level, problem.fixed
+        self.draws: dict[str, np.ndarray] = chains.draws
+        self.rhat: dict[str, float] = chains.rhat
+        self.ess: dict[str, float] = chains.ess
+        self.parameters: list[str] = chains.parameters
+        self.warnings: list[str] = chains.warnings
+        self.seed: int = seed
 
     @cached_property
     def estimates(self) -> dict[str, Quantity]:
-        """The mean, the sd, and the equal-tailed credible interval."""
         tails = [(1 - self.level) / 2, (1 + self.level) / 2]
         with np.errstate(all="ignore"):
             return {
                 name: Quantity(float(own.mean()), float(own.std(ddof=1)), *np.quantile(own, tails).tolist())
                 for name, own in self.draws.items()
             }
-
-    @cached_property
-    def rhat(self) -> dict[str, float]:
-        return {name: chains.rhat(own) for name, own in self.draws.items()}
-
-    @cached_property
-    def ess(self) -> dict[str, float]:
-        return {name: chains.effective_size(own) for name, own in self.draws.items()}
-
-    def doubts(self) -> list[str]:
-        poor = [n for n in self.parameters if not (self.rhat[n] <= _POOR_RHAT and self.ess[n] >= _POOR_SIZE)]
-        text = f"the chains have not mixed for {listed(poor)} (R-hat above {_POOR_RHAT}, or an effective sample size "
-        return [text + f"below {_POOR_SIZE}), so do not rely on them. Use more --steps, or firmer priors."] * bool(poor)
 
     def _rows(self) -> dict[str, dict[str, float]]:
         return {n: {**asdict(own), "rhat": self.rhat[n], "ess": self.ess[n]} for n, own in self.estimates.items()}
@@ -76,7 +65,16 @@ class Posterior(Result):
         return pd.DataFrame(self._rows()).T.rename_axis("name")
 
     def to_arviz(self) -> Any:
-        """With a chain for each walker."""
+        """The draws for ArviZ, with a chain for each walker.
+
+        Returns:
+            An `InferenceData`, or from ArviZ 1 on a `DataTree`.
+
+        Example:
+            >>> posterior = epispec.sample("eyam", "eyam.csv", steps=50, walkers=8, seed=1)
+            >>> posterior.to_arviz().posterior["R0"].shape
+            (8, 50)
+        """
         with python_warnings.catch_warnings():
             python_warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor on import
             arviz = require_extra("arviz", "bayes")
@@ -88,7 +86,7 @@ class Posterior(Result):
     def _title(self) -> str:
         return f"{self.model.name}: posterior under {self.method}, seed {self.seed}"
 
-    def _figure(self) -> Any:
+    def _figure(self) -> "Figure":
         from epispec.report.distribution_plot import plot_distributions
 
         found = self.estimates.values()

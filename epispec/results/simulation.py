@@ -15,11 +15,13 @@ from epispec.model import Model
 from epispec.results.base import TableResult, provenance
 from epispec.simulators import ode
 from epispec.simulators.engine import Log
+from epispec.simulators.methods import SIMULATORS
 from epispec.simulators.network import logged_moves
 from epispec.simulators.running_summary import QUANTILES
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 _CELLS_A_PIECE = 1_000_000
 _RUNS_FOR_BANDS = 20
@@ -27,6 +29,16 @@ _RUNS_FOR_BANDS = 20
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Simulation(TableResult):
+    """What `Runs`, `Summary` and `EventLog` share.
+
+    Attributes:
+        times: Those of the records.
+        compartments: Their names, with the stages of each added up.
+        method: The simulator's name.
+        runs: The number of runs.
+        seed: It gives the same runs again. None for a deterministic method.
+    """
+
     model: Model
     method: str
     seed: int | None
@@ -51,13 +63,13 @@ class Simulation(TableResult):
         dates = dates_of_times(self.model, columns["time"], self.model.start_date)
         return pd.DataFrame(columns if dates is None or "date" in columns else {**columns, "date": dates})
 
-    def _plot(self, names: tuple[str, ...], paths: np.ndarray | None, quantiles: np.ndarray | None) -> Any:
+    def _plot(self, names: tuple[str, ...], paths: np.ndarray | None, quantiles: np.ndarray | None) -> "Figure":
         from epispec.report.path_plot import plot_paths
 
         limit = None
-        if self.method not in ("ode", "lna") and not self.on_network:
+        if SIMULATORS[self.method].is_random and not self.on_network:
             with suppress(ComputationError):  # runs may stay finite where their limit does not
-                path = ode.solve(self.model, self.times, (), spread=False)[0]
+                path = ode.solve(self.model, self.times, (), covariance=False)[0]
                 limit = np.column_stack([path[:, cells].sum(axis=1) for cells in self.model.shown.values()])
         dates = dates_of_times(self.model, self.times, self.model.start_date)
         times = self.times if dates is None else dates
@@ -71,11 +83,17 @@ def gaussian_quantiles(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Runs(Simulation):
-    """`counts[run, time, compartment]`, and `columns[name][run, time]` for those and for any added column."""
+    """Runs, recorded at `times`. Its frame has a row for each run and time.
+
+    Attributes:
+        counts: `counts[run, time, compartment]`.
+        columns: `columns[name][run, time]`, for the compartments and for any outputs, incidence and observations.
+        sd: `sd[time, compartment]` for `lna`, and otherwise None.
+    """
 
     names: tuple[str, ...]
     values: np.ndarray
-    spread: np.ndarray | None = None
+    lna_sd: np.ndarray | None = None
     whole: Sequence[bool] = ()  # by column, where they are not all alike
 
     @property
@@ -84,8 +102,7 @@ class Runs(Simulation):
 
     @property
     def sd(self) -> np.ndarray | None:
-        """`sd[time, compartment]` for `lna`, else None."""
-        return None if self.spread is None else self.spread[:, : len(self.compartments)]
+        return None if self.lna_sd is None else self.lna_sd[:, : len(self.compartments)]
 
     @property
     def columns(self) -> dict[str, np.ndarray]:
@@ -104,16 +121,16 @@ class Runs(Simulation):
     def _frame_of(self, first: int, stop: int) -> "pd.DataFrame":
         columns = {"run": np.repeat(np.arange(first, stop), len(self.times)), "time": np.tile(self.times, stop - first)}
         columns |= {name: self._typed(self.values[first:stop, :, at].ravel(), at) for at, name in enumerate(self.names)}
-        if self.spread is not None:
-            bands = gaussian_quantiles(self.values[0], self.spread)
+        if self.lna_sd is not None:
+            bands = gaussian_quantiles(self.values[0], self.lna_sd)
             for at, name in enumerate(self.names):
-                columns |= {f"{name}_sd": self.spread[:, at], f"{name}_q025": bands[0, :, at]}
+                columns |= {f"{name}_sd": self.lna_sd[:, at], f"{name}_q025": bands[0, :, at]}
                 columns |= {f"{name}_q975": bands[-1, :, at]}
         return self._table(columns)
 
-    def _figure(self) -> Any:
-        if self.spread is not None:
-            return self._plot(self.names, None, gaussian_quantiles(self.values[0], self.spread))
+    def _figure(self) -> "Figure":
+        if self.lna_sd is not None:
+            return self._plot(self.names, None, gaussian_quantiles(self.values[0], self.lna_sd))
         enough = self.runs >= _RUNS_FOR_BANDS
         return self._plot(
             self.names, self.values, np.quantile(self.values, [*QUANTILES.values()], 0) if enough else None
@@ -122,7 +139,14 @@ class Runs(Simulation):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary(Simulation):
-    """`mean[time, column]`, `sd[time, column]` and `quantiles[level, time, column]`."""
+    """The distribution of runs at each of `times`. Its frame has a row for each time.
+
+    Attributes:
+        names: The columns: the compartments, and any outputs, incidence and observations.
+        mean: `mean[time, name]`.
+        sd: `sd[time, name]`.
+        quantiles: `quantiles[level, time, name]`, at 2.5%, 25%, 50%, 75% and 97.5%.
+    """
 
     names: tuple[str, ...]
     mean: np.ndarray
@@ -134,13 +158,13 @@ class Summary(Simulation):
         columns = {f"{name}_{part}": v[:, at] for at, name in enumerate(self.names) for part, v in parts.items()}
         return self._table({"time": self.times, **columns})
 
-    def _figure(self) -> Any:
+    def _figure(self) -> "Figure":
         return self._plot(self.names, None, self.quantiles)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class EventLog(Simulation):
-    """Every event of every run, up to the last of `times`."""
+    """Every event of every run, up to the last of `times`. Its frame has a row for each event."""
 
     events: Log
     counts: np.ndarray
@@ -166,5 +190,5 @@ class EventLog(Simulation):
             {"run": run, "time": time, "node": self.network.ids.names[node], "from": source, "to": target}
         )
 
-    def _figure(self) -> Any:
+    def _figure(self) -> "Figure":
         return self._plot(self.compartments, self.counts[:, :, : len(self.compartments)], None)

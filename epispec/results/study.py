@@ -2,53 +2,68 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 
 from epispec.errors import listed
+from epispec.inference.planning.study import Outcomes
 from epispec.inference.request import Request
 from epispec.model import Model
-from epispec.results.base import Result, aligned, number_text, provenance, strict_json
+from epispec.report.text import aligned, number_text
+from epispec.results.base import Result, provenance
+from epispec.support.plain_json import strict_json
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True)
-class Refit:
-    values: np.ndarray
-    se: np.ndarray
-    ends: np.ndarray
-    jointly_covered: bool
-    p_values: list[float]
-    warnings: list[str]
+class StudiedEstimate(TypedDict):
+    true: float
+    mean: float
+    bias: float
+    sd: float
+    mean_se: float
+    median_width: float
+    coverage: float
+    without_interval: int
 
 
-@dataclass(repr=False, eq=False)
+class StudiedTest(TypedDict):
+    hypothesis: str
+    method: str
+    rejection_rate: float
+
+
 class Study(Result):
-    model: Model
-    request: Request
-    simulator: str
-    seed: int
-    runs: int
-    discarded: int
-    failures: dict[str, int]
-    true: dict[str, float]
-    refits: dict[int, Refit]
+    """How an estimator did on simulated data. Its frame has a row for each run that was fitted.
 
-    @property
-    def failed(self) -> int:
-        return sum(self.failures.values())
+    Attributes:
+        estimates: Each quantity's true value, bias, sd and coverage. A fit without an interval does not cover.
+        joint_coverage: The share of fits whose joint region holds the true values.
+        tests: Each hypothesis's rate of rejection.
+        runs: The number of data sets that were simulated.
+        discarded: How many of those were below `min_final_size`.
+        failed: How many could not be fitted.
+        warnings: The failures, and the fits' commonest warnings.
+        seed: It gives the same study again.
+    """
+
+    def __init__(self, model: Model, request: Request, seed: int, outcomes: Outcomes) -> None:
+        self.model, self.request, self.simulator = model, request, outcomes.simulator
+        self.true, self.refits, self.failures = outcomes.true, outcomes.refits, outcomes.failures
+        self.discarded: int = outcomes.discarded
+        self.failed: int = sum(outcomes.failures.values())
+        self.runs: int = len(self.refits) + self.discarded + self.failed
+        self.seed: int = seed
 
     def _stacked(self, part: str) -> np.ndarray:
         return np.array([getattr(refit, part) for refit in self.refits.values()])
 
     @cached_property
-    def estimates(self) -> dict[str, dict[str, float]]:
-        """A fit without an interval counts as one that does not cover."""
+    def estimates(self) -> dict[str, StudiedEstimate]:
         values, se, ends, found = self._stacked("values"), self._stacked("se"), self._stacked("ends"), {}
         for at, (name, true) in enumerate(self.true.items()):
             finite, (lower, upper) = values[np.isfinite(values[:, at]), at], ends[:, at].T
@@ -70,7 +85,7 @@ class Study(Result):
         return float(self._stacked("jointly_covered").mean())
 
     @property
-    def tests(self) -> list[dict[str, Any]]:
+    def tests(self) -> list[StudiedTest]:
         rates = (self._stacked("p_values") < 1 - self.request.level).mean(axis=0)
         return [
             {"hypothesis": hypothesis.text, "method": self.request.statistic, "rejection_rate": float(rate)}
@@ -91,7 +106,7 @@ class Study(Result):
     def to_dict(self) -> dict[str, Any]:
         request = self.request
         asked = {
-            "method": request.method,
+            "method": request.estimator.name,
             "simulator": self.simulator,
             "level": request.level,
             "intervals": request.intervals,
@@ -101,7 +116,6 @@ class Study(Result):
         return strict_json({**provenance(self.model, self.seed), **asked, **counts, **found, "warnings": self.warnings})
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each run that was fitted."""
         import pandas as pd
 
         ends = self._stacked("ends")
@@ -115,14 +129,14 @@ class Study(Result):
         return pd.DataFrame({"run": list(self.refits), **columns})
 
     def __str__(self) -> str:
-        request, fitted, shown = self.request, len(self.refits), ("true", "mean", "bias", "sd", "mean_se")
+        request, fitted = self.request, len(self.refits)
         rows = [["", "true", "mean", "bias", "sd", "mean se", "coverage"]]
-        rows += [
-            [n, *(number_text(e[key], 4) for key in shown), f"{e['coverage']:.3f}"] for n, e in self.estimates.items()
-        ]
+        for name, own in self.estimates.items():
+            numbers = (own["true"], own["mean"], own["bias"], own["sd"], own["mean_se"])
+            rows.append([name, *(number_text(number, 4) for number in numbers), f"{own['coverage']:.3f}"])
         error = math.sqrt(request.level * (1 - request.level) / fitted)
         lines = [
-            f"{self.model.name}: {request.method} on {self.runs} runs of {self.simulator}, seed {self.seed}",
+            f"{self.model.name}: {request.estimator.name} on {self.runs} runs of {self.simulator}, seed {self.seed}",
             f"{fitted} fitted, {self.discarded} discarded, {self.failed} failed",
             f"\n{aligned(rows)}\n",
             f"Joint coverage {self.joint_coverage:.3f}.",
@@ -131,9 +145,9 @@ class Study(Result):
         ]
         return "\n".join(lines)
 
-    def _figure(self) -> Any:
+    def _figure(self) -> "Figure":
         from epispec.report.distribution_plot import plot_distributions
 
         titles = [f"{name}: coverage {estimate['coverage']:.3f}" for name, estimate in self.estimates.items()]
-        title = f"{self.model.name}: {self.request.method} estimates from {len(self.refits)} runs"
+        title = f"{self.model.name}: {self.request.estimator.name} estimates from {len(self.refits)} runs"
         return plot_distributions(title, titles, self._stacked("values"), {"true value": [*self.true.values()]})

@@ -1,7 +1,7 @@
 """Writes a spec as SBML level 3 version 2, with a species for each cell of each compartment."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import libsbml
@@ -42,7 +42,7 @@ class _Writer:
         self.values = model.values()
         self.container = self.cells.names.fresh("container")
         self.species: set[str] = set()
-        self.staged = {entry.name.partition("#")[0] for entry in spec.compartments if "#" in entry.name}
+        self.stage_of = {entry.name: entry.stage_of for entry in spec.compartments if entry.stage_of}
 
     def write(self) -> None:
         self._describe()
@@ -96,10 +96,10 @@ class _Writer:
                     assignment.setMath(value_math(formula))
 
     def _numbers(self) -> None:
-        places = self.model.cells("parameters") | self.model.cells("constants")
+        places = {**self.model.metadata.parameters, **self.model.metadata.constants}
         for entry in (*self.spec.parameters, *self.spec.constants):
             for label, bound in self.cells.of(entry):
-                value = self.values[places[entry.name][label]]
+                value = self.values[places[entry.name].cells[label]]
                 parameter = self._parameter(self.cells.id(entry.cell(), bound), label, value)
                 if isinstance(entry, Parameter):
                     marks.mark_bounds(parameter, entry.bounds)
@@ -113,7 +113,7 @@ class _Writer:
                 if entry.name == self.spec.scale and (self.scale_was_set or not names_in(formula)):
                     marks.mark_known(self._parameter(id, label, self.model.scale(self.values)))
                     continue
-                if entry.name in self.spec.outputs or entry.name in self.staged:
+                if entry.name in self.spec.outputs or entry.name in self.stage_of.values():
                     self._species(id, label, is_ruled=True)
                 else:
                     self._parameter(id, label, None)
@@ -135,7 +135,7 @@ class _Writer:
             reference.setSpecies(id)
             reference.setStoichiometry(abs(step))
             reference.setConstant(True)
-        rate = self.cells.expanded(_defined_when_empty(transition), bound)
+        rate = self.cells.expanded(_defined_when_empty(transition, self.stage_of), bound)
         for id in names_in(rate):
             if id in self.species and id not in steps:
                 reaction.createModifier().setSpecies(id)
@@ -173,12 +173,12 @@ class _Writer:
         return after
 
 
-def _defined_when_empty(transition: Transition) -> Formula:
+def _defined_when_empty(transition: Transition, stage_of: Mapping[str, str]) -> Formula:
     """A stage's rate divides by the sum of all stages, which would be 0 / 0 while they are empty."""
     source = transition.source
-    if source is None or "#" not in source.name:
+    if source is None or source.name not in stage_of:
         return transition.rate
-    whole, factors = Name(source.name.partition("#")[0], source.indices), operands(transition.rate, "*")
+    whole, factors = Name(stage_of[source.name], source.indices), operands(transition.rate, "*")
     if (divisor := call("inv", whole)) not in factors:
         return transition.rate
     factors.remove(divisor)

@@ -37,8 +37,8 @@ def spec_text(draft: Draft) -> str:
             lines.append(f"  {name}: {text}" + f"  # {remark}" * bool(remark))
     lines += ["events:"] * bool(draft.events)
     for time, counts in draft.events:
-        settings = _mapping({name: _formula(count) for name, count in counts.items()})
-        lines.append(f"  - {_mapping({'at': _formula(time), 'set': settings})}")
+        monte_carlo = _mapping({name: _formula(count) for name, count in counts.items()})
+        lines.append(f"  - {_mapping({'at': _formula(time), 'set': monte_carlo})}")
     if draft.outputs:
         lines.append(f"outputs: [{', '.join(draft.outputs)}]")
     return "\n".join(lines) + "\n"

@@ -1,1 +1,1 @@
-"""One method a file, behind one entry point and one result type."""
+"""One method a file, and the engine that they share."""

@@ -1,72 +1,89 @@
 """`binomial`: the discrete-time chain of Fierro (2012), with competing exits drawn together."""
 
-from typing import Any
-
 import numpy as np
 
-from epispec.jit.compiling import Compiled, inlined, routine
-from epispec.jit.frames import Frame, call, lanes
+from epispec.dynamics.discreteness import DemographicNoise
+from epispec.jit import Ints, Lanes, call, inlined, lanes, routine
 from epispec.jit.packs import floor, lanes_where, lowest_lane, smaller, where
 from epispec.numerics import draws
 from epispec.numerics.elementary import fast_expm1
 from epispec.simulators import batches
-from epispec.simulators.batches import BAD_RATE, DONE, LARGEST_COUNT
-from epispec.simulators.engine import Setting
-from epispec.simulators.fixed_steps import WIDTH, add_jump, check_rates, check_supply, stepping_kernel, within_supply
+from epispec.simulators.base import KernelSimulator, Steps
+from epispec.simulators.batches import BAD_RATE, DONE, LARGEST_COUNT, Batch, Runner, rate_fields
+from epispec.simulators.fixed_steps import (
+    WIDTH,
+    SteppingWorkspace,
+    add_jump,
+    check_rates,
+    check_supply,
+    stepping_kernel,
+    within_supply,
+)
+from epispec.simulators.setup import Setup
 
 
-def prepare(setting: Setting, runs: int) -> tuple[Any, Frame]:
-    model = setting.model
-    sources = np.array(model.about["sources"])
-    by_source = np.argsort(sources, kind="stable")  # those without a source come first
-    return _simulate, setting.room(
-        WIDTH,
-        dt=setting.dt,
-        smooth_in_time=model.about["smooth_in_time"],
-        by_source=by_source,
-        exits_start=np.searchsorted(sources[by_source], np.arange(len(model.compartments) + 1)),
-        amounts=lanes(len(sources), WIDTH),
-    )
+class Binomial(KernelSimulator):
+    noise = DemographicNoise.DISCRETE
+    steps = Steps.FIXED
+
+    def prepare(self, setup: Setup, runs: int) -> Runner:
+        assert setup.dt is not None
+        metadata = setup.model.metadata
+        by_source = np.argsort(metadata.sources, kind="stable")
+        return _simulate, _Workspace(
+            **rate_fields(setup, WIDTH),
+            dt=setup.dt,
+            smooth_in_time=metadata.timing.smooth,
+            by_source=by_source,
+            exits_start=np.searchsorted(metadata.sources[by_source], np.arange(len(metadata.compartments) + 1)),
+            amounts=lanes(len(by_source), WIDTH),
+        )
+
+
+class _Workspace(SteppingWorkspace):
+    by_source: Ints  # the transitions; those without a source come first
+    exits_start: Ints  # where each compartment's exits begin in that
+    amounts: Lanes  # each transition's events in this step
 
 
 @inlined
-def _draw_exits(room: Compiled, cell: int, h: float) -> None:
+def _draw_exits(workspace: _Workspace, cell: int, h: float) -> None:
     """How many leave at all, and then by which exit."""
-    first, stop, count = room.exits_start[cell], room.exits_start[cell + 1], room.x[cell]
+    first, stop, count = workspace.exits_start[cell], workspace.exits_start[cell + 1], workspace.x[cell]
     total = count * 0.0
     for at in range(stop - 1, first - 1, -1):  # `amounts` holds, for now, the rate of this exit and the later ones
-        total += room.rates[room.by_source[at]]
-        room.amounts[room.by_source[at]] = total
-    leaving = draws.binomial(room.stream, count, where(total > 0.0, -fast_expm1(-total * h / count), 0.0))
+        total += workspace.rates[workspace.by_source[at]]
+        workspace.amounts[workspace.by_source[at]] = total
+    leaving = draws.binomial(workspace.stream, count, where(total > 0.0, -fast_expm1(-total * h / count), 0.0))
     for at in range(first, stop - 1):
-        l = room.by_source[at]
-        share = where(room.rates[l] > 0.0, smaller(room.rates[l] / room.amounts[l], 1.0), 0.0)
-        room.amounts[l] = draws.binomial(room.stream, leaving, share)
-        leaving -= room.amounts[l]
-    room.amounts[room.by_source[stop - 1]] = leaving
+        l = workspace.by_source[at]
+        share = where(workspace.rates[l] > 0.0, smaller(workspace.rates[l] / workspace.amounts[l], 1.0), 0.0)
+        workspace.amounts[l] = draws.binomial(workspace.stream, leaving, share)
+        leaving -= workspace.amounts[l]
+    workspace.amounts[workspace.by_source[stop - 1]] = leaving
 
 
 @routine
-def _step(batch: Compiled, room: Compiled, t: float, h: float) -> int:
-    call(room.function, (room.time, room.x, batch.p, room.work, room.rates))
-    status, sourceless = check_rates(batch, room), room.exits_start[0]
+def _step(batch: Batch, workspace: _Workspace, t: float, h: float) -> int:
+    call(workspace.rates_function, (workspace.time, workspace.x, batch.p, workspace.work, workspace.rates))
+    status, sourceless = check_rates(batch, workspace), workspace.exits_start[0]
     for l in range(batch.jumps.count):
-        status = check_supply(batch, room, l, True) if status == DONE else status
+        status = check_supply(batch, workspace, l, True) if status == DONE else status
     if status != DONE:
         return status
     for cell in range(batch.compartments):
-        if room.exits_start[cell] < room.exits_start[cell + 1]:
-            _draw_exits(room, cell, h)
+        if workspace.exits_start[cell] < workspace.exits_start[cell + 1]:
+            _draw_exits(workspace, cell, h)
     for at in range(sourceless, batch.jumps.count):
-        add_jump(batch, room.x, room.by_source[at], room.amounts[room.by_source[at]])
+        add_jump(batch, workspace.x, workspace.by_source[at], workspace.amounts[workspace.by_source[at]])
     for at in range(sourceless):
-        l = room.by_source[at]
-        amount = floor(within_supply(batch, room.x, l, draws.poisson(room.stream, room.rates[l] * h)))
-        add_jump(batch, room.x, l, amount)
+        l = workspace.by_source[at]
+        amount = floor(within_supply(batch, workspace.x, l, draws.poisson(workspace.stream, workspace.rates[l] * h)))
+        add_jump(batch, workspace.x, l, amount)
     for cell in range(batch.compartments if sourceless else 0):
-        huge = lanes_where(room.x[cell] >= LARGEST_COUNT)
+        huge = lanes_where(workspace.x[cell] >= LARGEST_COUNT)
         if huge:
-            return batches.fail(batch, room, BAD_RATE, lowest_lane(huge), t + h)
+            return batches.fail(batch, workspace, BAD_RATE, lowest_lane(huge), t + h)
     return DONE
 
 

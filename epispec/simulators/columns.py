@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from epispec.dynamics.observations import COUNTING, arguments, streams_of, tally_counters
+from epispec.dynamics.observations import check_arguments, period_starts
 from epispec.model import Model
+from epispec.numerics.variates import Variates
 
 OBSERVING = 1 << 32  # added to a stream's purpose, so that observing a run does not change it
 
@@ -20,37 +21,37 @@ class Columns:
         names: Sequence[str],
         start: float,
         times: np.ndarray,
-        present: np.ndarray | bool = True,
+        recorded: np.ndarray | bool = True,
         period: float | None = None,
     ) -> None:
         """`period` is the reporting period of observations that state none, in place of the spacing of `times`."""
-        self.model, self.names, self.times, known = model, tuple(names), times, streams_of(model)
-        self.streams = {
+        self.model, self.names, self.times, known = model, tuple(names), times, model.metadata.observations
+        self.observations = {
             column: replace(known[name], period=known[name].period or period)
             for column, name in enumerate(names)
             if name in known
         }
-        self.counters: list[Sequence[int]] = [*tally_counters(model)] if self.streams else []
+        self.counters: list[Sequence[int]] = [*model.metadata.tallies] if self.observations else []
         self.sums = {column: model.sums[name] for column, name in enumerate(names) if name in model.sums}
         self.outputs = {
-            column: model.about["outputs"].index(n) for column, n in enumerate(names) if n in model.about["outputs"]
+            column: model.metadata.outputs.index(n) for column, n in enumerate(names) if n in model.metadata.outputs
         }
         self.counted = {}
         for column, name in enumerate(names):
             if name in model.transition_sums:
                 self.counted[column] = len(model.compartments) + len(self.counters)
                 self.counters.append(model.transition_sums[name])
-        shown = np.broadcast_to(present, (len(times), len(names)))
+        shown = np.broadcast_to(recorded, (len(times), len(names)))
         self._begins, self.begun_earlier = {}, np.zeros(shown.shape, dtype=bool)
-        for column, stream in self.streams.items():
-            if stream.resets:
-                begins = stream.period_starts(times, shown[:, column], start)
+        for column, observation in self.observations.items():
+            if observation.resets:
+                begins = period_starts(observation, times, shown[:, column], start)
                 self._begins[column], self.begun_earlier[:, column] = np.maximum(begins, start), begins < start
         self.record_times = np.unique(np.concatenate([times, *self._begins.values()]))
 
     def whole(self, counts_are_whole: bool) -> list[bool]:
         """Which columns hold whole numbers."""
-        observed = {column: stream.distribution in COUNTING for column, stream in self.streams.items()}
+        observed = {column: observation.distribution.is_discrete for column, observation in self.observations.items()}
         return [
             observed.get(column, counts_are_whole and column not in self.outputs) for column in range(len(self.names))
         ]
@@ -67,17 +68,16 @@ class Columns:
             table[:, :, column] = np.diff(rows[:, :, cell], axis=1, prepend=0)
         self.fill_outputs(table, rows, p)
         for column, begins in self._begins.items():
-            cells = list(self.streams[column].resets)
+            cells = list(self.observations[column].resets)
             rows[:, :, cells] -= records[:, np.searchsorted(self.record_times, begins)][:, :, cells]
-        if self.streams:
-            first, second = arguments(self.model, self.times, np.maximum(np.moveaxis(rows, 2, 0), 0), p)
-            for column, stream in self.streams.items():
-                table[:, :, column] = stream.draw(streams, self.times, first[stream.number], second[stream.number])
+        if self.observations:
+            first, second = self.model.observation_arguments(self.times, np.maximum(np.moveaxis(rows, 2, 0), 0), p)
+            for column, own in self.observations.items():
+                check_arguments(own, self.times, first[own.number], second[own.number])
+                table[:, :, column] = own.distribution.draw(Variates(streams), first[own.number], second[own.number])
         return table
 
     def fill_outputs(self, table: np.ndarray, rows: np.ndarray, p: np.ndarray) -> None:
         if self.outputs:
-            found = self.model.evaluate(
-                "_outputs", len(self.model.about["outputs"]), self.times, np.moveaxis(rows, 2, 0), p
-            )
+            found = self.model.outputs(self.times, np.moveaxis(rows, 2, 0), p)
             table[:, :, list(self.outputs)] = np.moveaxis(found[list(self.outputs.values())], 0, 2)

@@ -5,98 +5,148 @@
 """
 
 import math
-from typing import Any
 
-from epispec.jit.compiling import Compiled, inlined, routine
-from epispec.jit.frames import Frame, call, lanes
+import numpy as np
+
+from epispec.dynamics.discreteness import DemographicNoise
+from epispec.errors import InputError
+from epispec.jit import Lanes, call, inlined, lanes, routine
 from epispec.jit.packs import floor, lanes_where, larger, sqrt, where
+from epispec.model import Model
+from epispec.model.native import Over, TangentsFunction, tangents_function
 from epispec.numerics import draws
-from epispec.simulators.batches import BAD_RATE, DONE
-from epispec.simulators.engine import Setting
-from epispec.simulators.fixed_steps import WIDTH, add_jump, check_rates, check_supply, stepping_kernel, within_supply
+from epispec.simulators.base import KernelSimulator, Steps
+from epispec.simulators.batches import BAD_RATE, DONE, Batch, Runner, rate_fields
+from epispec.simulators.fixed_steps import (
+    WIDTH,
+    SteppingWorkspace,
+    add_jump,
+    check_rates,
+    check_supply,
+    stepping_kernel,
+    within_supply,
+)
+from epispec.simulators.setup import Setup
 
 
-def prepare(setting: Setting, runs: int, demographic: bool = True) -> tuple[Any, Frame]:
-    model = setting.model
-    noises, transitions = len(model.about["noise"]), len(model.transitions)
-    return _simulate, setting.room(
-        WIDTH,
-        dt=setting.dt,
-        smooth_in_time=model.about["smooth_in_time"],
-        demographic=demographic,
-        noises=noises,
-        slope_function=model.kernel("_rate_slopes", WIDTH, "runs") if noises else 0,
-        noise_seeds=lanes(len(model.given) * noises, WIDTH),
-        work_slopes=lanes(model.about["work"] * noises, WIDTH),
-        slopes=lanes(transitions * noises, WIDTH),
-        amounts=lanes(transitions, WIDTH),
-        trial=lanes(setting.n, WIDTH),
-    )
+class Diffusion(KernelSimulator):
+    noise = DemographicNoise.GAUSSIAN
+    steps = Steps.FIXED
+    environmental_noise = True
+
+    def prepare(self, setup: Setup, runs: int) -> Runner:
+        assert setup.dt is not None
+        model = setup.model
+        noises, transitions = len(model.metadata.noise), len(model.transitions)
+        return _simulate, _Workspace(
+            **rate_fields(setup, WIDTH),
+            dt=setup.dt,
+            smooth_in_time=model.metadata.timing.smooth,
+            demographic=self.noise is DemographicNoise.GAUSSIAN,
+            noises=noises,
+            slopes_function=tangents_function(model, "_rate_slopes", Over.RUNS, WIDTH, needed=noises > 0),
+            noise_seeds=lanes(len(model.given) * noises, WIDTH),
+            work_slopes=lanes(model.metadata.work_size * noises, WIDTH),
+            slopes=lanes(transitions * noises, WIDTH),
+            amounts=lanes(transitions, WIDTH),
+            trial=lanes(setup.n, WIDTH),
+        )
 
 
-def prepare_sde(setting: Setting, runs: int) -> tuple[Any, Frame]:
-    return prepare(setting, runs, demographic=False)
+class Sde(Diffusion):
+    noise = DemographicNoise.NONE
+
+    def check_model(self, model: Model, rounds: bool) -> None:
+        if not model.metadata.noise:
+            hint = "Add 'noise: {beta: sigma}' to the spec, or use diffusion for demographic noise."
+            raise InputError("E210", f"{self.name} simulates environmental noise, and the spec has none", hint)
+
+
+class _Workspace(SteppingWorkspace):
+    demographic: bool
+    noises: int  # sources of environmental noise
+    slopes_function: TangentsFunction
+    noise_seeds: Lanes
+    work_slopes: Lanes
+    slopes: Lanes  # [transition, source]
+    amounts: Lanes  # how far each transition goes in this step
+    trial: Lanes
+
+    def use_values(self, model: Model, p: np.ndarray) -> None:
+        self.noise_seeds[:] = model.noise_seeds(p).reshape(-1, 1)
 
 
 @routine
-def _excuse_fractions(batch: Compiled, room: Compiled) -> None:
+def _excuse_fractions(batch: Batch, workspace: _Workspace) -> None:
     """X(X - 1) is negative at X = 0.5, which no jump process reaches. Such a rate counts as zero."""
     for i in range(batch.n):
-        room.trial[i] = floor(room.x[i])
-    call(room.function, (room.time, room.trial, batch.p, room.work, room.amounts))
+        workspace.trial[i] = floor(workspace.x[i])
+    call(workspace.rates_function, (workspace.time, workspace.trial, batch.p, workspace.work, workspace.amounts))
     for l in range(batch.jumps.count):
-        room.rates[l] = where((room.rates[l] < 0.0) & (room.amounts[l] >= 0.0), 0.0, room.rates[l])
+        workspace.rates[l] = where((workspace.rates[l] < 0.0) & (workspace.amounts[l] >= 0.0), 0.0, workspace.rates[l])
 
 
 @inlined
-def _add_environmental_noise(batch: Compiled, room: Compiled, h: float) -> None:
-    noises, slopes = room.noises, room.slopes
-    arguments = (room.time, room.x, batch.p, room.work, room.rates, noises, room.noise_seeds, room.work_slopes, slopes)
-    call(room.slope_function, arguments)
+def _add_environmental_noise(batch: Batch, workspace: _Workspace, h: float) -> None:
+    noises, slopes = workspace.noises, workspace.slopes
+    arguments = (
+        workspace.time,
+        workspace.x,
+        batch.p,
+        workspace.work,
+        workspace.rates,
+        noises,
+        workspace.noise_seeds,
+        workspace.work_slopes,
+        slopes,
+    )
+    call(workspace.slopes_function, arguments)
     for k in range(noises):
         felt = slopes[k] != 0.0
         for l in range(1, batch.jumps.count):
             felt |= slopes[l * noises + k] != 0.0
-        increment = math.sqrt(h) * draws.normal(room.stream, felt)
+        increment = math.sqrt(h) * draws.normal(workspace.stream, felt)
         for l in range(batch.jumps.count):
-            room.amounts[l] += slopes[l * noises + k] * increment
+            workspace.amounts[l] += slopes[l * noises + k] * increment
 
 
 @inlined
-def _apply(batch: Compiled, room: Compiled) -> None:
+def _apply(batch: Batch, workspace: _Workspace) -> None:
     """The whole step if it leaves no count negative; else each transition in turn, cut to what is there."""
-    x, trial = room.x, room.trial
+    x, trial = workspace.x, workspace.trial
     for i in range(batch.n):
         trial[i] = x[i]
     for l in range(batch.jumps.count):
-        add_jump(batch, trial, l, room.amounts[l])
+        add_jump(batch, trial, l, workspace.amounts[l])
     crossed = trial[0] < 0.0
     for i in range(1, batch.compartments):
         crossed |= trial[i] < 0.0
     for l in range(batch.jumps.count if lanes_where(crossed) else 0):
-        add_jump(batch, x, l, within_supply(batch, x, l, room.amounts[l]))
+        add_jump(batch, x, l, within_supply(batch, x, l, workspace.amounts[l]))
     for i in range(batch.n):
         x[i] = where(crossed, larger(0.0, x[i]) if i < batch.compartments else x[i], trial[i])
 
 
 @routine
-def _step(batch: Compiled, room: Compiled, t: float, h: float) -> int:
-    call(room.function, (room.time, room.x, batch.p, room.work, room.rates))
-    status = check_rates(batch, room)
+def _step(batch: Batch, workspace: _Workspace, t: float, h: float) -> int:
+    call(workspace.rates_function, (workspace.time, workspace.x, batch.p, workspace.work, workspace.rates))
+    status = check_rates(batch, workspace)
     if status == BAD_RATE:
-        _excuse_fractions(batch, room)
-        status = check_rates(batch, room)
+        _excuse_fractions(batch, workspace)
+        status = check_rates(batch, workspace)
     for l in range(batch.jumps.count):
-        status = check_supply(batch, room, l, False) if status == DONE else status
-    if status > DONE or (status != DONE and not room.noises):
+        status = check_supply(batch, workspace, l, False) if status == DONE else status
+    if status > DONE or (status != DONE and not workspace.noises):
         return status
     for l in range(batch.jumps.count):
-        room.amounts[l] = room.rates[l] * h
-        if room.demographic:
-            room.amounts[l] += sqrt(room.amounts[l]) * draws.normal(room.stream, room.rates[l] > 0.0)
-    if room.noises:
-        _add_environmental_noise(batch, room, h)
-    _apply(batch, room)
+        workspace.amounts[l] = workspace.rates[l] * h
+        if workspace.demographic:
+            workspace.amounts[l] += sqrt(workspace.amounts[l]) * draws.normal(
+                workspace.stream, workspace.rates[l] > 0.0
+            )
+    if workspace.noises:
+        _add_environmental_noise(batch, workspace, h)
+    _apply(batch, workspace)
     return DONE
 
 

@@ -1,80 +1,89 @@
 """The loop that simulators with fixed steps share. Each span between records is cut into equal steps."""
 
 import math
-from typing import Any
+from collections.abc import Callable
+from typing import TypeVar
 
-from epispec.jit.compiling import Compiled, inlined, kernel
+from epispec.jit import Lanes, Pack, inlined, kernel
 from epispec.jit.packs import lane_count, lanes_where, lowest_lane, smaller, where
 from epispec.simulators import batches
-from epispec.simulators.batches import BAD_RATE, DONE, NEGATIVE_COUNT, POLL_MASK
+from epispec.simulators.batches import BAD_RATE, DONE, NEGATIVE_COUNT, POLL_MASK, Batch, RateWorkspace
 
 WIDTH = 16
 AT_REST = -1  # from a step: no lane has a positive rate
 
 
-def stepping_kernel(step: Any) -> Any:
-    """A kernel around the routine step(batch, room, t, h), which returns a status."""
+class SteppingWorkspace(RateWorkspace):
+    dt: float
+    smooth_in_time: bool
 
-    def simulate(batch: Compiled, room: Compiled) -> int:
-        width, steps_taken = lane_count(room.x[0]), 0
+
+Own = TypeVar("Own", bound=SteppingWorkspace)
+
+
+def stepping_kernel(step: Callable[[Batch, Own, float, float], int]) -> Callable[[Batch, Own], int]:
+    """A kernel around the routine step(batch, workspace, t, h), which returns a status."""
+
+    def simulate(batch: Batch, workspace: Own) -> int:
+        width, steps_taken = lane_count(workspace.x[0]), 0
         for first in range(0, batch.runs, width):
             used = min(width, batch.runs - first)
             for at in range(width):  # spare lanes repeat the last run
-                batches.load_run(batch, room, first + min(at, used - 1), at)
+                batches.load_run(batch, workspace, first + min(at, used - 1), at)
             t, status = batch.start, DONE
             for row in range(batch.first, batch.last + 1):
                 halt = batch.times[row] if row < batch.last else batch.end
-                steps = math.ceil((halt - t) / room.dt - 1e-9) if status != AT_REST else 0
+                steps = math.ceil((halt - t) / workspace.dt - 1e-9) if status != AT_REST else 0
                 for number in range(steps):
                     now = t + (halt - t) * number / steps
-                    room.time[0] = now + 0.5 * (halt - t) / steps
-                    status = step(batch, room, now, (halt - t) / steps)
+                    workspace.time[0] = now + 0.5 * (halt - t) / steps
+                    status = step(batch, workspace, now, (halt - t) / steps)
                     steps_taken += 1
                     if status == DONE and steps_taken & POLL_MASK == 0:
-                        status = batches.poll(batch, room, 0, now, first, 0)
+                        status = batches.poll(batch, workspace, 0, now, first, 0)
                         batch.progress += (used - 1) * (now - batch.start) / (batch.end - batch.start)
-                    if status == AT_REST and not room.smooth_in_time:
+                    if status == AT_REST and not workspace.smooth_in_time:
                         break
                     if status > DONE:
                         return status
                     status = DONE
                 t = halt
                 for at in range(used if row < batch.last else 0):
-                    batches.record(batch, room, first + at, at, row)
+                    batches.record(batch, workspace, first + at, at, row)
             for at in range(used):
-                batches.store_run(batch, room, first + at, at)
+                batches.store_run(batch, workspace, first + at, at)
         return DONE
 
-    return kernel(simulate, identity=step.py_func)
+    return kernel(simulate, around=step)
 
 
 @inlined
-def check_rates(batch: Compiled, room: Compiled) -> int:
-    total = lowest = room.rates[0]
+def check_rates(batch: Batch, workspace: RateWorkspace) -> int:
+    total = lowest = workspace.rates[0]
     for l in range(1, batch.jumps.count):
-        total, lowest = total + room.rates[l], smaller(room.rates[l], lowest)
+        total, lowest = total + workspace.rates[l], smaller(workspace.rates[l], lowest)
     bad = lanes_where(~((lowest >= 0.0) & (total < math.inf)))
     if bad:
-        return batches.fail(batch, room, BAD_RATE, lowest_lane(bad), batches.time_in(room, lowest_lane(bad)))
+        return batches.fail(batch, workspace, BAD_RATE, lowest_lane(bad), batches.time_in(workspace, lowest_lane(bad)))
     return DONE if lanes_where(total > 0.0) else AT_REST
 
 
 @inlined
-def check_supply(batch: Compiled, room: Compiled, transition: int, whole: bool) -> int:
+def check_supply(batch: Batch, workspace: RateWorkspace, transition: int, whole: bool) -> int:
     """A positive rate where the jump cannot be made is a fault of the model, however the step is drawn."""
     jumps = batch.jumps
     for entry in range(jumps.start[transition], jumps.start[transition + 1]):
         if jumps.step[entry] < 0:
             need = -jumps.step[entry] if whole else 1e-300
-            short = lanes_where((room.x[jumps.at[entry]] < need) & (room.rates[transition] > 0.0))
+            short = lanes_where((workspace.x[jumps.at[entry]] < need) & (workspace.rates[transition] > 0.0))
             if short:
                 batch.failed_transition, at = transition, lowest_lane(short)
-                return batches.fail(batch, room, NEGATIVE_COUNT, at, batches.time_in(room, at))
+                return batches.fail(batch, workspace, NEGATIVE_COUNT, at, batches.time_in(workspace, at))
     return DONE
 
 
 @inlined
-def within_supply(batch: Compiled, x: Compiled, transition: int, amount: Compiled) -> Compiled:
+def within_supply(batch: Batch, x: Lanes, transition: int, amount: Pack) -> Pack:
     """As much of `amount`, forwards or backwards, as leaves no count negative."""
     jumps = batch.jumps
     for entry in range(jumps.start[transition], jumps.start[transition + 1]):
@@ -85,7 +94,7 @@ def within_supply(batch: Compiled, x: Compiled, transition: int, amount: Compile
 
 
 @inlined
-def add_jump(batch: Compiled, x: Compiled, transition: int, amount: Compiled) -> None:
+def add_jump(batch: Batch, x: Lanes, transition: int, amount: Pack) -> None:
     jumps = batch.jumps
     for entry in range(jumps.start[transition], jumps.start[transition + 1]):
         x[jumps.at[entry]] += jumps.step[entry] * amount

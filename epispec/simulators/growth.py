@@ -12,7 +12,7 @@ MOST_EVENTS = 1e11  # about half an hour of exact simulation
 _EXPLOSIVE_GROWTH = 1e3
 
 
-def expected_events(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: float) -> int:
+def events_to_come(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: float) -> int:
     """The events still to come before `end`. Raises an error if there are too many to simulate."""
     from scipy.integrate import solve_ivp
 
@@ -22,13 +22,13 @@ def expected_events(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: f
         rates = np.nan_to_num(model.rates(min(now, np.nextafter(end, t)), np.maximum(y[:-1], 0), p), posinf=1e200)
         return np.append(rates @ model.jumps, rates.sum())
 
-    def room_left(now: float, y: np.ndarray) -> float:
+    def events_left(now: float, y: np.ndarray) -> float:
         return MOST_EVENTS - y[-1]
 
-    room_left.terminal = True  # type: ignore[attr-defined]
+    events_left.terminal = True  # type: ignore[attr-defined]
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        path = solve_ivp(slopes, (t, end), np.append(counts, 0), "BDF", events=room_left, rtol=1e-4)
+        path = solve_ivp(slopes, (t, end), np.append(counts, 0), "BDF", events=events_left, rtol=1e-4)
     if path.status == 0:
         return int(path.y[-1, -1])
     if path.status < 0 or (

@@ -6,36 +6,62 @@ whole neighbourhood. A node falls silent once none of its neighbours can ever be
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from epispec.data.network import Network
 from epispec.dynamics.routes import SPONTANEOUS, move_ends, usual_state
 from epispec.errors import ComputationError
-from epispec.jit.compiling import Compiled, inlined, routine
-from epispec.jit.frames import Frame, lanes
+from epispec.jit import Floats, Frame, Int32s, Ints, inlined, lanes, routine
 from epispec.model import Model
 from epispec.numerics import heaps
 from epispec.numerics.streams import WORDS, exponential, uniform
 from epispec.simulators import batches
-from epispec.simulators.batches import DONE, POLL_MASK
-from epispec.simulators.engine import Setting
+from epispec.simulators.batches import DONE, POLL_MASK, Batch, Runner, Workspace
+from epispec.simulators.setup import Setup
 
-_PATIENCE = 8  # contacts in vain, beyond its number of neighbours, before a node looks around
+_SPARE_MISSES = 8  # contacts in vain, beyond its number of neighbours, before a node looks around
 
 
-def prepare(setting: Setting, runs: int) -> tuple[Any, Frame]:
-    model, network = setting.model, setting.network
-    assert network is not None
+class _Layers(Frame):
+    """All layers end to end. In a route's layer, node v's edges run from start[layer + v] up to the next start."""
+
+    of_route: Ints  # -1 for a spontaneous route
+    start: Ints
+    neighbours: Int32s
+    weighted: bool
+    shares: Floats  # by edge: the running total of its share of its node's weight
+
+
+class _Workspace(Workspace):
+    nodes: int
+    usual: int  # the state of those who are not placed
+    at_random: bool
+    given: Int32s  # each node's state at the start, unless they are placed at random
+    state: Int32s
+    misses: Int32s  # contacts in vain since the node last looked around; -1 once it is silent
+    heap: heaps.Heap
+    layers: _Layers
+
+    routes: int  # sorted by sender
+    routes_from: Ints  # where each state's routes begin, shifted by one, so that those who have left have none
+    transition: Ints  # by route, as are the next two
+    source: Ints
+    target: Ints
+    rate: Floats  # [node, route]
+    can_reach: Ints
+
+
+def prepare(setup: Setup, network: Network) -> Runner:
+    model = setup.model
     routes, size = replace(network.routes, model=model), len(network)
     coefficients = routes.coefficients(model.theta[None])[0]
     for route in np.flatnonzero(~((coefficients >= 0) & (coefficients < np.inf)))[:1]:
         message = f"the rate of '{model.transitions[routes.transition[route]]}' is negative or not a number"
         raise ComputationError("E301", message, "Check the parameters' values.")
     order = np.argsort(routes.sender, kind="stable")
-    return _simulate, Frame(
-        x=lanes(setting.n, 1),
+    return _simulate, _Workspace(
+        x=lanes(setup.n, 1),
         stream=lanes(WORDS, 1, np.uint64),
         nodes=size,
         usual=usual_state(model),
@@ -45,14 +71,15 @@ def prepare(setting: Setting, runs: int) -> tuple[Any, Frame]:
         misses=np.zeros(size, np.int32),
         heap=heaps.heap_for(size),
         routes=len(order),
-        # Shifted by one, so that the state of those who have left has its empty range too.
         routes_from=np.append(0, np.searchsorted(routes.sender[order], np.arange(len(model.compartments) + 1))),
         transition=routes.transition[order],
         source=routes.source[order],
         target=routes.target[order],
-        pace=np.column_stack([np.zeros((size, 0)), *(coefficients[route] * network.pace(route) for route in order)]),
+        rate=np.column_stack(
+            [np.zeros((size, 0)), *(coefficients[route] * network.node_rates(route) for route in order)]
+        ),
         can_reach=_can_reach(network, coefficients > 0),
-        **_layers(network, order),
+        layers=_layers(network, order),
     )
 
 
@@ -70,128 +97,151 @@ def _can_reach(network: Network, is_open: np.ndarray) -> np.ndarray:
     return reach
 
 
-def _layers(network: Network, order: np.ndarray) -> dict[str, Any]:
-    """All layers end to end. A route's `layer` is where its rows begin in `start`, or -1 if it is spontaneous."""
+def _layers(network: Network, order: np.ndarray) -> _Layers:
     routes, distinct = network.routes, list({id(layer): layer for layer in network.layers.values()}.values())
     offsets = np.cumsum([0, *(len(layer.neighbours) for layer in distinct)])
     begins = {id(layer): number * len(layer.start) for number, layer in enumerate(distinct)}
     # Running shares within each node's row, so that no node's weights are lost beside another's.
     shares = [(l.weights / np.repeat(l.strength, np.diff(l.start))).cumsum() for l in distinct if l.weights is not None]
-    return {
-        "layer": np.array(
-            [-1 if routes.kind[r] == SPONTANEOUS else begins[id(network.layers[routes.transition[r]])] for r in order],
-            np.int64,
-        ),
-        "start": np.concatenate(
+    of_route = [
+        -1 if routes.kind[r] == SPONTANEOUS else begins[id(network.layers[routes.transition[r]])] for r in order
+    ]
+    return _Layers(
+        of_route=np.array(of_route, np.int64),
+        start=np.concatenate(
             [np.empty(0, np.int64), *(l.start + at for l, at in zip(distinct, offsets, strict=False))]
         ),
-        "neighbours": np.concatenate([np.empty(0, np.int32), *(layer.neighbours for layer in distinct)]),
-        "weighted": bool(shares),
-        "shares": np.concatenate([np.empty(0), *shares]),
-    }
+        neighbours=np.concatenate([np.empty(0, np.int32), *(layer.neighbours for layer in distinct)]),
+        weighted=bool(shares),
+        shares=np.concatenate([np.empty(0), *shares]),
+    )
 
 
 @inlined
-def _pace(room: Compiled, node: int, route: int) -> float:
-    is_silent = room.misses[node] < 0 and room.layer[route] >= 0
-    return 0.0 if is_silent else room.pace[node * room.routes + route]
+def _rate(workspace: _Workspace, node: int, route: int) -> float:
+    is_silent = workspace.misses[node] < 0 and workspace.layers.of_route[route] >= 0
+    return 0.0 if is_silent else workspace.rate[node * workspace.routes + route]
 
 
 @inlined
-def _total_pace(room: Compiled, node: int) -> float:
+def _total_rate(workspace: _Workspace, node: int) -> float:
     total = 0.0
-    for route in range(room.routes_from[room.state[node] + 1], room.routes_from[room.state[node] + 2]):
-        total += _pace(room, node, route)
+    for route in range(
+        workspace.routes_from[workspace.state[node] + 1], workspace.routes_from[workspace.state[node] + 2]
+    ):
+        total += _rate(workspace, node, route)
     return total
 
 
 @routine
-def _wind(room: Compiled, node: int, t: float) -> None:
-    total = _total_pace(room, node)
-    heaps.set_time(room.heap, node, t + exponential(room.stream) / total if total > 0 else math.inf)
+def _set_clock(workspace: _Workspace, node: int, t: float) -> None:
+    total = _total_rate(workspace, node)
+    heaps.set_time(workspace.heap, node, t + exponential(workspace.stream) / total if total > 0 else math.inf)
 
 
 @inlined
-def _chosen_route(room: Compiled, node: int) -> int:
-    left, chosen = uniform(room.stream) * _total_pace(room, node), 0
-    for route in range(room.routes_from[room.state[node] + 1], room.routes_from[room.state[node] + 2]):
-        if left >= 0 and _pace(room, node, route) > 0:
-            left, chosen = left - _pace(room, node, route), route
+def _chosen_route(workspace: _Workspace, node: int) -> int:
+    left, chosen = uniform(workspace.stream) * _total_rate(workspace, node), 0
+    for route in range(
+        workspace.routes_from[workspace.state[node] + 1], workspace.routes_from[workspace.state[node] + 2]
+    ):
+        if left >= 0 and _rate(workspace, node, route) > 0:
+            left, chosen = left - _rate(workspace, node, route), route
     return chosen
 
 
 @inlined
-def _chosen_neighbour(room: Compiled, node: int, layer: int) -> int:
-    first, stop, share = room.start[layer + node], room.start[layer + node + 1], uniform(room.stream)
-    if not room.weighted:
-        return room.neighbours[min(first + int(share * (stop - first)), stop - 1)]
-    last, wanted = stop - 1, room.shares[stop - 1] - share
+def _chosen_neighbour(workspace: _Workspace, node: int, layer: int) -> int:
+    first, stop, share = (
+        workspace.layers.start[layer + node],
+        workspace.layers.start[layer + node + 1],
+        uniform(workspace.stream),
+    )
+    if not workspace.layers.weighted:
+        return workspace.layers.neighbours[min(first + int(share * (stop - first)), stop - 1)]
+    last, wanted = stop - 1, workspace.layers.shares[stop - 1] - share
     while first < last:
         middle = (first + last) // 2
-        first, last = (first, middle) if room.shares[middle] > wanted else (middle + 1, last)
-    return room.neighbours[first]
+        first, last = (first, middle) if workspace.layers.shares[middle] > wanted else (middle + 1, last)
+    return workspace.layers.neighbours[first]
 
 
 @routine
-def _note_miss(batch: Compiled, room: Compiled, node: int) -> None:
+def _note_miss(batch: Batch, workspace: _Workspace, node: int) -> None:
     """The look around costs no more than the contacts in vain that led to it."""
-    room.misses[node] += 1
-    routes, degree = range(room.routes_from[room.state[node] + 1], room.routes_from[room.state[node] + 2]), 0
+    workspace.misses[node] += 1
+    routes, degree = (
+        range(workspace.routes_from[workspace.state[node] + 1], workspace.routes_from[workspace.state[node] + 2]),
+        0,
+    )
     for route in routes:
-        layer = room.layer[route]
-        degree += room.start[layer + node + 1] - room.start[layer + node] if layer >= 0 else 0
-    if room.misses[node] < degree + _PATIENCE:
+        layer = workspace.layers.of_route[route]
+        degree += workspace.layers.start[layer + node + 1] - workspace.layers.start[layer + node] if layer >= 0 else 0
+    if workspace.misses[node] < degree + _SPARE_MISSES:
         return
-    room.misses[node] = 0
+    workspace.misses[node] = 0
     for route in routes:
-        layer = room.layer[route]
-        for edge in range(room.start[layer + node], room.start[layer + node + 1]) if layer >= 0 else range(0):
-            if room.can_reach[(room.state[room.neighbours[edge]] + 1) * batch.compartments + room.source[route]]:
+        layer = workspace.layers.of_route[route]
+        for edge in (
+            range(workspace.layers.start[layer + node], workspace.layers.start[layer + node + 1])
+            if layer >= 0
+            else range(0)
+        ):
+            if workspace.can_reach[
+                (workspace.state[workspace.layers.neighbours[edge]] + 1) * batch.compartments + workspace.source[route]
+            ]:
                 return
-    room.misses[node] = -1
+    workspace.misses[node] = -1
 
 
 @routine
-def _place_people(batch: Compiled, room: Compiled, run: int) -> int:
+def _place_people(batch: Batch, workspace: _Workspace, run: int) -> int:
     """Those placed at random enter the log at the start, with the number of transitions added to their state."""
-    for node in range(room.nodes):
-        room.state[node], room.misses[node] = room.usual if room.at_random else room.given[node], 0
-    for state in range(batch.compartments if room.at_random else 0):
-        left = 0 if state == room.usual else int(room.x[state])
+    for node in range(workspace.nodes):
+        workspace.state[node], workspace.misses[node] = (
+            workspace.usual if workspace.at_random else workspace.given[node],
+            0,
+        )
+    for state in range(batch.compartments if workspace.at_random else 0):
+        left = 0 if state == workspace.usual else int(workspace.x[state])
         while left:
-            node = min(int(uniform(room.stream) * room.nodes), room.nodes - 1)
-            if room.state[node] == room.usual:
-                room.state[node], left = state, left - 1
+            node = min(int(uniform(workspace.stream) * workspace.nodes), workspace.nodes - 1)
+            if workspace.state[node] == workspace.usual:
+                workspace.state[node], left = state, left - 1
                 if batches.log_event(batch, run, batch.jumps.count + state, batch.start, node) != DONE:
                     return batches.LOG_FULL
     return DONE
 
 
 @routine
-def _run(batch: Compiled, room: Compiled, run: int) -> int:
-    status, row, steps = _place_people(batch, room, run), batch.first, 0
-    heaps.clear(room.heap, room.nodes)
-    for node in range(room.nodes):
-        _wind(room, node, batch.start)
+def _run(batch: Batch, workspace: _Workspace, run: int) -> int:
+    status, row, steps = _place_people(batch, workspace, run), batch.first, 0
+    heaps.clear(workspace.heap, workspace.nodes)
+    for node in range(workspace.nodes):
+        _set_clock(workspace, node, batch.start)
     while status == DONE:
-        t, node = heaps.earliest(room.heap)
-        row = batches.record_before(batch, room, run, 0, row, t)
+        t, node = heaps.earliest(workspace.heap)
+        row = batches.record_before(batch, workspace, run, 0, row, t)
         if t >= batch.end:
             break
-        route = _chosen_route(room, node)
-        mover = node if room.layer[route] < 0 else _chosen_neighbour(room, node, room.layer[route])
-        if room.state[mover] == room.source[route]:
-            room.state[mover], room.misses[mover] = room.target[route], 0
-            batches.jump(batch, room.x, room.transition[route], 1.0)
-            status = batches.log_event(batch, run, room.transition[route], t, mover)
+        route = _chosen_route(workspace, node)
+        mover = (
+            node
+            if workspace.layers.of_route[route] < 0
+            else _chosen_neighbour(workspace, node, workspace.layers.of_route[route])
+        )
+        if workspace.state[mover] == workspace.source[route]:
+            workspace.state[mover], workspace.misses[mover] = workspace.target[route], 0
+            batches.jump(batch, workspace.x, workspace.transition[route], 1.0)
+            status = batches.log_event(batch, run, workspace.transition[route], t, mover)
             if mover != node:
-                _wind(room, mover, t)
+                _set_clock(workspace, mover, t)
         else:
-            _note_miss(batch, room, node)
-        _wind(room, node, t)
+            _note_miss(batch, workspace, node)
+        _set_clock(workspace, node, t)
         steps += 1
         if steps & POLL_MASK == 0 and status == DONE:
-            status = batches.poll(batch, room, 0, t, run, 0)
+            status = batches.poll(batch, workspace, 0, t, run, 0)
     return status
 
 

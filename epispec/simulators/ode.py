@@ -1,14 +1,18 @@
-"""`ode` and `lna`: the deterministic limit, and the Gaussian spread around it."""
+"""`ode` and `lna`: the deterministic limit, and the Gaussian fluctuations around it."""
 
 import numpy as np
 
-from epispec.dynamics.jumps import Counters
-from epispec.errors import ComputationError
-from epispec.filters.kalman import Gaussian, Schedule
-from epispec.filters.kalman_pass import PEEK, RESET, START
+from epispec.dynamics.discreteness import DemographicNoise
+from epispec.dynamics.quadrature import time_nodes
+from epispec.errors import ComputationError, InputError
+from epispec.filters.kalman import KalmanFilter
+from epispec.filters.schedule import PEEK, RESET, START, Schedule
 from epispec.model import Model
+from epispec.model.metadata import Counters
+from epispec.simulators.base import Simulator
 from epispec.simulators.engine import Engine
-from epispec.support.memory import require_room
+from epispec.simulators.setup import Setup
+from epispec.support.memory import require_memory
 
 _TOLERANCE = 1e-9
 
@@ -17,7 +21,7 @@ def solve(
     model: Model,
     times: np.ndarray,
     counters: Counters,
-    spread: bool,
+    covariance: bool,
     begin: tuple[float, np.ndarray] | None = None,
     sums: Counters = (),
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -29,7 +33,7 @@ def solve(
     compartments = len(model.compartments)
     cells = compartments + len(counters)
     read = len(sums) or cells
-    require_room("the solver's work", 350.0 * len(times) * read, "Record less often, with --every.")
+    require_memory("the solver's work", 350.0 * len(times) * read, "Record less often, with --every.")
     targets = np.concatenate([np.arange(read) + cells * bool(sums), np.arange(compartments, cells)])
     kinds = np.repeat([PEEK, RESET], [read, len(counters)])
     start, given = begin or (model.start, np.empty(0))
@@ -43,11 +47,11 @@ def solve(
         sums=[*([cell] for cell in range(cells)), *sums],
         counters=counters,
     )
-    gaussian = Gaussian(model, schedule, spread=spread, rtol=_TOLERANCE)
-    found = gaussian.predictions(model.theta[None])
+    kalman = KalmanFilter(model, schedule, covariance=covariance, rtol=_TOLERANCE)
+    found = kalman.predictions(model.theta[None])
     mean, variance = (part[len(given) :].reshape(len(times), -1)[:, :read] for part in (found.mean, found.variance))
     if not np.all(np.isfinite(mean)):
-        raise gaussian.failure()
+        raise kalman.failure()
     _check_not_negative(model, times, mean[:, :compartments])
     return np.maximum(mean, 0), np.sqrt(np.maximum(variance, 0))
 
@@ -63,15 +67,42 @@ def _check_not_negative(model: Model, times: np.ndarray, mean: np.ndarray) -> No
         raise ComputationError("E302", message, f"Its rate must be zero when {name} is empty.")
 
 
-class PathEngine(Engine):
+def expected_events(model: Model, end: float) -> np.ndarray:
+    """Of each transition along the ODE."""
+    t, weights = time_nodes(model, model.values(), np.array([model.start, end]), smooth=True)
+    return model.rates(t, solve(model, t, (), covariance=False)[0].T, model.values()) @ weights
+
+
+class _PathEngine(Engine):
     """The ODE as an engine, for runs that differ only in where they start or in how they are observed."""
 
     def advance(self, states: np.ndarray, streams: np.ndarray, start: float, times: np.ndarray) -> np.ndarray:
         starts, which = np.unique(states, axis=0, return_inverse=True)
-        model = self.model.at(self.batch.p[: len(self.model.parameters)])
-        paths = np.array([solve(model, times, self.setting.counters, False, (start, own))[0] for own in starts])
+        model = self.model.at(self.p[: len(self.model.parameters)])
+        paths = np.array([solve(model, times, self.setup.counters, False, (start, own))[0] for own in starts])
         counted = paths[:, :, len(model.compartments) :]
         counted[:] = counted.cumsum(axis=1)
         records = paths[which.ravel()]
         states[:] = records[:, -1]
         return records
+
+    def cancel(self) -> None:
+        """A path is soon solved."""
+
+    def share_done(self) -> float:
+        return 0.0
+
+
+class Ode(Simulator):
+    noise = DemographicNoise.NONE
+    is_random = False
+
+    def engine(self, setup: Setup, runs: int, span: tuple[float, float]) -> Engine:
+        return _PathEngine(setup, span)
+
+
+class Lna(Ode):
+    gives_covariance = True
+
+    def _well_mixed(self, setup: Setup, end: float, dt: float | None, rounds: bool) -> Setup:
+        raise InputError("E210", f"{self.name} gives no runs to observe", "Use ode, or a stochastic simulator.")

@@ -15,7 +15,7 @@ def bins_for(cells: int) -> int:
     return int(np.clip(_BINS_IN_ALL // max(cells, 1), 128, 4096))
 
 
-class Tally:
+class RunningSummary:
     """Keeps up to `bins` runs whole. Past that, each cell has a histogram that widens as it must.
 
     Quantiles are exact for whole numbers that span less than half the bins, else good to a bin's width.

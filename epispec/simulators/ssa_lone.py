@@ -1,34 +1,46 @@
 """Gillespie's direct method for one run at a time. Its lanes hold transitions, and waiting times drawn ahead."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from epispec.dynamics.jumps import counted_jumps
-from epispec.jit.compiling import Compiled, inlined, routine
-from epispec.jit.frames import Frame, call, lanes, unpacked
+from epispec.jit import Floats, Ints, Lanes, Pack, Words, call, inlined, lanes, routine, unpacked
 from epispec.jit.packs import count_lanes, lane, lane_count, lanes_where, smaller, with_lane
 from epispec.numerics.elementary import fast_log
 from epispec.numerics.streams import WORDS, next_bits, uniform
 from epispec.simulators import batches
-from epispec.simulators.batches import BAD_RATE, DONE, POLL_MASK
-from epispec.simulators.engine import Setting
+from epispec.simulators.batches import BAD_RATE, DONE, POLL_MASK, Batch, RateWorkspace, Runner, rate_fields
+from epispec.simulators.setup import Setup
 
 _AHEAD = 32
 _MOST_DENSE_PACKS = 32
 
 
-def prepare(setting: Setting, grid: np.ndarray) -> tuple[Any, Frame]:
-    columns, jumps = grid.shape[1], counted_jumps(setting.model, setting.counters)
-    packs = -(-setting.n // columns)
-    dense = packs * (packs <= _MOST_DENSE_PACKS and not setting.log)
+class _Workspace(RateWorkspace):
+    state: Lanes  # the memory of x, in packs
+    dense: int  # the packs in a jump, or zero where jumps are sparse
+    dense_jumps: Lanes  # in the order below
+    rows: int
+    order: Ints  # the transitions, column by column
+    grid: Lanes  # the rates, [row, column]
+    sums: Lanes  # their running totals down each column
+    waits: Lanes  # unit exponentials, drawn ahead
+    shares: Floats  # uniforms, likewise
+    stream_ahead: Words
+
+
+def prepare(setup: Setup, grid: np.ndarray) -> Runner:
+    columns, jumps = grid.shape[1], counted_jumps(setup.model, setup.counters)
+    packs = -(-setup.n // columns)
+    dense = packs * (packs <= _MOST_DENSE_PACKS and not setup.log)
     state, table = lanes(packs, columns), lanes(grid.size * dense, columns)
     if dense:
-        table.array.reshape(grid.size, -1)[np.argsort(grid.T.ravel())[: len(jumps)], : setting.n] = jumps
-    return _simulate, setting.room(
-        1,
-        x=state.array.ravel(),
+        table.reshape(grid.size, -1)[np.argsort(grid.T.ravel())[: len(jumps)], : setup.n] = jumps
+    fields = rate_fields(setup, 1)
+    fields["x"] = state.reshape(-1, 1)
+    return _simulate, _Workspace(
+        **fields,
         state=state,
         dense=dense,
         dense_jumps=table,
@@ -43,21 +55,21 @@ def prepare(setting: Setting, grid: np.ndarray) -> tuple[Any, Frame]:
 
 
 @routine
-def _draw_ahead(room: Compiled) -> None:
+def _draw_ahead(workspace: _Workspace) -> None:
     for word in range(WORDS):
-        room.stream[word] = room.stream_ahead[word]
+        workspace.stream[word] = workspace.stream_ahead[word]
     for at in range(_AHEAD):
-        unpacked(room.waits)[at] = uniform(room.stream_ahead)
-        room.shares[at] = uniform(room.stream_ahead)
-    room.waits[0] = -fast_log(room.waits[0])
+        unpacked(workspace.waits)[at] = uniform(workspace.stream_ahead)
+        workspace.shares[at] = uniform(workspace.stream_ahead)
+    workspace.waits[0] = -fast_log(workspace.waits[0])
 
 
 @inlined
-def _add_up(room: Compiled) -> tuple[float, Compiled]:
+def _add_up(workspace: _Workspace) -> tuple[float, Pack]:
     """Sums down each column. Returns the total (NaN for a negative rate), and the total before each column."""
-    grid, sums = room.grid, room.sums
+    grid, sums = workspace.grid, workspace.sums
     lowest = before = down = sums[0] = grid[0]
-    for row in range(1, room.rows):
+    for row in range(1, workspace.rows):
         lowest, down = smaller(grid[row], lowest), down + grid[row]
         sums[row] = down
     total = 0.0
@@ -68,10 +80,10 @@ def _add_up(room: Compiled) -> tuple[float, Compiled]:
 
 
 @inlined
-def _add_dense_jump(room: Compiled, position: int) -> bool:
+def _add_dense_jump(workspace: _Workspace, position: int) -> bool:
     """Writing the whole state spares the processor a guess at the address. False if a count is now negative."""
-    state, jump, negative = room.state, room.dense_jumps[position * room.dense :], 0
-    for at in range(room.dense):
+    state, jump, negative = workspace.state, workspace.dense_jumps[position * workspace.dense :], 0
+    for at in range(workspace.dense):
         counts = state[at] + jump[at]
         state[at] = counts
         negative |= lanes_where(counts < 0.0)
@@ -79,39 +91,39 @@ def _add_dense_jump(room: Compiled, position: int) -> bool:
 
 
 @routine
-def _run(batch: Compiled, room: Compiled, run: int) -> int:
+def _run(batch: Batch, workspace: _Workspace, run: int) -> int:
     t, row, step, horizon = batch.start, batch.first, 0, batch.start
-    rates, waits = unpacked(room.grid), unpacked(room.waits)
-    room.time[0] = t  # the rates are the same throughout the span
+    rates, waits = unpacked(workspace.grid), unpacked(workspace.waits)
+    workspace.time[0] = t  # the rates are the same throughout the span
     for word in range(WORDS):
-        room.stream_ahead[word] = room.stream[word]
+        workspace.stream_ahead[word] = workspace.stream[word]
     while True:
         drawn = step % _AHEAD
         if drawn == 0:
-            _draw_ahead(room)
-        call(room.function, (room.time, room.x, batch.p, room.work, rates))
-        total, before = _add_up(room)
+            _draw_ahead(workspace)
+        call(workspace.rates_function, (workspace.time, workspace.x, batch.p, workspace.work, rates))
+        total, before = _add_up(workspace)
         if not total < math.inf:
-            return batches.fail(batch, room, BAD_RATE, 0, t)
-        target, passed = room.shares[drawn] * total, 0
-        for at in range(room.rows):  # counting has no branch to mispredict, unlike a search
-            passed += count_lanes(lanes_where(before + room.sums[at] <= target))
+            return batches.fail(batch, workspace, BAD_RATE, 0, t)
+        target, passed = workspace.shares[drawn] * total, 0
+        for at in range(workspace.rows):  # counting has no branch to mispredict, unlike a search
+            passed += count_lanes(lanes_where(before + workspace.sums[at] <= target))
         t += waits[drawn] / total
         if t >= horizon:
-            row = batches.record_before(batch, room, run, 0, row, t)
+            row = batches.record_before(batch, workspace, run, 0, row, t)
             horizon = batch.times[row] if row < batch.last else batch.end
             if t >= batch.end:
                 for _ in range(2 * drawn + 2):  # leave the stream where the run did
-                    next_bits(room.stream)
+                    next_bits(workspace.stream)
                 return DONE
         status = DONE
-        if not room.dense:
-            status = batches.fire(batch, room, run, room.order[passed], t)
-        elif not _add_dense_jump(room, passed):
-            return batches.fail_on_negative(batch, room, 0, room.order[passed], t)
+        if not workspace.dense:
+            status = batches.fire(batch, workspace, run, workspace.order[passed], t)
+        elif not _add_dense_jump(workspace, passed):
+            return batches.fail_on_negative(batch, workspace, 0, workspace.order[passed], t)
         step += 1
         if step & POLL_MASK == 0 and status == DONE:
-            status = batches.poll(batch, room, 0, t, run, step)
+            status = batches.poll(batch, workspace, 0, t, run, step)
         if status != DONE:
             return status
 

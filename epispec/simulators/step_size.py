@@ -19,26 +19,26 @@ def fastest_rate(model: Model, end: float) -> float:
     p = model.values()
     initial = model.initial_counts(p)
     states = np.column_stack([np.maximum(initial, 1), np.full(len(initial), max(initial.mean(), 1))])[:, :, None]
-    timed = model.about["smooth_in_time"] or model.about["switches"] or model.about["inputs"]
+    timed = model.metadata.timing.smooth or model.metadata.timing.switches or model.metadata.timing.inputs
     switches = switch_times(model, p, model.start, end)
     times = np.append(np.linspace(model.start, end, 33 if timed else 1), switches[:: len(switches) // 200 + 1])
     with np.errstate(all="ignore"):
         rates = np.abs(model.rates(times, states, p))
-        paces = [np.tensordot(np.maximum(-model.jumps.T, 0), rates, 1) / states]
+        per_head = [np.tensordot(np.maximum(-model.jumps.T, 0), rates, 1) / states]
         feeding = np.abs(model.rates(times, 1.001 * states, p)) - rates  # births, which empty nothing
-        paces.append(feeding[model.jumps.min(axis=1) >= 0] / (0.001 * states.max(axis=0)))
+        per_head.append(feeding[model.jumps.min(axis=1) >= 0] / (0.001 * states.max(axis=0)))
         inflows = np.tensordot(np.maximum(model.jumps.T, 0) * (model.jumps.min(axis=1) >= 0), rates, 1)
-        paces.append(inflows / np.maximum(states, inflows * (end - model.start) / 10))
-        if model.about["noise"]:
-            paces.append(
+        per_head.append(inflows / np.maximum(states, inflows * (end - model.start) / 10))
+        if model.metadata.noise:
+            per_head.append(
                 (np.tensordot(model.jumps.T, model.noise_slopes(times, states, p), 1) / states[..., None]) ** 2
             )
-    return max(float(pace[np.isfinite(pace)].max(initial=0)) for pace in paces)
+    return max(float(rate[np.isfinite(rate)].max(initial=0)) for rate in per_head)
 
 
 def chosen_step(model: Model, method: str, dt: float | None, end: float) -> float:
     span, fastest = end - model.start, fastest_rate(model, end)
-    wanted = min(_DEFAULT_SHARE / max(fastest, 1e-300), (span or 1) / (1000 if model.about["smooth_in_time"] else 10))
+    wanted = min(_DEFAULT_SHARE / max(fastest, 1e-300), (span or 1) / (1000 if model.metadata.timing.smooth else 10))
     power = 10.0 ** math.floor(math.log10(wanted))
     default = max(step * power for step in (1, 2, 5) if step * power <= wanted * (1 + 1e-9))
     if span / (dt or default) > (_MOST_STEPS if dt else _MOST_DEFAULT_STEPS):

@@ -114,9 +114,9 @@ class _Reader:
             text=text,
             tables=scope.tables.texts,
         )
-        sound = {definition.name for definition in definitions}
+        valid = {definition.name for definition in definitions}
         scope.faults.extend(
-            _dependency_faults(spec, all(entry.name in sound for entry, _ in self.entries["definitions"]))
+            _dependency_faults(spec, all(entry.name in valid for entry, _ in self.entries["definitions"]))
         )
         return spec
 

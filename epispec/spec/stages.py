@@ -37,7 +37,9 @@ def expand_stages(spec: Spec, stages: Mapping[str, int]) -> Spec:
     expander, compartments, definitions = _Expander(staged), [], list(spec.definitions)
     for entry in spec.compartments:
         cells = expander.stages_of(entry.cell())
-        compartments += [replace(entry, name=cell.name) for cell in cells]
+        compartments += [
+            replace(entry, name=cell.name, stage_of=entry.name if entry.name in staged else None) for cell in cells
+        ]
         if entry.name in staged:
             definitions.append(Definition(**vars(entry), formula=Call("+", tuple(cells))))
             starts: list[Formula] = [
@@ -85,6 +87,7 @@ class _Expander:
             return replace(
                 whole,
                 name=name,
+                stage_of=None if name == whole.name else whole.name,
                 source=cell,
                 changes=((cell, -1), *changes),
                 rate=Call("*", (Number(float(pace)), *per_head, cell)),
@@ -97,7 +100,8 @@ class _Expander:
                     f"{whole.name}#{stage}", cell, tuple((self.stages_of(to)[at], 1) for to, _ in whole.changes[1:]), 1
                 )
             elif stage < len(cells):  # each exit adds its share to the pace of the stages before it
-                yield leaving(f"{whole.name} stage {stage}", cell, ((cells[stage], 1),), len(cells))
+                onwards = leaving(f"{whole.name} stage {stage}", cell, ((cells[stage], 1),), len(cells))
+                yield replace(onwards, between_stages=True)
             else:
                 yield leaving(whole.name, cell, gains, len(cells))
 

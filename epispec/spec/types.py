@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from epispec.distributions.observations import Distribution
 from epispec.errors import Place
 from epispec.spec.formula import Call, Formula, Name, Number
 
@@ -19,6 +20,11 @@ class Entry:
     name: str
     place: Place
     indices: Bindings = ()
+    stage_of: str | None = None  # for a stage, or a stage's copy of a transition: the entry that the user wrote
+
+    @property
+    def family(self) -> str:
+        return self.stage_of or self.name
 
     def cell(self) -> Name:
         """A reference to the entry at its own indices."""
@@ -50,6 +56,7 @@ class Transition(Entry):
     rate: Formula
     rate_place: Place
     any_stage: bool = False
+    between_stages: bool = False  # a move to the next stage, which is no event of its family's
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,10 +104,8 @@ class Tally(Entry):
 
 @dataclass(frozen=True, kw_only=True)
 class Observation(Entry):
-    distribution: str
+    distribution: Distribution
     arguments: tuple[Formula, Formula]
-    mean: Formula
-    variance: Formula
     period: float | str | None
     tallies: tuple[Tally, ...]
 

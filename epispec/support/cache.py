@@ -59,8 +59,8 @@ def write(section: str, key: str, content: bytes) -> None:
     with suppress(OSError, InputError):
         directory = folder() / section
         directory.mkdir(mode=0o700, parents=True, exist_ok=True)  # entries are code: keep them private
-        with replacing(directory / key) as stream:
-            stream.write(_checksum(key, content) + content)
+        with replacing(directory / key) as sink:
+            sink.write(_checksum(key, content) + content)
 
 
 def _checksum(key: str, content: bytes) -> bytes:

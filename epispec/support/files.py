@@ -25,9 +25,9 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     """The file's content. No more than `limit` bytes are ever held, so a pipe is safe too."""
     place = Place(str(path))
     try:
-        with open(path, "rb") as stream:
-            known_size = os.fstat(stream.fileno()).st_size
-            content = b"" if known_size > limit else stream.read(known_size + 1 if known_size else limit + 1)
+        with open(path, "rb") as source:
+            known_size = os.fstat(source.fileno()).st_size
+            content = b"" if known_size > limit else source.read(known_size + 1 if known_size else limit + 1)
     except FileNotFoundError:
         folder = Path(path).parent
         beside = [entry.name for entry in folder.iterdir()] if folder.is_dir() else []
@@ -71,17 +71,17 @@ def _decode_by_look(content: bytes) -> str:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
-    """A stream whose content replaces `path` when the block ends, and is dropped if it fails."""
+    """A file whose content replaces `path` when the block ends, and is dropped if it fails."""
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe cannot be replaced
-            with open(path, "wb") as stream:
-                yield stream
+            with open(path, "wb") as sink:
+                yield sink
             return
         target = Path(os.path.realpath(path))
         draft = target.with_name(f".{uuid.uuid4().hex}.part")
         try:
-            with open(draft, "wb") as stream:
-                yield stream
+            with open(draft, "wb") as sink:
+                yield sink
             if target.exists():
                 draft.chmod(stat.S_IMODE(target.stat().st_mode))
             os.replace(draft, target)
@@ -93,5 +93,5 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
 
 
 def write_text(path: PathLike, text: str) -> None:
-    with replacing(path) as stream:
-        stream.write(text.encode())
+    with replacing(path) as sink:
+        sink.write(text.encode())

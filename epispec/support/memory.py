@@ -25,8 +25,8 @@ def available_bytes() -> float:
     return min(limits)
 
 
-def require_room(what: str, size: float, remedy: str) -> None:
+def require_memory(what: str, size: float, remedy: str) -> None:
     """Half of the memory is the most that one result may take: saving or converting it needs the rest."""
-    if size > 1e8 and size > (room := available_bytes() / 2):
-        message = f"{what} would take {size / 1e9:,.1f} GB, and there is room for {room / 1e9:.1f} GB"
+    if size > 1e8 and size > (limit := available_bytes() / 2):
+        message = f"{what} would take {size / 1e9:,.1f} GB, and there is room for {limit / 1e9:.1f} GB"
         raise InputError("E203", message, remedy)

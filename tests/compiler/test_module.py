@@ -80,7 +80,11 @@ def test_two_processes_compile_the_same_bytes_at_once(tmp_path):
 def test_a_damaged_or_unusable_cache_costs_only_time(tmp_path, monkeypatch):
     expected = epispec.compile("sir")
     monkeypatch.setenv("EPISPEC_CACHE", str(tmp_path / "cache"))
-    script = "import epispec; print(epispec.load('sir').kernel('_rates', 1, 'runs') > 0)"
+    script = """
+        import epispec
+        from epispec.model.native import Over, values_function
+        print(values_function(epispec.load("sir"), "_rates", Over.RUNS).address > 0)
+    """
     assert python(script) == "True"
     entries = [path for path in Path("cache").rglob("*") if path.is_file()]
     assert len(entries) == 3

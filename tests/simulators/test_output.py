@@ -9,7 +9,7 @@ import pytest
 from support import SIR, cli, cli_json, model, refused
 
 import epispec
-from epispec.simulators.running_summary import QUANTILES, Tally
+from epispec.simulators.running_summary import QUANTILES, RunningSummary
 
 LEVELS = list(QUANTILES.values())
 
@@ -44,11 +44,11 @@ def test_a_summary_is_that_of_the_runs(runs):
 
 def test_a_tally_of_real_numbers_widens_as_they_spread():
     numbers = np.random.default_rng(0).normal(size=(40, 1000, 2)) * np.geomspace(1e-3, 1e3, 40)[:, None, None]
-    tally = Tally((2,), whole=False)
+    running = RunningSummary((2,), whole=False)
     for block in numbers:
-        tally.add(block)
+        running.add(block)
     exact = np.quantile(numbers.reshape(-1, 2), LEVELS, axis=0)
-    assert np.abs(tally.quantiles() - exact).max() <= 4 * np.ptp(numbers) / tally.bins
+    assert np.abs(running.quantiles() - exact).max() <= 4 * np.ptp(numbers) / running.bins
 
 
 def test_output_that_would_not_fit_is_refused_beforehand():

@@ -14,12 +14,38 @@ from epispec.dynamics.routes import SPONTANEOUS
 from epispec.errors import InputError, quoted
 from epispec.estimators.counting.exposure import Exposure
 from epispec.estimators.problem import Problem
-from epispec.jit.compiling import Compiled, inlined, kernel
-from epispec.jit.frames import Frame
+from epispec.jit import Floats, Frame, Int32s, Ints, inlined, kernel
+
+
+class _Stays(Frame):
+    """Node v has the stays from first[v] up to first[v + 1], in time order."""
+
+    first: Ints
+    begin: Floats
+    finish: Floats
+    state: Ints
+
+
+class _Route(Frame):
+    """One route of infection, along the edges of its layer."""
+
+    stays: _Stays
+    nodes: int
+    start: Ints
+    neighbours: Int32s
+    weighted: bool
+    weights: Floats
+    per_weight: Floats  # by node: the force that it sends along an edge of weight 1
+    sending: int  # the states at the two ends
+    receiving: int
+    open_before: Floats  # by stay: the node's time in `receiving` before it
+    sent_before: Floats  # and in `sending`
+    force: Floats
+    senders: Ints
 
 
 @inlined
-def _stay_at(stays: Compiled, node: int, t: float, just_before: bool) -> int:
+def _stay_at(stays: _Stays, node: int, t: float, just_before: bool) -> int:
     first, last = stays.first[node], stays.first[node + 1] - 1
     while first < last:
         middle = (first + last + 1) // 2
@@ -29,13 +55,13 @@ def _stay_at(stays: Compiled, node: int, t: float, just_before: bool) -> int:
 
 
 @inlined
-def _time_in(stays: Compiled, state: int, earlier: Compiled, stay: int, t: float) -> float:
+def _time_in(stays: _Stays, state: int, earlier: Floats, stay: int, t: float) -> float:
     """In `state` up to t, which lies within `stay`."""
     return earlier[stay] + (t - stays.begin[stay] if stays.state[stay] == state else 0.0)
 
 
 @inlined
-def _add_force(job: Compiled, first: int, stop: int, end: int, force: float) -> None:
+def _add_force(job: _Route, first: int, stop: int, end: int, force: float) -> None:
     """To the moves that begin stays `first` up to `stop`, as differences. The count tells a true zero from rounding."""
     if first < stop:
         job.force[first] += force
@@ -46,7 +72,7 @@ def _add_force(job: Compiled, first: int, stop: int, end: int, force: float) -> 
 
 
 @inlined
-def _overlap(job: Compiled, receiver: int, sender: int, force: float) -> float:
+def _overlap(job: _Route, receiver: int, sender: int, force: float) -> float:
     """The time for which the edge could transmit."""
     stays, overlap, end = job.stays, 0.0, job.stays.first[receiver + 1]
     if stays.first[sender + 1] - stays.first[sender] <= end - stays.first[receiver]:
@@ -70,7 +96,7 @@ def _overlap(job: Compiled, receiver: int, sender: int, force: float) -> float:
 
 
 @kernel
-def _accumulate(job: Compiled) -> float:
+def _accumulate(job: _Route) -> float:
     """Returns the route's exposure, and leaves in `force` what acted on each node just before each of its stays."""
     stays, total = job.stays, 0.0
     for node in range(job.nodes):
@@ -92,7 +118,7 @@ def _accumulate(job: Compiled) -> float:
     return total
 
 
-def _stays(outbreak: Outbreak) -> tuple[Frame, np.ndarray]:
+def _stays(outbreak: Outbreak) -> tuple[_Stays, np.ndarray]:
     """And for each move, the stay that it begins."""
     nodes = len(outbreak.initial)
     first = np.append(0, np.cumsum(np.bincount(outbreak.node, minlength=nodes) + 1))
@@ -105,28 +131,32 @@ def _stays(outbreak: Outbreak) -> tuple[Frame, np.ndarray]:
         outbreak.time,
         outbreak.time,
     )
-    return Frame(first=first, begin=begin, finish=finish, state=state), begun
+    return _Stays(first=first, begin=begin, finish=finish, state=state), begun
 
 
-def _route(network: Network, route: int, stays: Frame, begun: np.ndarray) -> tuple[float, np.ndarray]:
+def _route(network: Network, route: int, stays: _Stays, begun: np.ndarray) -> tuple[float, np.ndarray]:
     """The exposure, and the route's known part at each move."""
-    routes, pace = network.routes, network.pace(route)
+    routes, node_rates = network.routes, network.node_rates(route)
     if routes.kind[route] == SPONTANEOUS:
-        paces = np.repeat(pace, np.diff(stays.first))
-        return float(paces @ ((stays.finish - stays.begin) * (stays.state == routes.source[route]))), paces[begun]
+        stay_rates = np.repeat(node_rates, np.diff(stays.first))
+        return float(stay_rates @ ((stays.finish - stays.begin) * (stays.state == routes.source[route]))), stay_rates[
+            begun
+        ]
     layer, count = network.layers[int(routes.transition[route])], len(stays.state)
-    job = Frame(
+    job = _Route(
         stays=stays,
         nodes=len(network),
         start=layer.start,
         neighbours=layer.neighbours,
         weighted=layer.weights is not None,
         weights=np.empty(0) if layer.weights is None else layer.weights,
-        per_weight=np.divide(pace, layer.strength, out=np.zeros(len(pace)), where=layer.strength > 0),
+        per_weight=np.divide(node_rates, layer.strength, out=np.zeros(len(node_rates)), where=layer.strength > 0),
         sending=routes.sender[route],
         receiving=routes.source[route],
         senders=np.zeros(count, np.int64),
-        **{name: np.zeros(count) for name in ("open_before", "sent_before", "force")},
+        open_before=np.zeros(count),
+        sent_before=np.zeros(count),
+        force=np.zeros(count),
     )
     return _accumulate(job), job.force[begun]
 

@@ -8,8 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epispec.estimators.problem import Estimate, Likelihood, Problem
+from epispec.estimators.problem import Problem
 from epispec.model import Model
+from epispec.optimise.estimate import Estimate
+from epispec.optimise.objective import Likelihood
 from epispec.optimise.search import maximise
 
 

@@ -9,14 +9,28 @@ from epispec.data.moves import Moves, Outbreak
 from epispec.data.network import Network
 from epispec.dynamics.routes import SPONTANEOUS
 from epispec.estimators.problem import Problem
-from epispec.jit.compiling import Compiled, kernel
-from epispec.jit.frames import Frame
+from epispec.jit import Floats, Frame, Int32s, Ints, kernel
 
 _MOST_VISITS = 2e9  # of edges; only hubs that change state very often come near it
 
 
+class _Sweep(Frame):
+    nodes: int
+    state: Ints  # by node
+    moves: int
+    node: Ints  # by move, as is the next
+    target: Ints
+    start: Ints  # the layer's edges
+    neighbours: Int32s
+    weights: Floats
+    per_weight: Floats  # by node: the force that it sends along an edge of weight 1
+    sending: int  # the states at the two ends
+    receiving: int
+    change: Floats
+
+
 @kernel
-def _sweep(job: Compiled) -> None:
+def _sweep(job: _Sweep) -> None:
     """`change[0]` is the force along all edges at the start, and `change[1 + k]` what move k adds to it."""
     for node in range(job.nodes):
         if job.state[node] == job.receiving:
@@ -39,13 +53,18 @@ def _sweep(job: Compiled) -> None:
 
 def _route_rates(network: Network, route: int, outbreak: Outbreak, order: np.ndarray) -> np.ndarray:
     """For a coefficient of 1, from the start and after each move."""
-    routes, pace, node, target = network.routes, network.pace(route), outbreak.node[order], outbreak.target[order]
+    routes, node_rates, node, target = (
+        network.routes,
+        network.node_rates(route),
+        outbreak.node[order],
+        outbreak.target[order],
+    )
     source = routes.source[route]
     if routes.kind[route] == SPONTANEOUS:
-        steps = pace[node] * ((target == source).astype(float) - (outbreak.source[order] == source))
-        return np.append(pace @ (outbreak.initial == source), steps).cumsum()
+        steps = node_rates[node] * ((target == source).astype(float) - (outbreak.source[order] == source))
+        return np.append(node_rates @ (outbreak.initial == source), steps).cumsum()
     layer = network.layers[int(routes.transition[route])]
-    job = Frame(
+    job = _Sweep(
         nodes=len(network),
         moves=len(order),
         state=outbreak.initial.astype(np.int64),
@@ -54,7 +73,7 @@ def _route_rates(network: Network, route: int, outbreak: Outbreak, order: np.nda
         start=layer.start,
         neighbours=layer.neighbours,
         weights=np.ones(len(layer.neighbours)) if layer.weights is None else layer.weights,
-        per_weight=np.divide(pace, layer.strength, out=np.zeros(len(pace)), where=layer.strength > 0),
+        per_weight=np.divide(node_rates, layer.strength, out=np.zeros(len(node_rates)), where=layer.strength > 0),
         sending=routes.sender[route],
         receiving=source,
         change=np.zeros(len(order) + 1),

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from epispec.data.counts import Counts
-from epispec.inference.analysis import Analysis
 from epispec.inference.diagnostics import rescaling, residuals
 from epispec.inference.diagnostics.residuals import Residuals
+from epispec.inference.uncertainty.analysis import Analysis
 
 COLUMNS = ("run", "time", "name", "observed", "expected", "residual")
 _MOST_IN_JSON = 100_000  # a million events would take gigabytes to write

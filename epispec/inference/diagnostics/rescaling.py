@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from epispec.data.moves import Moves
-from epispec.estimators import mle
-from epispec.estimators.counting import sweep
-from epispec.inference.analysis import Analysis
+from epispec.estimators.counting import record, sweep
 from epispec.inference.diagnostics.residuals import Residuals
+from epispec.inference.uncertainty.analysis import Analysis
 
 _FARTHEST = 1e-12  # tied times give gaps of zero, which no normal score matches
 
@@ -23,7 +22,7 @@ def _normal_scores(sums: np.ndarray, gaps: np.ndarray | float) -> np.ndarray:
 def of_events(analysis: Analysis) -> Residuals | None:
     """`observed` counts the events of a kind so far, and `expected` is their integrated rate."""
     problem = analysis.problem
-    integrate = sweep.integrated_rates if isinstance(problem.data, Moves) else mle.integrated_rates
+    integrate = sweep.integrated_rates if isinstance(problem.data, Moves) else record.integrated_rates
     parts = []
     for run, name, times, expected in integrate(problem, analysis.estimate.theta):
         if count := len(times):

@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.dynamics.observations import COUNTING
-from epispec.estimators.regression import standardised_steps
-from epispec.filters.data_schedule import lay_out
-from epispec.filters.kalman import Gaussian
-from epispec.filters.kalman_pass import MODELLED
-from epispec.inference.analysis import Analysis
+from epispec.estimators.gaussian import predicted_at
+from epispec.filters.kalman import KalmanFilter
+from epispec.filters.schedule import MODELLED
+from epispec.inference.uncertainty.analysis import Analysis
 
 
 @dataclass(frozen=True)
@@ -29,31 +27,25 @@ class Residuals:
 
 def of_counts(analysis: Analysis) -> Residuals:
     problem, theta = analysis.problem, analysis.estimate.theta
-    if analysis.method in ("least-squares", "pseudo-mle"):
-        run, time, steps = standardised_steps(problem, theta)
+    if (increments := analysis.estimator.increments(problem, theta)) is not None:
+        run, time, steps = increments
         blank, ones = np.full(len(time), np.nan), np.ones(len(time))
         return Residuals(run, time, np.full(len(time), "step"), blank, blank, steps, steps**2, ones, 2 * ones)
-    if analysis.estimate.predicted is not None:
-        layout, mean, variance = analysis.estimate.predicted
-    else:
-        layout = lay_out(problem)
-        found = Gaussian(problem.model, layout.schedule).predictions(theta[None])
-        mean, variance = found.mean[:, 0], found.variance[:, 0]
-    schedule = layout.schedule
-    used = np.flatnonzero(layout.read & (variance > 0) & np.isfinite(mean))
+    schedule = problem.schedule
+    mean, variance = analysis.estimate.predicted or predicted_at(KalmanFilter(problem.model, schedule), theta)
+    used = np.flatnonzero(schedule.read & (variance > 0) & np.isfinite(mean))
     observed, mean, variance = schedule.value[used], mean[used], variance[used]
     modelled = schedule.kind[used] == MODELLED
-    real = [stream.number for stream in layout.streams if stream.distribution not in (*COUNTING, "exact")]
-    counted = ~(modelled & np.isin(schedule.target[used], real)) & (observed % 1 == 0)
+    counted = schedule.is_count[used] & (observed % 1 == 0)
     # A count with a tiny variance is far from normal: one rare event must not decide the test.
     scale = np.where(counted, np.maximum(variance, 1), variance)
     # The fourth cumulant of a negative binomial with this mean and variance, which is a Poisson's where they agree.
     excess = np.where(modelled, np.maximum(variance / np.maximum(mean, 1e-9), 1), 1)
     cumulant = counted * variance * (1 + 6 * excess * (excess - 1))
     return Residuals(
-        layout.series[used],
+        schedule.series[used],
         schedule.times[schedule.row[used]],
-        np.array([layout.name(entry) for entry in used], dtype=str),
+        np.array([schedule.name(entry) for entry in used.tolist()], dtype=str),
         observed,
         mean,
         (observed - mean) / np.sqrt(variance),

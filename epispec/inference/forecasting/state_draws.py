@@ -4,10 +4,10 @@ import numpy as np
 
 from epispec.data.counts import Counts
 from epispec.errors import ComputationError
-from epispec.estimators import mle
+from epispec.estimators.base import Estimator
+from epispec.estimators.counting.record import final_state
 from epispec.estimators.problem import Problem
-from epispec.filters.data_schedule import lay_out
-from epispec.filters.kalman import Gaussian
+from epispec.filters.kalman import KalmanFilter
 from epispec.model import Model
 
 _MOST_FAILED = 0.25
@@ -20,7 +20,7 @@ def matrix_roots(covariances: np.ndarray) -> np.ndarray:
 
 
 def draw_states(
-    problem: Problem, method: str, thetas: np.ndarray, random: np.random.Generator
+    problem: Problem, estimator: Estimator, thetas: np.ndarray, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The parameters, and [run, cell] at the end of the problem's one series, with the schedule's counters.
 
@@ -28,11 +28,13 @@ def draw_states(
     """
     model = problem.model
     if not isinstance(problem.data, Counts):
-        return thetas, np.tile(mle.final_state(problem), (len(thetas), 1))
+        return thetas, np.tile(final_state(problem), (len(thetas), 1))
     distinct, which = np.unique(thetas, axis=0, return_inverse=True)
-    gaussian = Gaussian(model, lay_out(problem).schedule, spread=method != "ode")
-    states = np.full((len(thetas), gaussian.flow.frame.n), np.nan)
-    for number, (mean, covariance) in enumerate(gaussian.last_moments(distinct)):
+    kalman = KalmanFilter(
+        model, problem.schedule, covariance=estimator.demographic_noise or estimator.environmental_noise
+    )
+    states = np.full((len(thetas), kalman.solver.system.n), np.nan)
+    for number, (mean, covariance) in enumerate(kalman.last_moments(distinct)):
         if np.isfinite(mean).all() and np.isfinite(covariance).all():
             own = which.ravel() == number
             noise = random.normal(size=(own.sum(), len(mean))) @ matrix_roots(covariance).T
@@ -53,8 +55,3 @@ def _not_negative(model: Model, states: np.ndarray) -> np.ndarray:
         largest = np.argmax(raised[:, counts] * (law != 0) - (law == 0), axis=1)
         raised[np.arange(len(states)), largest] -= (raised - states)[:, counts] @ law / law[largest]
     return np.maximum(raised, 0)
-
-
-def rounded(states: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Through the running total, which keeps the whole and the means."""
-    return np.diff(np.floor(np.round(states.cumsum(axis=1), 6) + random.random((len(states), 1))), prepend=0)

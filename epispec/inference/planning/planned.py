@@ -10,8 +10,8 @@ from epispec.data.events import Events, History, named_kinds
 from epispec.data.moves import Moves, Outbreak
 from epispec.data.network import Network
 from epispec.dynamics.clock import model_time, record_times
-from epispec.dynamics.observations import streams_of
 from epispec.errors import InputError
+from epispec.estimators.base import Estimator, Plan
 from epispec.estimators.problem import Problem
 from epispec.model import Model
 from epispec.simulators import ode
@@ -21,17 +21,21 @@ from epispec.support import options
 def planned_problem(
     model: Model,
     free: np.ndarray,
-    method: str | None,
+    estimator: Estimator | None,
     until: Any,
     every: Any,
     times: Iterable[Any] | None,
     series: int,
     network: Network | None = None,
 ) -> Problem:
-    """The spec's observations if it has any, else its compartments. `mle` plans an event log."""
+    """The spec's observations if it has any, else its compartments; unless the estimator plans for other data."""
+    plan = estimator.plan if estimator else Plan.OBSERVATIONS
     copies = options.whole_number("series", series)
     lone_row = (
-        (network is not None or method in ("mle", "moments")) and every is None and times is None and until is not None
+        (network is not None or plan in (Plan.EVENT_LOG, Plan.ONE_LATE_ROW))
+        and every is None
+        and times is None
+        and until is not None
     )
     at = record_times(model, until, every, [until] if lone_row else times)
     if at[-1] <= model.start:
@@ -46,23 +50,26 @@ def planned_problem(
             free,
             planned=True,
         )
-    if method == "mle":
+    if plan is Plan.EVENT_LOG:
         return Problem(
             model, Events((History(at[:0], nobody, model.start, end),) * copies, named_kinds(model)), free, planned=True
         )
-    if (streams := tuple(streams_of(model))) and method in (None, "lna", "ode", "particle"):
+    if (observations := tuple(model.metadata.observations)) and plan is Plan.OBSERVATIONS:
         at = at[at > model.start]
         return Problem(
-            model, Counts((Series("", at, streams, np.ones((len(at), len(streams)))),) * copies), free, planned=True
+            model,
+            Counts((Series("", at, observations, np.ones((len(at), len(observations)))),) * copies),
+            free,
+            planned=True,
         )
-    counted = method == "martingale"
-    if (free & model.parameters_in(model.about["initial_uses"])).any():  # a row at the start would give them away
+    counted = plan is Plan.COUNTS_AND_EVENTS
+    if (free & model.metadata.uses.initial_counts).any():  # a row at the start would give them away
         at = at[at > model.start]
     names, counters = (
         (*model.shown, *[*model.shown_transitions] * counted),
         [*model.shown_transitions.values()] * counted,
     )
-    path = ode.solve(model, at, counters, spread=False)[0]
+    path = ode.solve(model, at, counters, covariance=False)[0]
     values = np.column_stack(
         [*(path[:, cells].sum(axis=1) for cells in model.shown.values()), path[:, len(model.compartments) :]]
     )

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from epispec.errors import EpispecError
+from epispec.estimators.base import Estimator
 from epispec.estimators.problem import Problem
-from epispec.inference.analysis import Analysis
-from epispec.inference.replicates import DIED_OUT, Replicator, expected_events, susceptibles
+from epispec.inference.replicates import DIED_OUT, Replicator, susceptibles
+from epispec.inference.uncertainty.analysis import Analysis
+from epispec.simulators.ode import expected_events
 from epispec.support import options
 from epispec.support.processes import over_numbers
 
@@ -34,9 +36,9 @@ class Bootstrap:
             return ends, []
         problem = analysis.problem
         fitted = problem.model.at(analysis.estimate.theta)
-        replicator = Replicator.like(problem, fitted, analysis.method, self.simulator, self.dt, seed)
+        replicator = Replicator.like(problem, fitted, analysis.estimator, self.simulator, self.dt, seed)
         least = DIED_OUT * _expected_final_size(replicator)
-        task = partial(_refit, replicator, problem.free, analysis.method, least)
+        task = partial(_refit, replicator, problem.free, analysis.estimator, least)
         outcomes = over_numbers(task, int(self.replicates), workers, "bootstrap", scheduler)
         values = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
         if len(values) >= len(outcomes) / 4:
@@ -50,10 +52,10 @@ class Bootstrap:
 
 def _expected_final_size(replicator: Replicator) -> float:
     """Along the fitted ODE. Zero where that says nothing: on a network, or for series with other starts."""
-    model, outlines = replicator.setting.model, replicator.outlines
+    model, outlines = replicator.setup.model, replicator.outlines
     (infections, cells), initial = susceptibles(model), model.initial_counts(model.values())
     if (
-        replicator.setting.network
+        replicator.setup.network
         or not initial[cells].any()
         or any(o.initial is not None and not np.allclose(o.initial, initial) for o in outlines)
     ):
@@ -64,18 +66,19 @@ def _expected_final_size(replicator: Replicator) -> float:
 
 
 def _refit(
-    replicator: Replicator, free: np.ndarray, method: str, least: float, numbers: range
+    replicator: Replicator, free: np.ndarray, estimator: Estimator, least: float, numbers: range
 ) -> list[np.ndarray | str]:
     outcomes: list[np.ndarray | str] = []
     for data, size in zip(*replicator.draw(numbers), strict=True):
+        if size < least:
+            outcomes.append(_DISCARDED)
+            continue
+        problem = Problem(replicator.setup.model, data, free)
         try:
-            analysis = Analysis(Problem(replicator.setting.model, data, free), method) if size >= least else None
+            analysis = Analysis(problem, estimator, estimator.estimate(problem))
         except EpispecError:
             outcomes.append(_FAILED)
             continue
-        if analysis is None:
-            outcomes.append(_DISCARDED)
-        else:
-            fitted = analysis.estimate.converged and not np.isnan(analysis.values).all()
-            outcomes.append(analysis.quantities.values(analysis.estimate.theta) if fitted else _FAILED)
+        fitted = analysis.estimate.converged and not np.isnan(analysis.values).all()
+        outcomes.append(analysis.quantities.values(analysis.estimate.theta) if fitted else _FAILED)
     return outcomes

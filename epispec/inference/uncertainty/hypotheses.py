@@ -11,16 +11,10 @@ import numpy as np
 from epispec.data.moves import Moves
 from epispec.errors import InputError, quoted
 from epispec.inference import information
-from epispec.inference.analysis import Analysis
 from epispec.inference.quantities import Quantities
+from epispec.inference.uncertainty.analysis import Analysis
 from epispec.support import options
 
-STATISTICS = {
-    "lr": "signed likelihood ratio",
-    "adjusted": "adjusted signed likelihood ratio",
-    "wald": "Wald",
-    "null": "Wald, with the variance under the null",
-}
 _HYPOTHESIS = re.compile(r"\s*([^<>!=≠]+?)\s*(>=?|<=?|!=|≠)\s*([^<>!=]+?)\s*")
 _SIDES = {">": 1, "<": -1, "!": 0, "≠": 0}
 
@@ -43,7 +37,16 @@ class Hypothesis:
 
 
 @dataclass(frozen=True)
-class Test:
+class HypothesisTest:
+    """A test of one quantity against a value.
+
+    Attributes:
+        hypothesis: The alternative, such as "R0 > 1".
+        statistic: On the scale of a standard normal. NaN where the quantity has no standard error.
+        p_value: One-sided for > and <, and two-sided for !=.
+        method: The kind of statistic: "lr", "adjusted", "wald" or "null".
+    """
+
     hypothesis: str
     statistic: float
     p_value: float
@@ -63,19 +66,19 @@ def read_hypotheses(texts: str | Iterable[str] | None, quantities: Quantities) -
     return found
 
 
-def run_test(analysis: Analysis, hypothesis: Hypothesis, statistic: str) -> Test:
+def run_test(analysis: Analysis, hypothesis: Hypothesis, statistic: str) -> HypothesisTest:
     at = hypothesis.quantity
     gap, se = analysis.values[at] - hypothesis.null, analysis.se[at]
     if not se > 0:
         value = 0.0 if gap == 0 and analysis.estimate.converged else math.nan  # at a bound that is the null
     elif statistic in ("lr", "adjusted"):
         deviance = analysis.profile.deviance([at], np.array([hypothesis.null]))
-        inflation = analysis.profile.inflation([[at]])[0] if statistic == "adjusted" else 1
-        value = math.copysign(math.sqrt(deviance / inflation), gap)
+        factor = analysis.profile.sandwich_factors([[at]])[0] if statistic == "adjusted" else 1
+        value = math.copysign(math.sqrt(deviance / factor), gap)
     else:
         se = _null_se(analysis, hypothesis) if statistic == "null" else se
         value = gap / se if se else math.copysign(math.inf, gap)
-    return Test(hypothesis.text, float(value), hypothesis.p_value(value), statistic)
+    return HypothesisTest(hypothesis.text, float(value), hypothesis.p_value(value), statistic)
 
 
 def _null_se(analysis: Analysis, hypothesis: Hypothesis) -> float:
@@ -91,8 +94,8 @@ def _null_se(analysis: Analysis, hypothesis: Hypothesis) -> float:
         step = move * (hypothesis.null - quantities.values(theta)[at]) / (slope @ move)
         theta = (theta + np.clip(theta + step, *analysis.problem.model.bounds.T)) / 2
     slope = quantities.slopes(theta)[at]
-    if analysis.estimator.covariance_at is not None:
-        return float(np.sqrt(slope @ analysis.estimator.covariance_at(analysis.problem, theta, free) @ slope))
+    if (covariance := analysis.estimator.covariance_at(analysis.problem, theta, free)) is not None:
+        return float(np.sqrt(slope @ covariance @ slope))
     problem = analysis.problem
     if at >= problem.free.sum() and not isinstance(problem.data, Moves):
         held = replace(problem, model=problem.model.at(theta), free=free)

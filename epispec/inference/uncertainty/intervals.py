@@ -4,29 +4,27 @@ from statistics import NormalDist
 
 import numpy as np
 
-from epispec.inference.analysis import Analysis
-
-KINDS = ("wald", "profile", "adjusted", "bootstrap", "moderate")
+from epispec.inference.uncertainty.analysis import Analysis
 
 
-def normal_reach(level: float) -> float:
+def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
-def around(analysis: Analysis, reach: np.ndarray) -> np.ndarray:
+def around(analysis: Analysis, half_width: np.ndarray) -> np.ndarray:
     lower, upper = analysis.quantities.bounds.T
-    return np.clip(analysis.values + np.outer([-1, 1], reach), lower, upper).T
+    return np.clip(analysis.values + np.outer([-1, 1], half_width), lower, upper).T
 
 
 def wald(analysis: Analysis, level: float) -> np.ndarray:
-    return around(analysis, normal_reach(level) * analysis.se)
+    return around(analysis, normal_quantile(level) * analysis.se)
 
 
 def profile(analysis: Analysis, level: float, adjusted: bool) -> np.ndarray:
     ends, which = around(analysis, 0 * analysis.se), np.flatnonzero(analysis.se > 0)
     if len(which):
-        inflation = analysis.profile.inflation(which[:, None].tolist()) if adjusted else np.ones(len(which))
-        ends[which] = analysis.profile.intervals(which, normal_reach(level) ** 2 * inflation)
+        factor = analysis.profile.sandwich_factors(which[:, None].tolist()) if adjusted else np.ones(len(which))
+        ends[which] = analysis.profile.intervals(which, normal_quantile(level) ** 2 * factor)
     return ends
 
 
@@ -34,7 +32,7 @@ def moderate(analysis: Analysis, alpha: float) -> tuple[np.ndarray, list[dict[st
     """Bu and Xue's value +- N^(alpha - 1), with its rate I(1), their level, and the normal level."""
     model = analysis.problem.model
     scale = float(model.scale(model.values(analysis.estimate.theta)))
-    reach = scale ** (alpha - 1)
+    half_width = scale ** (alpha - 1)
     with np.errstate(divide="ignore"):
         rates = 1 / (2 * scale * analysis.se**2)
     exponents = rates * scale ** (2 * alpha - 1)
@@ -42,4 +40,4 @@ def moderate(analysis: Analysis, alpha: float) -> tuple[np.ndarray, list[dict[st
         {"rate": rate, "deviation_level": -np.expm1(-e), "normal_level": 2 * NormalDist().cdf(np.sqrt(2 * e)) - 1}
         for rate, e in zip(rates.tolist(), exponents.tolist(), strict=True)
     ]
-    return around(analysis, reach + 0 * analysis.se), details
+    return around(analysis, half_width + 0 * analysis.se), details

@@ -4,63 +4,58 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epispec.estimators.problem import Estimate, Values
 from epispec.inference.quantities import Quantities
-from epispec.optimise.newton import Peak, climb, differences_for
-from epispec.optimise.transform import Surface
+from epispec.inference.uncertainty.sandwich import row_scores, sandwich_factor
+from epispec.optimise.estimate import Estimate
+from epispec.optimise.newton import Optimum, differences_for, local_maximum
+from epispec.optimise.objective import Objective, Values
 
 _FAR = 1e6  # a deviance that stands for "impossible"
 _QUICK_ITERATIONS = 12
-_SETTLED = 0.01  # a step, in standard errors; the error that it leaves is about its square
+_TOLERANCE = 0.01  # a step, in standard errors; the error that it leaves is about its square
 _DOUBLINGS = 12
 
 
 class Profile:
     def __init__(self, estimate: Estimate, quantities: Quantities) -> None:
-        assert estimate.peak is not None and estimate.spread is not None
-        self.peak: Peak = estimate.peak
-        self.spread, self.quantities = estimate.spread, quantities
-        self.surface, self.space = self.peak.surface, self.peak.surface.space
-        self.centre = self.values(self.peak.z[None])[:, 0]
-        self.slopes = quantities.slopes(self.space.theta(self.peak.z)) @ self.space.slopes(self.peak.z)
+        assert estimate.optimum is not None and estimate.z_covariance is not None
+        self.optimum: Optimum = estimate.optimum
+        self.z_covariance, self.quantities = estimate.z_covariance, quantities
+        self.objective, self.transform = self.optimum.objective, self.optimum.objective.transform
+        self.centre = self.values(self.optimum.z[None])[:, 0]
+        self.slopes = quantities.slopes(self.transform.theta(self.optimum.z)) @ self.transform.slopes(self.optimum.z)
         with np.errstate(invalid="ignore"):
-            self.se = np.sqrt(np.einsum("qi,ij,qj->q", self.slopes, self.spread, self.slopes))
+            self.se = np.sqrt(np.einsum("qi,ij,qj->q", self.slopes, self.z_covariance, self.slopes))
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """[quantity, point]."""
-        return self.quantities.values(self.space.theta(points))
+        return self.quantities.values(self.transform.theta(points))
 
-    def inflation(self, groups: Sequence[Sequence[int]]) -> np.ndarray:
-        """For each group of quantities, their sandwich variance over the likelihood's own, and at least 1.
-
-        Small counts are skewed, so the Gaussian score varies more than its curvature says. The rows' scores show it.
-        """
-        terms, steps = self.surface.likelihood.terms, differences_for(self.peak.hessian)
-        assert terms is not None
-        around = terms(self.space.theta(self.peak.z + np.vstack([np.diag(steps), -np.diag(steps)])))
-        with np.errstate(invalid="ignore"):
-            scores = np.nan_to_num(
-                (around[:, : len(steps)] - around[:, len(steps) :]) / (2 * steps), posinf=0, neginf=0
-            )
-        factors = []
-        for group in groups:
-            reach = self.spread @ self.slopes[list(group)].T
-            moves, own = scores @ reach, self.slopes[list(group)] @ reach
-            factors.append(np.trace(np.linalg.pinv(own) @ moves.T @ moves) / len(group))
-        return np.maximum(factors, 1.0)
+    def sandwich_factors(self, groups: Sequence[Sequence[int]]) -> np.ndarray:
+        """For each group of quantities, their sandwich variance over the likelihood's own."""
+        terms, steps = self.objective.likelihood.terms, differences_for(self.optimum.hessian)
+        assert terms is not None, "a method that offers 'adjusted' must give its likelihood's terms"
+        around = terms(self.transform.theta(self.optimum.z + np.vstack([np.diag(steps), -np.diag(steps)])))
+        scores, factors = row_scores(around[:, : len(steps)], around[:, len(steps) :], 2 * steps), []
+        for slopes in (self.slopes[list(group)] for group in groups):
+            directions = self.z_covariance @ slopes.T
+            factors.append(sandwich_factor(scores @ directions, np.linalg.pinv(slopes @ directions)))
+        return np.array(factors)
 
     def deviance(self, which: Sequence[int], targets: np.ndarray) -> float:
         """Twice the log-likelihood that is lost by holding these quantities at `targets`."""
         held = _Held(self, list(which), np.asarray(targets, dtype=float))
-        reach = self.spread @ self.slopes[list(which)].T
-        guess = reach @ np.linalg.pinv(self.slopes[list(which)] @ reach) @ (targets - self.centre[list(which)])
-        start = self.peak.z + guess / max(1.0, float(np.abs(guess).max()) / 2)
+        directions = self.z_covariance @ self.slopes[list(which)].T
+        guess = (
+            directions @ np.linalg.pinv(self.slopes[list(which)] @ directions) @ (targets - self.centre[list(which)])
+        )
+        start = self.optimum.z + guess / max(1.0, float(np.abs(guess).max()) / 2)
         if held.leads.all():
             best = float(held.values(start[None])[0])
         else:
-            best = climb(held, held.solved(start[None])[0], held.leads).value
-            best = best if np.isfinite(best) else climb(held, self.peak.z, held.leads).value
-        return float(np.clip(2 * (self.peak.value - best), 0, _FAR))
+            best = local_maximum(held, held.solved(start[None])[0], held.leads).value
+            best = best if np.isfinite(best) else local_maximum(held, self.optimum.z, held.leads).value
+        return float(np.clip(2 * (self.optimum.value - best), 0, _FAR))
 
     def intervals(self, which: np.ndarray, cutoffs: np.ndarray) -> np.ndarray:
         """[quantity, end], where the deviance reaches each one's cutoff."""
@@ -71,30 +66,30 @@ class Profile:
         return ends.reshape(-1, 2)
 
     def _quick_ends(self, quantities: np.ndarray, signs: np.ndarray, limits: np.ndarray) -> np.ndarray:
-        """All ends at once, after Venzon and Moolgavkar (1988), with the peak's curvature. NaN where that fails."""
-        peak, spread, size = self.peak, self.spread, len(self.peak.z)
-        steps = differences_for(peak.hessian)
+        """All ends at once, after Venzon and Moolgavkar (1988), with the optimum's curvature. NaN where that fails."""
+        optimum, z_covariance, size = self.optimum, self.z_covariance, len(self.optimum.z)
+        steps = differences_for(optimum.hessian)
         offsets = np.vstack([np.zeros(size), np.diag(steps)])
-        reach = (signs * np.sqrt(limits) / self.se[quantities])[:, None] * (self.slopes[quantities] @ spread)
-        z, ends = peak.z + reach, np.full(len(signs), np.nan)
-        going = np.flatnonzero(np.abs(reach).max(axis=1) < 3)
+        directions = (signs * np.sqrt(limits) / self.se[quantities])[:, None] * (self.slopes[quantities] @ z_covariance)
+        z, ends = optimum.z + directions, np.full(len(signs), np.nan)
+        going = np.flatnonzero(np.abs(directions).max(axis=1) < 3)
         for _ in range(_QUICK_ITERATIONS):
             if not len(going):
                 break
             points, own = (z[going, None] + offsets).reshape(-1, size), np.arange(len(going))
-            loglik = self.surface.rough(points).reshape(len(going), -1)
+            loglik = self.objective.quick(points).reshape(len(going), -1)
             values = self.values(points).reshape(-1, len(going), size + 1)[quantities[going], own]
             with np.errstate(all="ignore"):
-                gradient = (loglik[:, 1:] - loglik[:, :1]) / steps - steps * peak.hessian.diagonal() / 2
+                gradient = (loglik[:, 1:] - loglik[:, :1]) / steps - steps * optimum.hessian.diagonal() / 2
                 slope = (values[:, 1:] - values[:, :1]) / steps
-                uphill, outward = gradient @ spread, slope @ spread
-                slack = 2 * (loglik[:, 0] - peak.value) + limits[going] + (gradient * uphill).sum(axis=1)
+                uphill, outward = gradient @ z_covariance, slope @ z_covariance
+                slack = 2 * (loglik[:, 0] - optimum.value) + limits[going] + (gradient * uphill).sum(axis=1)
                 step = uphill + (signs[going] * np.sqrt(slack / (slope * outward).sum(axis=1)))[:, None] * outward
-                length = np.sqrt(np.abs(((step @ peak.hessian) * step).sum(axis=1)))
-            settled = length < _SETTLED
+                length = np.sqrt(np.abs(((step @ optimum.hessian) * step).sum(axis=1)))
+            converged = length < _TOLERANCE
             z[going] += step
-            ends[going[settled]] = (values[:, 0] + (slope * step).sum(axis=1))[settled]
-            going = going[~settled & (np.abs(step).max(axis=1) < 1)]
+            ends[going[converged]] = (values[:, 0] + (slope * step).sum(axis=1))[converged]
+            going = going[~converged & (np.abs(step).max(axis=1) < 1)]
         return ends
 
     def _searched_end(self, quantity: int, sign: float, limit: float) -> float:
@@ -107,8 +102,8 @@ class Profile:
             edge = 0.0
 
         def at(distance: float) -> float:
-            room, move = abs(edge - centre), distance * self.se[quantity]
-            return centre + sign * (move if np.isinf(room) else -room * np.expm1(-min(move / room, 13)))
+            margin, move = abs(edge - centre), distance * self.se[quantity]
+            return centre + sign * (move if np.isinf(margin) else -margin * np.expm1(-min(move / margin, 13)))
 
         def excess(distance: float) -> float:
             return np.sqrt(self.deviance([quantity], np.array([at(distance)]))) - np.sqrt(limit)
@@ -121,21 +116,21 @@ class Profile:
         return edge
 
     def _keeps_its_sign(self, quantity: int) -> bool:
-        around = self.peak.z + 5 * np.vstack([np.eye(len(self.peak.z)), -np.eye(len(self.peak.z))])
+        around = self.optimum.z + 5 * np.vstack([np.eye(len(self.optimum.z)), -np.eye(len(self.optimum.z))])
         return bool(np.all(self.values(around)[quantity] * self.centre[quantity] > 0))
 
 
-class _Held(Surface):
+class _Held(Objective):
     """The likelihood with some quantities held, by solving for as many leading coordinates."""
 
     def __init__(self, profile: Profile, which: list[int], targets: np.ndarray) -> None:
         from scipy.linalg import qr
 
-        super().__init__(profile.surface.likelihood, profile.space)
+        super().__init__(profile.objective.likelihood, profile.transform)
         self.profile, self.which, self.targets = profile, which, targets
-        influence = profile.slopes[which] * np.sqrt(profile.spread.diagonal()) / profile.se[which, None]
+        influence = profile.slopes[which] * np.sqrt(profile.z_covariance.diagonal()) / profile.se[which, None]
         self._leading = qr(influence, pivoting=True)[2][: len(which)]
-        self.leads = np.isin(np.arange(len(profile.peak.z)), self._leading)
+        self.leads = np.isin(np.arange(len(profile.optimum.z)), self._leading)
 
     def solved(self, points: np.ndarray) -> np.ndarray:
         """NaN where no values within the bounds reach the targets."""
@@ -151,7 +146,7 @@ class _Held(Surface):
             with np.errstate(all="ignore"):
                 slopes = np.nan_to_num((values[:, 1:] - values[:, :1]).swapaxes(1, 2) / 1e-6, posinf=0, neginf=0)
                 step = np.nan_to_num(np.linalg.pinv(slopes) @ misses[..., None])[..., 0]
-            longest = np.maximum(1, self.space.is_linear[self._leading] * np.abs(points[:, self._leading]))
+            longest = np.maximum(1, self.transform.is_linear[self._leading] * np.abs(points[:, self._leading]))
             points[:, self._leading] += step / np.maximum(1, np.abs(step / longest).max(axis=1, keepdims=True))
         return np.where(reached[:, None], points, np.nan)
 
@@ -164,5 +159,5 @@ class _Held(Surface):
     def values(self, points: np.ndarray) -> np.ndarray:
         return self._through(super().values, points)
 
-    def rough(self, points: np.ndarray) -> np.ndarray:
-        return self._through(super().rough, points)
+    def quick(self, points: np.ndarray) -> np.ndarray:
+        return self._through(super().quick, points)

@@ -1,23 +1,19 @@
-"""Joint confidence regions: an ellipse from the normal or the F law, or the likelihood-ratio set."""
+"""Joint confidence regions: an ellipse from the normal or the F distribution, or the likelihood-ratio set."""
 
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from epispec.errors import ComputationError, InputError, listed
-from epispec.inference.analysis import Analysis, require
-from epispec.results.base import Result, number_text, strict_json
+from epispec.inference.uncertainty.analysis import Analysis, require
+from epispec.inference.uncertainty.kinds import REGIONS
 from epispec.support import options
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-KINDS = {"normal": "normal", "f": "exact F", "lr": "likelihood-ratio", "adjusted": "adjusted likelihood-ratio"}
 _ANGLES = 48
 _FARTHEST = 6  # doublings of the normal ellipse, past which a region counts as unbounded
 
@@ -28,8 +24,8 @@ def chi_squared_cutoff(level: float, freedom: int) -> float:
     return float(chdtri(freedom, 1 - level))
 
 
-@dataclass(repr=False, eq=False)
-class Region(Result):
+@dataclass(eq=False)
+class JointRegion:
     """The points whose `deviance`, by default the quadratic form of `covariance`, is within `cutoff`."""
 
     names: list[str]
@@ -88,31 +84,6 @@ class Region(Result):
             return ellipsoid
         return ellipsoid * float(np.mean(self._rays[1] ** 2)) if len(self.names) == 2 else math.nan
 
-    def to_dict(self) -> dict[str, Any]:
-        found = {name: getattr(self, name) for name in ("names", "kind", "level", "centre", "covariance", "cutoff")}
-        asked = {"point": dict(self.point), "contains": self.contains(self.point)} if self.point else {}
-        return strict_json({**found, "area": self.area, **asked, "boundary": self.boundary})
-
-    def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(self.boundary, columns=self.names)
-
-    def title(self) -> str:
-        return f"{100 * self.level:g}% {KINDS[self.kind]} region of {listed(self.names)}"
-
-    def __str__(self) -> str:
-        text = f"The {self.title()} has {'area' if len(self.names) == 2 else 'volume'} {number_text(self.area, 4)}."
-        if self.point:
-            text += f" It {'contains' if self.contains(self.point) else 'does not contain'} "
-            text += listed(f"{name} = {value:g}" for name, value in self.point.items()) + "."
-        return text
-
-    def _figure(self) -> Any:
-        from epispec.report.region_plot import plot_regions
-
-        return plot_regions(self.title(), {KINDS[self.kind]: self}, "estimate")
-
 
 def read_names(names: Any) -> tuple[list[str], dict[str, float] | None]:
     """From "R0,d", "R0=1.5,d=3", a list, or a mapping: the names, and the point to ask about if there is one."""
@@ -134,11 +105,11 @@ def check_joint(names: list[str], covariance: np.ndarray) -> None:
         raise InputError("E224", f"{listed(names)} determine each other", "Choose quantities that can vary apart.")
 
 
-def region_of(analysis: Analysis, names: Any, kind: str | None, level: float, default: str) -> Region:
+def region_of(analysis: Analysis, names: Any, kind: str | None, level: float, default: str) -> JointRegion:
     """With no names: the free parameters, or for a regression those of the drift."""
     regression, point = analysis.estimate.regression, None
     if names is None:
-        chosen = analysis.problem.free & analysis.problem.used if regression is None else regression[0]
+        chosen = analysis.problem.free & analysis.problem.used if regression is None else regression.drift
         names = np.array(analysis.problem.model.parameters)[chosen].tolist()
     else:
         names, point = read_names(names)
@@ -146,21 +117,21 @@ def region_of(analysis: Analysis, names: Any, kind: str | None, level: float, de
     in_drift = (
         regression is not None
         and not analysis.quantities.slopes(analysis.estimate.theta)[which][
-            :, analysis.problem.free & ~regression[0]
+            :, analysis.problem.free & ~regression.drift
         ].any()
     )
     kind = options.one_of(
-        "the region's kind", kind or ("normal" if default == "f" and not in_drift else default), KINDS
+        "the region's kind", kind or ("normal" if default == "f" and not in_drift else default), REGIONS
     )
-    require(analysis.method, "regions of these quantities", kind, (*analysis.estimator.regions, *["f"] * in_drift))
+    require(analysis.estimator, "regions of these quantities", kind, (*analysis.estimator.regions, *["f"] * in_drift))
     covariance, cutoff = analysis.covariance[np.ix_(which, which)], chi_squared_cutoff(level, len(which))
     check_joint(names, covariance)
-    region = Region(names, kind, level, analysis.values[which], covariance, cutoff, point=point)
+    region = JointRegion(names, kind, level, analysis.values[which], covariance, cutoff, point=point)
     if kind == "f" and regression:
         from scipy.special import fdtri
 
-        region.cutoff = len(which) * float(fdtri(len(which), regression[1], level)) * regression[2]
+        region.cutoff = len(which) * float(fdtri(len(which), regression.freedom, level)) * regression.variance_ratio
     elif kind != "normal":
         region.deviance = lambda at: analysis.profile.deviance(which, at)
-        region.cutoff *= float(analysis.profile.inflation([which])[0]) if kind == "adjusted" else 1
+        region.cutoff *= float(analysis.profile.sandwich_factors([which])[0]) if kind == "adjusted" else 1
     return region

@@ -42,8 +42,9 @@ def in_blocks(
 
     firsts = iter(range(runs.start, runs.stop, size))
     with progress(label) as show, ThreadPoolExecutor(len(tools)) as pool:
-        pending: deque[Future[Outcome]] = deque(pool.submit(do, f) for f in itertools.islice(firsts, len(tools) + 1))
-        try:
+        pending: deque[Future[Outcome]] = deque()
+        try:  # from the first submission on: Ctrl-C can come while a thread starts
+            pending.extend(pool.submit(do, first) for first in itertools.islice(firsts, len(tools) + 1))
             for done in range(0, len(runs), size):
                 while not wait([pending[0]], _GLANCE).done:
                     show((done + sum(tool.share_done() * count for tool, count in list(busy.values()))) / len(runs))

@@ -1,0 +1,65 @@
+"""The function `read_data`."""
+
+from collections.abc import Mapping
+from typing import Unpack
+
+import numpy as np
+
+from epispec.api.arguments import Tables, read_problem
+from epispec.data.counts import Counts
+from epispec.data.table_options import TableArguments
+from epispec.data.tidy import tidy_frame
+from epispec.errors import InputError, log
+from epispec.model.loading import ModelLike, load_model
+from epispec.results.data_table import DataTable
+
+_ABOUT_THE_CLOCK = ("E405", "E417")  # the spec's clock may be at fault, so the table is still worth seeing
+
+
+def read_data(
+    model: ModelLike, data: Tables, *, parameters: Mapping[str, float] | None = None, **table: Unpack[TableArguments]
+) -> DataTable:
+    """Read a table as `fit` would, to see what it makes of it.
+
+    Args:
+        model: A spec's path, a bundled spec's name, a generated module or its path, or what `load` returned.
+        data: A path or a DataFrame: counts, an event log or a line list. A list of them is independent series.
+        parameters: Values in place of the spec's, for parameters, constants and N.
+        **table: How to read the tables. Every function that takes data has these options.
+
+    Keyword Args:
+        time: The column of times or dates; or two, as "YEAR,WEEK". By default it is found by its title.
+        column: The table's titles for the model's names, such as {"cases": "Fallzahl"}.
+        where: Keep only the rows that have these values, such as {"region": "Lazio"}.
+        cumulative: The names of the columns that hold running totals.
+        since: Drop the rows before this time or date.
+        until: Drop the rows after this time or date. A log of events was watched until then.
+        dates: "dmy" or "mdy", where the table does not show whether the day or the month comes first.
+        weeks: "iso" for weeks that start on Monday, or "sunday".
+        decimal: The decimal mark, "." or ",".
+        encoding: A code page, such as "cp1250".
+        sheet: A workbook's sheet.
+        network: A contact network: a table of edges, or a NetworkX graph.
+        nodes: A table of the network's nodes: `id`, and optionally `state` and multipliers.
+
+    Returns:
+        The table, with the model's names and times.
+
+    Example:
+        >>> table = epispec.read_data("boarding_school", "boarding_school.csv", until="1978-01-24")
+        >>> table.to_frame()["in_bed"].tolist()
+        [3, 8, 26]
+    """
+    loaded = load_model(model, parameters)
+    problem = read_problem(loaded, np.ones(len(loaded.parameters), bool), data, table)
+    warnings = list(problem.data.notes)
+    if isinstance(problem.data, Counts):
+        try:
+            warnings += problem.schedule.notes
+        except InputError as error:
+            if error.faults[0].code not in _ABOUT_THE_CLOCK:
+                raise
+            warnings.append(f"a fit would stop here: {error}")
+    for warning in warnings:
+        log.warning(warning)
+    return DataTable(loaded, tidy_frame(loaded, problem.data), warnings)

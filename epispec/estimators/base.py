@@ -1,0 +1,115 @@
+"""What an estimator declares about itself. Callers ask these attributes and methods, and never its name."""
+
+from abc import ABC, abstractmethod
+from enum import Enum, auto
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from epispec.estimators.problem import Problem
+from epispec.optimise.estimate import Estimate
+from epispec.optimise.objective import Likelihood
+from epispec.optimise.search import maximise
+
+
+class Plan(Enum):
+    """The data that `design` and `study` make up for an estimator."""
+
+    COUNTS = auto()  # every compartment, at each time
+    OBSERVATIONS = auto()  # the spec's, at each time; counts if it has none
+    ONE_LATE_ROW = auto()
+    COUNTS_AND_EVENTS = auto()  # with each transition's events since the row before
+    EVENT_LOG = auto()
+
+
+class Evaluation(NamedTuple):
+    loglik: float
+    error: float | None  # Monte Carlo
+    warnings: list[str]
+
+
+class Increments(NamedTuple):
+    """Standardised residuals of the steps between rows."""
+
+    series: np.ndarray
+    time: np.ndarray  # at the step's end
+    residual: np.ndarray
+
+
+class Estimator(ABC):
+    """It holds no state: one instance serves every fit."""
+
+    default_interval: ClassVar[str] = "wald"
+    statistics: ClassVar[tuple[str, ...]] = ("wald",)  # of tests; the first is the default
+    has_likelihood: ClassVar[bool] = False  # one that can be evaluated without error, at any values
+    is_random: ClassVar[bool] = False  # it simulates, so its results have a seed and a Monte Carlo error
+    smooths_states: ClassVar[bool] = False  # `fit.states` is its own estimate of the compartments
+    # The chance that it allows for in the epidemic itself. Replicates and forecasts are simulated to match.
+    demographic_noise: ClassVar[bool] = True
+    environmental_noise: ClassVar[bool] = True
+    plan: ClassVar[Plan] = Plan.COUNTS
+    precedence: ClassVar[int] = 1  # of two that claim a problem, the higher is the default
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    @abstractmethod
+    def objection(self, problem: Problem) -> str | None:
+        """Why it does not suit, such as "it needs counts"; None if it does."""
+
+    @abstractmethod
+    def estimate(self, problem: Problem) -> Estimate: ...
+
+    def claim(self, problem: Problem, needs_likelihood: bool) -> str | None:
+        """Why it should be the default for this problem, if it should."""
+        return None
+
+    def likelihood(self, problem: Problem) -> Likelihood:
+        raise NotImplementedError(f"{self.name} does not declare `has_likelihood`")
+
+    def evaluate(self, problem: Problem) -> Evaluation:
+        """The log-likelihood at the model's own values."""
+        likelihood, theta = self.likelihood(problem), problem.model.theta
+        value, warnings = float(likelihood.values(theta[None])[0]), list(likelihood.notes)
+        if not np.isfinite(value):
+            cause = likelihood.why_impossible(theta).faults[0].message if likelihood.why_impossible else ""
+            warnings.append(f"the data are impossible at these values{': ' * bool(cause)}{cause}.")
+        return Evaluation(value, None, warnings)
+
+    def covariance_at(self, problem: Problem, theta: np.ndarray, free: np.ndarray) -> np.ndarray | None:
+        """For the statistic `null`, if it has a formula of its own for the estimate's covariance at any theta."""
+        return None
+
+    def increments(self, problem: Problem, theta: np.ndarray) -> Increments | None:
+        """Its own residuals, if those of the Kalman filter would not judge it fairly."""
+        return None
+
+    def plan_warnings(self, problem: Problem) -> list[str]:
+        """For `design`: what is wrong with a planned schedule, beyond its precision."""
+        return []
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        return ("normal", *(kind for kind in ("lr", "adjusted") if kind in self.statistics))
+
+    @property
+    def intervals(self) -> tuple[str, ...]:
+        """The first is the default."""
+        profiles = [{"lr": "profile"}.get(kind, kind) for kind in self.regions[1:]]
+        return tuple(
+            dict.fromkeys([self.default_interval, "wald", *profiles, *["bootstrap"] * (not self.is_random), "moderate"])
+        )
+
+
+class MaximumLikelihood(Estimator):
+    """A subclass writes `objection` and `likelihood`. Profiles, tests, `loglik`, `sample` and `forecast` follow."""
+
+    default_interval = "profile"
+    statistics: ClassVar[tuple[str, ...]] = ("lr", "wald")
+    has_likelihood = True
+
+    @abstractmethod
+    def likelihood(self, problem: Problem) -> Likelihood: ...
+
+    def estimate(self, problem: Problem) -> Estimate:
+        return maximise(problem, self.likelihood(problem))

@@ -1,0 +1,49 @@
+"""A model at a fit's estimates, if the fit is one that a forecast can start from."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from epispec.errors import ComputationError, InputError, Place, listed, quoted
+from epispec.estimators.base import Estimator
+from epispec.inference.fit_record import FitRecord
+from epispec.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class FittedModel:
+    """`covariance` is that of the `uncertain` parameters, in the model's order."""
+
+    model: Model
+    estimator: Estimator
+    loglik: float
+    free: np.ndarray
+    uncertain: np.ndarray
+    covariance: np.ndarray
+    warnings: list[str]
+
+    @property
+    def held(self) -> np.ndarray:
+        return self.free & ~self.uncertain
+
+
+def fitted_model(model: Model, record: FitRecord, place: Place | None = None) -> FittedModel:
+    """`place` is the file of a saved fit."""
+    if record.model_hash != model.hash:
+        message = f"the fit is of another model, {quoted(record.model_name)}, or the spec has changed since"
+        raise InputError("E226", message, "Give the spec that was fitted, or fit this one.", place)
+    if not record.converged:
+        hint = "Get a fit that converges first, with other starting values in the spec or with --fix."
+        raise ComputationError("E313", "the fit did not converge, so there is nothing to forecast from", hint, place)
+    fitted, names = model.with_values(record.overrides).with_values(record.fixed | record.optimum), record.parameters
+    kept = [names.index(name) for name in model.parameters if name in names and name not in record.held]
+    covariance = record.covariance[np.ix_(kept, kept)]
+    if loose := [
+        names[at] for at, variance in zip(kept, covariance.diagonal(), strict=True) if not 0 < variance < math.inf
+    ]:
+        message = f"the data do not determine {listed(loose)}, so a forecast would be too narrow"
+        raise ComputationError("E313", message, "Hold one of them at a known value, with --fix.", place)
+    free, uncertain = (np.isin(model.parameters, own) for own in (names, [names[at] for at in kept]))
+    loglik = math.nan if record.loglik is None else record.loglik
+    return FittedModel(fitted, record.estimator, loglik, free, uncertain, covariance, record.warnings)

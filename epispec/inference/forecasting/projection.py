@@ -1,0 +1,151 @@
+"""Takes each series on from its last row."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from epispec.data.counts import Series
+from epispec.data.reading import Data, runs_of, with_runs
+from epispec.dynamics.clock import model_time, record_times, regular_times
+from epispec.dynamics.discreteness import round_states
+from epispec.dynamics.observations import usual_spacing
+from epispec.errors import InputError
+from epispec.estimators.base import Estimator
+from epispec.estimators.problem import Problem
+from epispec.inference.forecasting.fitted import FittedModel
+from epispec.inference.forecasting.parameter_draws import draw_parameters
+from epispec.inference.forecasting.state_draws import draw_states
+from epispec.model import Model
+from epispec.model.values import places_of
+from epispec.numerics.streams import seeded_streams
+from epispec.simulators.base import Simulator
+from epispec.simulators.choice import default_simulator
+from epispec.simulators.columns import OBSERVING, Columns
+from epispec.simulators.engine import Engine
+from epispec.support.memory import require_memory
+from epispec.support.threads import in_blocks
+
+_BLOCK = 50
+
+
+@dataclass(frozen=True)
+class SeriesForecast:
+    """The future of one series: `values[run, time, column]`."""
+
+    past: Series
+    times: np.ndarray
+    names: tuple[str, ...]
+    values: np.ndarray
+
+
+def _to_last_value(series: Series) -> Series:
+    """Rows that are still blank belong to the future."""
+    stop = np.flatnonzero(~np.isnan(series.values).all(axis=1))[-1] + 1
+    return replace(series, times=series.times[:stop], values=series.values[:stop])
+
+
+def _future_times(model: Model, past: Series, until: Any, every: Any, times: Any) -> np.ndarray:
+    now = float(past.times[-1])
+    if times is not None:
+        chosen = record_times(model, until, every, times, past.origin)
+    else:
+        end, spacing = model_time(model, "until", until, past.origin), usual_spacing(past.times)
+        every = spacing if every is None and 0 < spacing <= (end - now) * (1 + 1e-9) else every
+        chosen = regular_times(now, max(now, end), every)[1:]
+    if not len(chosen) or chosen[0] <= now:
+        hint = "Give a later time. To forecast from an earlier row, add --data-until."
+        raise InputError("E200", f"a forecast's times must lie after the last row, at {now:g}", hint)
+    return chosen
+
+
+@dataclass(frozen=True)
+class Projection:
+    """How the future is simulated, and when it is recorded."""
+
+    until: Any
+    every: Any
+    times: Any
+    scenario: Mapping[str, float]
+    runs: int
+    simulator: Simulator | None
+    dt: float | None
+    incidence: bool
+    seed: int
+    workers: int
+
+    def of(self, fit: FittedModel, data: Data) -> tuple[list[SeriesForecast], list[str]]:
+        """A forecast for each series, and the warnings: the fit's own come first."""
+        model, warnings = fit.model, list(dict.fromkeys([*fit.warnings, *data.notes]))
+        before, after = (own.initial_counts(own.values()) for own in (model, model.with_values(self.scenario)))
+        if not np.array_equal(before, after):
+            warnings.append("--set applies from the last row on, so its change of the initial counts has no effect.")
+        problem, random = Problem(model, data, fit.free), np.random.default_rng(self.seed)
+        thetas, forecasts = draw_parameters(problem, fit, self.runs, random, warnings), []
+        for number, run in enumerate(runs_of(data)):
+            run = _to_last_value(run) if isinstance(run, Series) else run
+            past = (
+                run if isinstance(run, Series) else Series("", np.array([run.until]), (), np.empty((1, 0)), run.origin)
+            )
+            past = replace(past, origin=past.origin or model.start_date)
+            future = _future_times(model, past, self.until, self.every, self.times)
+            own = replace(problem, data=with_runs(data, [run]))
+            forecasts.append(self._series(own, fit.estimator, thetas, past, future, number, random))
+        return forecasts, warnings
+
+    def _columns(self, problem: Problem, past: Series, times: np.ndarray) -> Columns:
+        model, observations = problem.model, problem.model.metadata.observations
+        # A running total that the fit did not follow has no known present value.
+        known = problem.has_observations or sum(len(s.resets) for s in observations.values()) == len(
+            model.metadata.tallies
+        )
+        names = [*(observations if known else ()), *model.shown, *model.metadata.outputs, *past.columns]
+        names += [*model.shown_transitions] * self.incidence
+        spacing = usual_spacing(past.times) or float(past.times[-1] - model.start)
+        return Columns(
+            model, list(dict.fromkeys(names)), float(past.times[-1]), times, period=spacing if past.columns else None
+        )
+
+    def _series(
+        self,
+        problem: Problem,
+        estimator: Estimator,
+        thetas: np.ndarray,
+        past: Series,
+        times: np.ndarray,
+        number: int,
+        random: np.random.Generator,
+    ) -> SeriesForecast:
+        model, now, columns = problem.model, float(past.times[-1]), self._columns(problem, past, times)
+        require_memory(
+            "the forecast", 24.0 * self.runs * len(times) * len(columns.names), "Use fewer --runs, or --every."
+        )
+        changed = model.with_values(self.scenario)
+        simulator = self.simulator or default_simulator(
+            changed, estimator.demographic_noise, estimator.environmental_noise, times[-1], self.runs
+        )
+        setup = simulator.setup(changed, times[-1], self.dt, columns.counters, rounds=True)
+        thetas, drawn = draw_states(problem, estimator, thetas, random)
+        states = np.zeros((self.runs, setup.n))
+        carried = len(model.compartments) + len(model.metadata.tallies) * problem.has_observations
+        states[:, :carried] = (round_states(drawn, random.random(len(drawn))) if setup.is_whole else drawn)[:, :carried]
+        set_anew = [at for name in self.scenario for at in places_of(name, model.metadata.parameters)]
+        p = changed.values(np.where(np.isin(np.arange(thetas.shape[1]), set_anew), changed.theta, thetas))
+
+        def block(engine: Engine, runs: range) -> np.ndarray:
+            streams, noise = (
+                seeded_streams(self.seed, runs.start, len(runs), number + more) for more in (0, OBSERVING)
+            )
+            tables = []
+            for at, run in enumerate(runs):
+                engine.use_values(p[:, run])
+                records = engine.advance(states[run : run + 1], streams[at : at + 1], now, columns.record_times)
+                tables.append(columns.of(records, noise[at : at + 1], engine.p))
+            return np.concatenate(tables)
+
+        threads = min(self.workers, math.ceil(self.runs / _BLOCK))
+        engines = [simulator.engine(setup, 1, (now, float(times[-1]))) for _ in range(threads)]
+        values = np.concatenate(list(in_blocks(engines, block, range(self.runs), _BLOCK, "forecasting")))
+        return SeriesForecast(past, times, columns.names, np.where(columns.begun_earlier, np.nan, values))

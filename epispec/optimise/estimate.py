@@ -1,0 +1,43 @@
+"""What an estimator gives back."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from epispec.optimise.newton import Optimum
+
+
+class Regression(NamedTuple):
+    """What exact F regions need, where the noise's intensity was estimated."""
+
+    drift: np.ndarray  # a mask of the drift's parameters
+    freedom: int
+    variance_ratio: float  # the unbiased variance over the one that was used
+
+
+@dataclass
+class Estimate:
+    """Arrays cover all of the model's parameters. Those that were held have no variance."""
+
+    theta: np.ndarray
+    covariance: np.ndarray
+    converged: bool = True
+    loglik: float | None = None
+    loglik_error: float | None = None  # Monte Carlo
+    warnings: list[str] = field(default_factory=list)
+    unknown: list[int] = field(default_factory=list)  # parameters that the data say nothing about
+    at_bound: dict[int, float] = field(default_factory=dict)
+    flat: list[np.ndarray] = field(default_factory=list)  # directions along which the fit does not change
+    optimum: Optimum | None = None  # where there is a likelihood to profile
+    z_covariance: np.ndarray | None = None  # in the optimum's own coordinates
+    predicted: tuple[np.ndarray, np.ndarray] | None = None  # each entry's mean and variance, for the residuals
+    regression: Regression | None = None
+
+    def give_up(self, free: np.ndarray) -> None:
+        self.converged = False
+        self.covariance[np.ix_(free, free)] = np.nan
+        self.warnings.append(
+            "the fit did not converge, so these values are not estimates. "
+            "Try other starting values (--set), tighter bounds, or fewer free parameters (--fix)."
+        )

@@ -1,0 +1,36 @@
+"""What is maximised: a log-likelihood, and the same over a transform's coordinates."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epispec.errors import EpispecError
+from epispec.optimise.transform import Transform
+
+Values = Callable[[np.ndarray], np.ndarray]  # thetas[point, parameter] in, a number for each point out
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Its functions take all of the model's parameters, at many points at once."""
+
+    values: Values  # the log-likelihood; minus infinity, and never NaN, where the data are impossible
+    quick: Values | None = None  # the same, but it may give minus infinity where an answer would be slow
+    multimodal: bool = False  # so that the search always tries further starts
+    why_impossible: Callable[[np.ndarray], EpispecError] | None = None  # at one theta
+    terms: Values | None = None  # [row of the data, point], which add up to the values
+    notes: Sequence[str] = ()  # they join the fit's warnings
+
+
+class Objective:
+    """A log-likelihood over a space."""
+
+    def __init__(self, likelihood: Likelihood, transform: Transform) -> None:
+        self.likelihood, self.transform = likelihood, transform
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        return self.likelihood.values(self.transform.theta(points))
+
+    def quick(self, points: np.ndarray) -> np.ndarray:
+        return (self.likelihood.quick or self.likelihood.values)(self.transform.theta(points))

@@ -1,0 +1,38 @@
+"""What `read_data` returns."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from epispec.model import Model
+from epispec.results.base import TableResult, provenance
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class DataTable(TableResult):
+    """A table as `fit` reads it. Its frame has the model's names and times, and reads back to the same data.
+
+    Attributes:
+        warnings: What was left out, guessed or doubted.
+    """
+
+    model: Model
+    frame: "pd.DataFrame"
+    warnings: list[str]
+
+    def to_frame(self) -> "pd.DataFrame":
+        return self.frame
+
+    def _title(self) -> str:
+        return f"{self.model.name}: {len(self.frame)} rows"
+
+    def _header(self) -> dict[str, Any]:
+        return {**provenance(self.model, None), "warnings": self.warnings}
+
+    def _figure(self) -> "Figure":
+        from epispec.report.data_plot import plot_table
+
+        return plot_table(self._title(), self.frame, self.model.time_unit)

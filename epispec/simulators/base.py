@@ -1,0 +1,119 @@
+"""What a simulator declares about itself. Callers ask these attributes, and never its name."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from enum import Enum, auto
+from typing import ClassVar
+
+import numpy as np
+
+from epispec.data.network import Network
+from epispec.dynamics.discreteness import DemographicNoise
+from epispec.dynamics.routes import usual_state, values_at
+from epispec.errors import InputError, log
+from epispec.model import Model
+from epispec.model.metadata import Counters
+from epispec.simulators.batches import LARGEST_COUNT, Runner
+from epispec.simulators.engine import Engine, KernelEngine
+from epispec.simulators.setup import Setup
+from epispec.simulators.step_size import chosen_step
+
+
+class Steps(Enum):
+    NONE = auto()
+    ADAPTIVE = auto()  # `dt` is the longest, if it is given
+    FIXED = auto()  # `dt` is chosen, unless it is given
+
+
+class Simulator(ABC):
+    noise: ClassVar[DemographicNoise]
+    environmental_noise: ClassVar[bool] = False  # it honours the spec's `noise`
+    logs_events: ClassVar[bool] = False
+    runs_on_networks: ClassVar[bool] = False
+    is_random: ClassVar[bool] = True
+    gives_covariance: ClassVar[bool] = False  # in place of runs
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def setup(
+        self,
+        model: Model,
+        end: float,
+        dt: float | None,
+        counters: Counters = (),
+        logs: bool = False,
+        network: Network | None = None,
+        rounds: bool = False,
+    ) -> Setup:
+        """Refuses a model that does not suit. With `rounds`, initial counts that rest on parameters may be rounded."""
+        if network is None:
+            return self._well_mixed(Setup(model, self.noise, counters, log=logs), end, dt, rounds)
+        if not self.runs_on_networks:
+            raise InputError("E210", f"{self.name} does not run on a network", "Use ssa.")
+        return Setup(model, self.noise, counters, log=logs, network=network, initial=_counts_on(model, network))
+
+    def _well_mixed(self, setup: Setup, end: float, dt: float | None, rounds: bool) -> Setup:
+        return setup
+
+    @abstractmethod
+    def engine(self, setup: Setup, runs: int, span: tuple[float, float]) -> Engine:
+        """For batches of up to `runs` runs."""
+
+
+class KernelSimulator(Simulator):
+    """A stochastic simulator. A subclass declares `noise` and `steps`, and writes `prepare`."""
+
+    steps: ClassVar[Steps] = Steps.NONE
+
+    @abstractmethod
+    def prepare(self, setup: Setup, runs: int) -> Runner:
+        """A kernel and its workspace, for batches of up to `runs` runs."""
+
+    def check_model(self, model: Model, rounds: bool) -> None:
+        """Refuse or warn about what the simulator cannot honour."""
+        if self.noise is DemographicNoise.DISCRETE and not (rounds and model.metadata.uses.initial_counts.any()):
+            _check_whole_counts(self.name, model)
+        if not self.environmental_noise and any(model.values()[noise.intensity] for noise in model.metadata.noise):
+            log.warning(f"{self.name} leaves out the spec's environmental noise; sde and diffusion include it")
+
+    def _well_mixed(self, setup: Setup, end: float, dt: float | None, rounds: bool) -> Setup:
+        self.check_model(setup.model, rounds)
+        if dt is not None and self.steps is Steps.NONE:
+            log.warning(f"{self.name} takes no steps, so dt is not used")
+        step = chosen_step(setup.model, self.name, dt, end) if self.steps is Steps.FIXED else dt
+        return replace(
+            setup, dt=step, seeks_pulses=self.steps is Steps.ADAPTIVE or (self.steps is Steps.FIXED and dt is None)
+        )
+
+    def engine(self, setup: Setup, runs: int, span: tuple[float, float]) -> Engine:
+        return KernelEngine(setup, span, self.prepare(setup, runs))
+
+
+def _counts_on(model: Model, network: Network) -> np.ndarray:
+    """From the nodes' states; else the spec's counts at N nodes, with the largest compartment making up the rest."""
+    if network.states is not None:
+        return np.bincount(network.states, minlength=len(model.compartments)).astype(float)
+    counts, usual = (
+        np.round(model.initial_counts(values_at(model, model.theta[None], len(network))[:, 0])),
+        usual_state(model),
+    )
+    rest = len(network) - (counts.sum() - counts[usual])
+    if rest < 0 or counts.min() < 0:
+        message = f"the initial counts do not fit on {len(network)} nodes"
+        raise InputError("E211", message, "Lower them, or give the nodes a column 'state'.")
+    if rest != counts[usual]:
+        log.warning(
+            f"{model.compartments[usual]} starts at {rest:g}, not {counts[usual]:g}, to fill the {len(network)} nodes"
+        )
+    counts[usual] = rest
+    return counts
+
+
+def _check_whole_counts(name: str, model: Model) -> None:
+    counts = model.initial_counts(model.values())
+    wrong = (np.abs(counts - np.round(counts)) > 1e-9 + 1e-14 * counts) | (counts >= LARGEST_COUNT)
+    if wrong.any():
+        at = int(np.argmax(wrong))
+        message = f"{name} counts individuals, but {model.compartments[at]} starts at {counts[at]:.12g}"
+        raise InputError("E211", message, "Give whole numbers below 9e15, or use --method ode or diffusion.")

@@ -1,0 +1,31 @@
+"""All that a simulator is told before it runs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epispec.data.network import Network
+from epispec.dynamics.discreteness import DemographicNoise
+from epispec.model import Model
+from epispec.model.metadata import Counters
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    noise: DemographicNoise
+    counters: Counters = ()
+    dt: float | None = None
+    log: bool = False  # whether to keep every event
+    seeks_pulses: bool = False
+    network: Network | None = None
+    initial: np.ndarray | None = None  # counts in place of the spec's
+
+    @property
+    def n(self) -> int:
+        """The cells of a state."""
+        return len(self.model.compartments) + len(self.counters)
+
+    @property
+    def is_whole(self) -> bool:
+        return self.noise is DemographicNoise.DISCRETE
