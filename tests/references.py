@@ -43,6 +43,22 @@ def sir_contrast(frame, beta, gamma, size):
     return total
 
 
+def sir_filter(counts, start, beta, gamma, noisy=True):
+    """A Kalman filter on daily Poisson counts of I: the means and covariances of (S, I) after each.
+
+    A count of NaN is only predicted. Without noise, the means are the ODE's path.
+    """
+    mean, covariance, found = np.array(start, float), np.zeros((2, 2)), []
+    for count in counts:
+        mean, phi, added = sir_moments(mean, (0, 1), beta, gamma, sum(start))
+        covariance = phi @ covariance @ phi.T + noisy * added
+        if not np.isnan(count):
+            gain = covariance[1] / (covariance[1, 1] + mean[1])
+            mean, covariance = mean + gain * (count - mean[1]), covariance - np.outer(gain, covariance[1])
+        found.append((mean, covariance))
+    return tuple(map(np.array, zip(*found, strict=True)))
+
+
 def assert_peak(function, fit, names=None):
     """A Newton step on `function` from the estimate moves less than a hundredth of a standard error."""
     for name in names or fit.parameters:

@@ -108,6 +108,21 @@ def assert_law(sample, probabilities):
     assert stats.chi2.sf(((observed - expected) ** 2 / expected).sum(), len(common)) > 1e-3
 
 
+def assert_quantile(found, level, cdf, draws):
+    """The share of the law below it is within four standard errors of the level. The law may have steps."""
+    error = 4 * np.sqrt(level * (1 - level) / draws)
+    assert cdf(found - 1e-9) - error <= level <= cdf(found) + error, (found, level, cdf(found))
+
+
+def drawn(axis, label):
+    """The heights of a line, or the lower and upper edges of a band, in the order of time."""
+    (artist,) = (own for own in (*axis.lines, *axis.collections) if own.get_label() == label)
+    if artist in axis.lines:
+        return np.asarray(artist.get_ydata())
+    x, y = artist.get_paths()[0].vertices.T
+    return np.array([[end(y[x == at]) for at in np.unique(x)] for end in (min, max)])
+
+
 def values(fit):
     return {name: quantity.value for name, quantity in fit.estimates.items()}
 

@@ -4,7 +4,21 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import SIR, assert_mean, assert_moments, cli, cli_json, model, outbreak, refused, write
+from references import sir_filter
+from scipy import stats
+from support import (
+    SIR,
+    assert_mean,
+    assert_moments,
+    assert_quantile,
+    cli,
+    cli_json,
+    drawn,
+    model,
+    outbreak,
+    refused,
+    write,
+)
 
 import epispec
 
@@ -17,7 +31,17 @@ SCHOOL = ("boarding_school", "boarding_school.csv")
 def test_a_poisson_process_has_the_negative_binomial_forecast():
     """Twenty events in two days: the rate is gamma(21, 2), so the next four days have mean 42 and variance 126."""
     log = pd.DataFrame({"time": np.linspace(0.1, 2, 20), "transition": "arrival"})
-    assert_moments(epispec.forecast(model(ARRIVALS), log, times=[6], seed=1).draws("X")[:, 0] - 20, 42, 126)
+    found = epispec.forecast(model(ARRIVALS), log, times=[4, 6], level=0.7, seed=1)
+    draws, row = found.draws("X"), found.to_frame().iloc[1]
+    assert_moments(draws[:, 1] - 20, 42, 126)
+    assert (row["X_mean"], row["X_sd"]) == pytest.approx((draws[:, 1].mean(), draws[:, 1].std(ddof=1)))
+    quantiles = {"q025": 0.025, "q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95, "q975": 0.975}
+    for name, level in {"lower": 0.15, "upper": 0.85, **quantiles}.items():
+        assert_quantile(row[f"X_{name}"], level, stats.nbinom(21, 2 / 6, loc=20).cdf, 2000)
+        assert row[f"X_{name}"] == pytest.approx(np.quantile(draws[:, 1], level))
+    axis = found.plot().axes[0]
+    for label, levels in {"70% band": [0.15, 0.85], "50% band": [0.25, 0.75], "median": 0.5}.items():
+        assert drawn(axis, label) == pytest.approx(np.quantile(draws, levels, axis=0))
 
 
 def test_the_hidden_state_and_the_observation_add_their_variance():
@@ -30,20 +54,25 @@ def test_the_hidden_state_and_the_observation_add_their_variance():
 
 
 def test_bands_cover_before_the_peak():
-    spec, hits = model(WEEKLY), []
+    spec, hits, errors = model(WEEKLY), [], []
     for number, run in outbreak(spec, until=24, every=2, runs=60, observe=True).groupby("run"):
         past = run.loc[run["time"] <= 12, ["time", "cases"]]
         last = epispec.forecast(spec, past, until=24, fix=["gamma"], runs=200, seed=number).to_frame().iloc[-1]
         hits.append(last["cases_q05"] <= run["cases"].iloc[-1] <= last["cases_q95"])
+        errors.append((run["cases"].iloc[-1] - last["cases_mean"]) / last["cases_sd"])
     assert_mean(hits, 0.9, sd=0.3)
+    assert_moments(errors, 0, 1)  # sixty hits of sixty would pass, so bands that are too wide show only here
 
 
 def test_a_scenario_starts_at_the_last_row_and_leaves_the_fit_alone():
     past = outbreak(until=12)
-    found = epispec.forecast("sir", past, until=20, parameters={"beta": 0}, runs=500, seed=1)
+    found = epispec.forecast("sir", past, until=20, parameters={"beta": 0}, runs=4000, seed=1)
     assert np.all(found.draws("S") == past["S"].iloc[-1])
     gamma = epispec.fit("sir", past).estimates["gamma"]
     assert found.draws("I")[:, 0].mean() == pytest.approx(past["I"].iloc[-1] * np.exp(-gamma.value), rel=0.02)
+    ill, (kept, both_kept) = past["I"].iloc[-1], (np.exp(-t * gamma.value + (t * gamma.se) ** 2 / 2) for t in (4, 8))
+    variance = ill * (kept - both_kept) + ill**2 * (both_kept - kept**2)  # of a binomial with a lognormal chance
+    assert_moments(found.draws("I")[:, 3], ill * kept, variance)
 
 
 def test_counts_stay_whole_and_conserved_and_workers_change_nothing():
@@ -62,6 +91,9 @@ def test_the_reporting_period_stays_that_of_the_data():
     assert weekly.to_frame()["time"].tolist() == [28, 35]
     assert np.isnan(daily.draws("cases")[:, :6]).all()
     assert daily.draws("cases")[:, 6].mean() == pytest.approx(weekly.draws("cases")[:, 0].mean(), rel=0.02)
+    known = epispec.forecast(spec, past, until=35, every=1, fix=["gamma", "rho"], runs=300, seed=1)
+    expected = 0.4 * (known.draws("S")[:, 6] - known.draws("S")[:, 13])
+    assert_moments((known.draws("cases")[:, 13] - expected) / np.sqrt(expected), 0, 1)
 
 
 def test_an_estimate_on_its_bound_stays_uncertain():
@@ -83,13 +115,28 @@ def test_a_saved_fit_gives_the_same_forecast():
 @pytest.mark.parametrize("method", ["ode", "particle"])
 def test_other_methods_forecast(method):
     fit = epispec.fit(*SCHOOL, method=method, particles=3000, seed=1)
-    found = epispec.forecast(*SCHOOL, until=16, fit=fit, runs=100, seed=1)
-    assert np.median(found.draws("I")[:, 0]) < 30
+    found = epispec.forecast(*SCHOOL, until=16, fit=fit, runs=1000, seed=1)
+    counts = [*epispec.read_data(*SCHOOL).to_frame()["in_bed"], np.nan, np.nan]
+    # Four points with the estimate's mean and covariance stand for the parameters' distribution.
+    steps = np.sqrt(2) * np.linalg.cholesky(fit.covariance).T
+    thetas = [fit.estimates[name].value for name in fit.parameters] + np.vstack([steps, -steps])
+    filters = [sir_filter(counts, (762, 1), *theta, noisy=method != "ode") for theta in thetas]
+    means, covariances = map(np.array, zip(*filters, strict=True))
+    for day in (0, 1):
+        ill, variances = means[:, 14 + day, 1], covariances[:, 14 + day, 1, 1]
+        assert_moments(found.draws("I")[:, day], ill.mean(), ill.var() + variances.mean())
+        assert_moments(found.draws("in_bed")[:, day], ill.mean(), ill.var() + variances.mean() + ill.mean())
 
 
 def test_each_series_has_its_forecast():
-    table = epispec.forecast("sir", outbreak(until=10, runs=2), until=12, runs=50, incidence=True, seed=1).to_frame()
+    past = outbreak(until=10, runs=2)
+    found = epispec.forecast("sir", past, until=12, runs=50, incidence=True, seed=1)
+    table, last = found.to_frame(), past.groupby("run")["S"].last()
     assert len(table) == 4 and table["run"].nunique() == 2 and "infection_q50" in table
+    assert last[0] != last[1]
+    for series, (_, rows) in enumerate(table.groupby("run")):
+        assert np.all(found.draws("S", series) + found.draws("infection", series).cumsum(axis=1) == last[series])
+        assert (rows["S_mean"] + rows["infection_mean"].cumsum()).tolist() == pytest.approx([last[series]] * 2)
 
 
 def test_refusals():
@@ -120,8 +167,11 @@ def test_rows_that_are_still_blank_are_forecast():
 
 
 def test_a_scenario_cannot_change_the_start():
-    found = epispec.forecast("sir", outbreak(until=12), until=14, parameters={"I0": 50}, runs=20, seed=1)
-    assert "has no effect" in found.warnings[-1]
+    found, plain = (
+        epispec.forecast("sir", outbreak(until=12), until=14, parameters=own, runs=20, seed=1)
+        for own in ({"I0": 50}, None)
+    )
+    assert "has no effect" in found.warnings[-1] and found.to_frame().equals(plain.to_frame())
 
 
 def test_a_line_list_keeps_its_dates():
@@ -134,4 +184,9 @@ def test_a_line_list_keeps_its_dates():
 
 def test_draws_with_negative_rates_do_not_stop_a_forecast():
     past = outbreak("sis_noise", until=1, every=0.002, method="sde")
-    assert np.all(epispec.forecast("sis_noise", past, until=1.01, runs=300, seed=1).draws("I") > 0)
+    draws = epispec.forecast("sis_noise", past, until=1.01, runs=300, seed=1).draws("I")
+    assert np.all(draws > 0)
+    ill, fit = past["I"].iloc[-1], epispec.fit("sis_noise", past)
+    beta, eta, sigma = (fit.estimates[name].value for name in ("beta", "eta", "sigma"))
+    drift, noise = ill * (beta * (100 - ill) - eta), sigma * ill * (100 - ill)
+    assert_moments(draws[:, 0], ill + 0.002 * drift, 0.002 * noise**2)
