@@ -34,6 +34,7 @@ def test_the_limit_covariance_and_the_moderate_deviation_rate(lam, share, varian
     np.testing.assert_allclose(1000 * fit.covariance, [[variance, covariance], [covariance, 1.71828]], rtol=5e-5)
     found, reach = fit.to_dict()["estimates"]["lambda"], 1000**-0.25
     assert (found["upper"] - found["value"], found["rate"]) == pytest.approx((reach, rate), rel=5e-5)
+    assert found["value"] - found["lower"] == pytest.approx(reach)
     assert found["deviation_level"] == pytest.approx(1 - np.exp(-rate * 1000**0.5), rel=1e-4)
     assert found["normal_level"] == pytest.approx(2 * stats.norm.cdf(reach / np.sqrt(variance / 1000)) - 1, rel=1e-4)
 

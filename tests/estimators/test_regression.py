@@ -33,7 +33,8 @@ def test_estimates_intervals_and_the_exact_region(method, lost, runs):
     assert fit.method == (method or "least-squares")
     assert [*values(fit).values()] == pytest.approx([*theta, np.sqrt(variance)], rel=1e-9)
     np.testing.assert_allclose(fit.covariance[:2, :2], np.linalg.inv(x.T @ x) * variance, rtol=1e-8)
-    assert fit.estimates["beta"].upper == pytest.approx(theta[0] + 1.959964 * fit.estimates["beta"].se)
+    beta = fit.estimates["beta"]
+    assert (beta.lower, beta.upper) == pytest.approx(stats.norm.interval(0.95, theta[0], beta.se))
     region, bound = fit.region(), 2 * squares / (len(x) - 2) * stats.f.ppf(0.95, 2, len(x) - 2)
     assert (region.kind, region.area) == ("f", pytest.approx(np.pi * bound / np.sqrt(np.linalg.det(x.T @ x))))
     edge = np.sqrt(bound / (x.T @ x)[0, 0])

@@ -1,9 +1,11 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
-from references import sir_lna_loglik
+from references import sir_lna_loglik, sir_moments
 from scipy import optimize, stats
-from support import ROOT, SIR, cli, cli_json, model, outbreak, refused
+from support import ROOT, SIR, assert_quantile, cli, cli_json, model, outbreak, refused
 
 import epispec
 from epispec.inference.uncertainty.profile import Profile
@@ -13,6 +15,7 @@ EYAM = pd.read_csv(ROOT / "specs" / "data" / "eyam.csv")
 
 def test_profile_intervals_and_the_region_lie_where_the_deviance_says():
     fit = epispec.fit("eyam", EYAM, intervals="profile")
+    assert fit.estimates["R0"].lower < fit.estimates["R0"].value < fit.estimates["R0"].upper
     for r0 in (fit.estimates["R0"].lower, fit.estimates["R0"].upper):
         best = optimize.minimize_scalar(lambda g, r0=r0: -sir_lna_loglik(EYAM, r0 * g, g, 261), bounds=(2, 5))
         assert 2 * (fit.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.95, 1), abs=5e-3)
@@ -44,7 +47,8 @@ def test_adjusted_intervals_widen_by_the_sandwich():
     assert inflation > 1.02
     assert (plain.tests[0].statistic / adjusted.tests[0].statistic) ** 2 == pytest.approx(inflation, rel=1e-3)
     wider = epispec.fit("sir", data, intervals="profile", level=stats.chi2.cdf(3.841459 * inflation, 1), **options)
-    assert adjusted.estimates["beta"].upper == pytest.approx(wider.estimates["beta"].upper, rel=1e-4)
+    found, expected = adjusted.estimates["beta"], wider.estimates["beta"]
+    assert (found.lower, found.upper) == pytest.approx((expected.lower, expected.upper), rel=1e-4)
 
 
 def test_an_interval_runs_to_the_bound_where_the_data_allow():
@@ -67,8 +71,20 @@ def test_the_bootstrap_is_seeded_and_near_the_profile():
     assert fit.to_dict()["seed"] == 1 and epispec.fit("sir", data, **options).to_dict() == fit.to_dict()
 
 
+def test_the_bootstrap_of_a_poisson_process_has_poisson_quantiles():
+    spec = model("compartments: {X: 0}\npopulation: 1\nparameters: {a: 3}\ntransitions:\n  arrival: {to: X, rate: a}")
+    log = pd.DataFrame({"time": np.linspace(0.01, 2, 200), "transition": "arrival"})
+    found = epispec.fit(spec, log, intervals="bootstrap", replicates=1000, level=0.6, seed=1, workers=1).estimates["a"]
+    for end, level in [(found.lower, 0.2), (found.upper, 0.8)]:
+        assert_quantile(round(2 * end, 6), level, stats.poisson(200).cdf, 1000)
+
+
 def test_the_bootstrap_counts_what_it_leaves_out():
-    assert "died out early" in epispec.fit("eyam", EYAM, intervals="bootstrap", replicates=100, seed=1).warnings[0]
+    fit = epispec.fit("eyam", EYAM, intervals="bootstrap", replicates=100, seed=1)
+    assert "died out early" in fit.warnings[0]
+    asked, died, failed, kept = map(int, re.findall(r"\d+", fit.warnings[0]))
+    assert (asked, failed, kept) == (100, 0, 100 - died)
+    assert 0 < died <= stats.binom.isf(1e-3, 100, fit.estimates["R0"].value ** -7)  # Whittle's chance, for 7 cases
 
 
 def test_the_command_line_says_which_method_and_why():
@@ -104,5 +120,10 @@ def test_definitions_that_are_differences_or_steps():
     spec = model(SIR.replace("R0: beta / gamma", "r: beta - gamma, large: beta > 2 * gamma"))
     fit = epispec.fit(spec, outbreak(every=0.05), method="martingale", test="r > 0.15")
     assert fit.tests[0].statistic == pytest.approx((fit.estimates["r"].value - 0.15) / fit.estimates["r"].se, rel=0.1)
-    assert 0 < epispec.fit(spec, outbreak(every=0.05), method="martingale", test="r > 0").tests[0].statistic < 9
+    null = epispec.fit(spec, outbreak(every=0.05), method="martingale", test="r > 0").tests[0]
+    beta, gamma = fit.estimates["beta"], fit.estimates["gamma"]
+    rate = np.average([beta.value, gamma.value], weights=[beta.se**-2, gamma.se**-2])  # of both, under the null
+    s, i = sir_moments([990, 10], (0, 40), rate, rate, 1000)[0]
+    se = rate * np.sqrt(1 / (990 - s) + 1 / (1000 - s - i))
+    assert 0 < null.statistic < 9 and null.statistic == pytest.approx((beta.value - gamma.value) / se, rel=1e-3)
     assert np.isnan([fit.estimates["large"].se, fit.estimates["large"].upper]).all()

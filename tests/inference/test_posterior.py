@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from support import cli, cli_json, faults, model, refused, write
+from support import assert_quantile, cli, cli_json, faults, model, refused, write
 
 import epispec
 
@@ -54,13 +54,16 @@ def test_the_boarding_school_posterior():
     ],
 )
 def test_each_prior_against_quadrature(settings, prior, bounds):
-    posterior = epispec.sample(model(arrivals(settings)), LOG, seed=1, steps=400)
+    posterior = epispec.sample(model(arrivals(settings)), LOG, seed=1, steps=400, level=0.8)
     grid = np.linspace(*bounds, 20_001)
     weights = prior.pdf(grid) * grid**4 * np.exp(-4 * grid)
     mean = np.average(grid, weights=weights)
     sd, found = np.sqrt(np.average((grid - mean) ** 2, weights=weights)), posterior.estimates["a"]
     assert found.value == pytest.approx(mean, abs=4 * sd / np.sqrt(posterior.ess["a"]))
     assert found.se == pytest.approx(sd, rel=4 / np.sqrt(posterior.ess["a"]))
+    below = weights.cumsum() / weights.sum()
+    for end, level in [(found.lower, 0.1), (found.upper, 0.9)]:
+        assert_quantile(end, level, lambda a: np.interp(a, grid, below), posterior.ess["a"])
     assert any("no prior" in warning for warning in posterior.warnings) == ("prior" not in settings)
 
 
@@ -73,7 +76,9 @@ def test_arviz_agrees_on_convergence_and_the_seed_repeats():
     converted = posterior.to_arviz()
     assert posterior.rhat["R0"] == pytest.approx(float(arviz.rhat(converted)["R0"]), abs=1e-3)
     assert posterior.ess["R0"] == pytest.approx(float(arviz.ess(converted)["R0"]), rel=0.05)
-    assert len(posterior.plot("posterior.png").axes) == 3
+    for axis, name in zip(posterior.plot("posterior.png").axes, ("beta", "gamma", "R0"), strict=True):
+        marks = [posterior.draws[name].mean(), *np.quantile(posterior.draws[name], [0.025, 0.975])]
+        assert axis.get_title() == name and [line.get_xdata()[0] for line in axis.lines] == pytest.approx(marks)
 
 
 def test_short_chains_get_a_warning():

@@ -141,7 +141,8 @@ def test_the_command_line_reads_back_its_own_log_and_bootstraps_it():
         cli_json("fit", "seir", "log.csv", *graph, "--intervals", "bootstrap", "--replicates", 100),
     )
     assert abs(r0["value"] - 4) < 4 * r0["se"] and wald["tests"][0]["p_value"] < 1e-6
-    assert again["estimates"]["R0"]["upper"] == pytest.approx(r0["upper"], abs=4 * 0.27 * r0["se"])
+    for end in ("lower", "upper"):
+        assert again["estimates"]["R0"][end] == pytest.approx(r0[end], abs=4 * 0.27 * r0["se"])
 
 
 def test_a_study_on_the_hospital_ward():

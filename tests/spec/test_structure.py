@@ -79,12 +79,12 @@ def test_summed_data_and_r0_with_its_interval():
         }
     )
     fit = epispec.fit(spec, summed, fix="gamma[old]")
-    by_hand = model(
+    observed = (
         BY_HAND
         + "observations:\n  I: {distribution: exact, value: I1 + I2}\n"
-        + "  infection: {distribution: exact, value: incidence(i1) + incidence(i2)}"
+        + "  infection: {distribution: exact, value: incidence(i1) + incidence(i2)}\n"
     )
-    assert fit.loglik == pytest.approx(epispec.fit(by_hand, summed, fix="g2").loglik)
+    assert fit.loglik == pytest.approx(epispec.fit(model(observed), summed, fix="g2").loglik)
 
     def r0(beta, gamma):
         return np.linalg.eigvals(beta * np.array([[2, 1], [3, 0.5]]) / [gamma, 0.4]).real.max()
@@ -94,6 +94,9 @@ def test_summed_data_and_r0_with_its_interval():
     found = fit.estimates["R0"]
     assert (found.value, found.se) == pytest.approx((r0(*at), np.sqrt(slope @ fit.covariance @ slope)), rel=1e-4)
     assert found.lower < found.value < found.upper
+    root = "definitions:\n  R0: beta * (1 / g1 + 0.25 / g2 + sqrt((1 / g1 - 0.25 / g2)^2 + 3 / (g1 * g2)))"
+    written = epispec.fit(model(observed + root), summed, fix="g2").estimates["R0"]
+    assert (found.lower, found.upper) == pytest.approx((written.lower, written.upper), rel=1e-3)
     with refused("E408", "S rises"):
         epispec.fit(spec, pd.DataFrame({"time": [1, 2], "S": [3900, 3910]}))
 
