@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from references import sir_moments
 from scipy import stats
 from support import SIR, cli, cli_json, model, refused
 
@@ -43,11 +44,28 @@ def test_the_continuous_bound_is_one_over_the_root_of_the_events():
     assert planned.plot("design.png").axes[0].get_xlabel() == "R0"
 
 
+def test_the_intervals_region_and_power_of_a_planned_event_log():
+    planned = epispec.design(
+        "sir", until=40, method="mle", level=0.9, test=["beta > 0.45", "beta < 0.55", "beta < 0.49"]
+    )
+    s, i = sir_moments([990, 10], (0, 40), 0.5, 1 / 3, 1000)[0]
+    true, events = np.array([0.5, 1 / 3]), np.array([990 - s, 1000 - s - i])
+    se, reach = true / np.sqrt(events), stats.norm.ppf(0.95)
+    table = planned.to_frame().loc[["beta", "gamma"], ["value", "se", "lower", "upper"]]
+    np.testing.assert_allclose(table.T, [true, se, true - reach * se, true + reach * se], rtol=1e-5)
+    area = planned.to_dict()["regions"]["planned"]["area"]
+    assert area == pytest.approx(np.pi * stats.chi2.ppf(0.9, 2) * se.prod(), rel=1e-5)
+    powers = stats.norm.cdf(np.array([0.05, 0.05, -0.01]) / se[0] - stats.norm.ppf(0.9))
+    assert [test["power"] for test in planned.tests] == pytest.approx(powers, rel=1e-4)
+
+
 def test_counts_of_an_sis_say_less_than_its_events():
     counts, events = (
         epispec.design("sis", until=30, every=0.1, method=method).estimates["gamma"] for method in ("lna", "mle")
     )
     assert counts["se"] == pytest.approx(counts["se_continuous"], rel=1e-3) and counts["se"] > 2 * events["se"]
+    days_ill = 1000 / 0.75 * np.log1p(10 / (2000 / 3) * np.expm1(0.5 * 30))  # the integral of the logistic curve
+    assert events["se"] == pytest.approx(np.sqrt(0.25 / days_ill), rel=1e-5)
 
 
 def test_fierros_table_5():
@@ -100,6 +118,29 @@ def test_a_study_accounts_for_every_run():
     assert "0 discarded" in ran.out and "fits failed and are in none of the figures: did not converge" in ran.err
 
 
+def test_a_study_of_a_poisson_process_by_hand():
+    spec = model("compartments: {X: 0}\npopulation: 1\nparameters: {a: 3}\ntransitions:\n  arrival: {to: X, rate: a}")
+    options = {"until": 10, "runs": 100, "seed": 1, "workers": 1}
+    found = epispec.study(spec, method="mle", level=0.8, test="a > 2.5", statistic="wald", **options)
+    rates = epispec.simulate(spec, **options).counts[:, -1, 0] / 10
+    se = np.sqrt(rates / 10)
+    lower, upper = stats.norm.interval(0.8, rates, se)
+    np.testing.assert_allclose(found.to_frame()[["a", "a_se", "a_lower", "a_upper"]].T, [rates, se, lower, upper])
+    assert found.estimates["a"] == pytest.approx(
+        {
+            "true": 3,
+            "mean": rates.mean(),
+            "bias": rates.mean() - 3,
+            "sd": rates.std(ddof=1),
+            "mean_se": se.mean(),
+            "median_width": np.median(upper - lower),
+            "coverage": np.mean((lower <= 3) & (upper >= 3)),
+            "without_interval": 0,
+        }
+    )
+    assert found.tests[0]["rejection_rate"] == np.mean((rates - 2.5) / se > stats.norm.ppf(0.8))
+
+
 def test_a_study_is_the_same_in_other_processes(monkeypatch):
     options = {"until": 40, "every": 4, "runs": 24, "seed": 2}
     here = epispec.study("sir", workers=1, **options)
@@ -124,6 +165,13 @@ def test_each_method_covers_where_its_limit_holds(spec, options):
     found = epispec.study(spec, runs=200, seed=1, workers=1, **options)
     for coverage in [found.joint_coverage, *(estimate["coverage"] for estimate in found.estimates.values())]:
         assert_rate(coverage, 0.95, 200)
+    frame = found.to_frame()
+    for (
+        name,
+        estimate,
+    ) in found.estimates.items():  # 200 hits of 200 would pass, so too wide an interval shows only here
+        se = (frame[f"{name}_upper"] - frame[f"{name}_lower"]) / (2 * 1.959964)
+        assert ((frame[name] - estimate["true"]) / se).std() == pytest.approx(1, abs=4 / np.sqrt(400))
 
 
 def guy_study(size, runs, **options):
