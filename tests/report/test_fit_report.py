@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import SIR, cli, cli_json, model, outbreak, write
+from scipy import stats
+from support import SIR, assert_quantile, cli, cli_json, drawn, model, outbreak, write
 
 import epispec
 
@@ -30,6 +31,11 @@ def test_the_report_is_whole_and_its_command_makes_it_again(page):
     found, text = page
     for words in ("Estimates", "Tests", "Joint region", "Profiles", "Dispersion", "flow diagram", "Drift b"):
         assert words in text
+    header, *rows = (re.findall(r"<t[hd]>(.*?)</t[hd]>", row) for row in re.findall(r"<tr>.*</tr>", text)[:4])
+    assert header == ["", "estimate", "se", "lower", "upper"]
+    for name, *cells in rows:
+        expected = [found["estimates"][name][key] for key in ("value", "se", "lower", "upper")]
+        assert [float(cell) for cell in cells] == pytest.approx(expected, rel=1e-4)
     assert "<script" not in text and "<b>" not in text and MARKUP in html.unescape(text)
     assert all(link.startswith("data:image/png") for link in re.findall(r'(?:src|href)="([^"]*)"', text))
     command = shlex.split(html.unescape(re.search(r"<pre>epispec (fit .*)</pre>", text)[1]))
@@ -59,6 +65,21 @@ def test_the_picture_has_data_hidden_compartments_residuals_and_dates():
     dates, counts = axes[0].lines[-1].get_data()
     assert counts.max() == 298 and dates[0] == np.datetime64("1978-01-22")
     assert "from 1978-01-22 to 1978-02-04" in fit.report()
+    ends = stats.norm.interval(0.95, fit.states["I_smoothed"][1:], fit.states["I_smoothed_sd"][1:])
+    assert drawn(axes[2], "95% band")[:, 1:] == pytest.approx(np.maximum(ends, 0), abs=1e-3)
+
+
+def test_the_pictures_bands_are_those_of_a_poisson_process():
+    spec = model("compartments: {X: 0}\npopulation: 1\nparameters: {a: 3}\ntransitions:\n  arrival: {to: X, rate: a}")
+    fit = epispec.fit(spec, pd.DataFrame({"time": range(4), "X": [0, 95, 210, 300]}))
+    axis, law = fit.plot().axes[0], stats.poisson(3 * fit.estimates["a"].value)
+    for label, levels in {"95% band": [0.025, 0.975], "50% band": [0.25, 0.75], "fitted model": [0.5]}.items():
+        for end, level in zip(np.atleast_2d(drawn(axis, label))[:, -1], levels, strict=True):
+            assert_quantile(end, level, law.cdf, 300)
+    times = np.array([1, 2.5, 3, 9, 10])
+    axis = epispec.fit(spec, pd.DataFrame({"time": times, "transition": "arrival"})).plot().axes[0]
+    ends = stats.norm.interval(0.95, times / 2, np.sqrt(times / 2))
+    assert drawn(axis, "95% band") == pytest.approx(np.maximum(ends, 0), abs=1e-3)
 
 
 @pytest.mark.parametrize("kind", ["log", "network", "late", "fractions", "bound"])

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import SIR, cli, cli_json, model, refused
+from scipy import stats
+from support import SIR, cli, cli_json, drawn, model, refused
 
 import epispec
 from epispec.simulators.running_summary import QUANTILES, RunningSummary
@@ -40,6 +41,24 @@ def test_a_summary_is_that_of_the_runs(runs):
     np.testing.assert_allclose(summary.quantiles, np.quantile(counts, LEVELS, axis=0))
     assert summary.to_frame().equals(epispec.simulate("eyam", summary=True, workers=3, **options).to_frame())
     assert list(summary.to_frame())[:4] == ["time", "S_mean", "S_sd", "S_q025"]
+    table, ill = summary.to_frame(), counts[:, :, 1]
+    np.testing.assert_allclose(table[["I_mean", "I_sd"]].T, [ill.mean(0), ill.std(0, ddof=1)])
+    for name, level in {"q025": 0.025, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q975": 0.975}.items():
+        np.testing.assert_allclose(table[f"I_{name}"], np.quantile(ill, level, axis=0))
+
+
+def test_the_bands_of_the_lna_are_normal_and_cut_at_zero():
+    spec = model("compartments: {X: 100}\ntransitions:\n  death: {from: X, per_capita: 1}")
+    found, alive = epispec.simulate(spec, method="lna", times=[1, 2, 4]), np.exp([-1, -2, -4])
+    law, table, axis = (
+        stats.norm(100 * alive, np.sqrt(100 * alive * (1 - alive))),
+        found.to_frame(),
+        found.plot().axes[0],
+    )
+    wide, narrow = (np.maximum(law.interval(level), 0) for level in (0.95, 0.5))
+    assert wide[0, -1] == 0
+    np.testing.assert_allclose([table[["X_q025", "X_q975"]].T, drawn(axis, "95% band")], [wide, wide], rtol=1e-6)
+    np.testing.assert_allclose(drawn(axis, "50% band"), narrow, rtol=1e-6)
 
 
 def test_a_tally_of_real_numbers_widens_as_they_spread():
@@ -66,6 +85,9 @@ def test_csv_json_dates_and_a_plot():
     assert list(table) == ["run", "time", "S", "I", "R", "date"] and table["date"].iloc[-1] == "2020-04-26"
     assert cli_json(*arguments)["table"]["I"] == table["I"].tolist()
     assert all(label in Path("runs.svg").read_text() for label in ("95% band", "ODE", "runs"))
+    axis = epispec.simulate("model.yaml", until="2020-04-26", runs=25, seed=1).plot().axes[1]
+    for label, levels in {"95% band": [0.025, 0.975], "50% band": [0.25, 0.75], "median": 0.5}.items():
+        assert drawn(axis, label) == pytest.approx(np.quantile(table["I"].to_numpy().reshape(25, -1), levels, axis=0))
     assert cli("simulate", "model.yaml", "--until", 3, "--set", "beta=1e308").status == 3
 
 
