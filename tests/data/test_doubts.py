@@ -35,10 +35,8 @@ def test_a_spreadsheets_error_is_no_comment():
 
 
 def test_counts_may_have_an_id():
-    assert (
-        len(epispec.read_data(model(CASES), write("t.csv", "id,date,cases\n1,2024-03-01,1\n2,2024-03-08,2")).to_frame())
-        == 2
-    )
+    table = epispec.read_data(model(CASES), write("t.csv", "id,date,cases\n1,2024-03-01,5\n2,2024-03-08,9")).to_frame()
+    assert (table["time"].tolist(), table["cases"].tolist()) == ([7, 14], [5, 9])
 
 
 def test_since_does_not_pile_up_the_earlier_totals():
@@ -56,6 +54,10 @@ def test_listing_the_people_who_never_move_changes_nothing(counts):
     cases = pd.DataFrame({"id": range(4), "I": [0, 1, 2, 5], "R": [3, 4, 6, 7]})
     everyone = pd.concat([cases, pd.DataFrame({"id": range(4, 100)})])
     assert values(epispec.fit(spec, everyone)) == pytest.approx(values(epispec.fit(spec, cases)))
+    left = epispec.simulate(spec, until=0).counts[0, 0, 0] - np.arange(4)
+    exposure = left @ [1, 2, 3 + 2 + 1, 2 + 1] / 100  # days of illness that pass at each number of susceptibles
+    found = values(epispec.fit(spec, cases))
+    assert (found["beta"], found["gamma"]) == pytest.approx((3 / exposure, 4 / 12))
 
 
 def test_an_unknown_time_is_not_never():

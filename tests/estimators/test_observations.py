@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from references import sir_filter
 from scipy import integrate, linalg, stats
 from support import ROOT, SIR, assert_mean, assert_moments, cli, cli_json, faults, model, refused, shared, values
 
@@ -49,6 +50,10 @@ def test_the_boarding_school_by_lna_and_by_ode():
     assert ode["loglik"] == pytest.approx(stats.poisson.logpmf(in_bed, path[1:, 1]).sum(), abs=1e-3)
     assert lna["loglik"] == pytest.approx(-60.43, abs=5e-3)
     assert lna["warnings"] == [] and len(lna["states"]["S_smoothed"]) == 15
+    means, covariances = sir_filter(in_bed, (762, 1), *(lna["estimates"][n]["value"] for n in ("beta", "gamma")))
+    for at, name in enumerate("SI"):
+        assert lna["states"][f"{name}_filtered"][1:] == pytest.approx(means[:, at], rel=1e-4)
+        assert lna["states"][f"{name}_filtered_sd"][1:] == pytest.approx(np.sqrt(covariances[:, at, at]), rel=1e-4)
 
 
 def test_the_boarding_school_by_particle():
@@ -73,6 +78,7 @@ def test_the_boarding_school_by_particle():
         found = fit.estimates[name]
         assert found.value == pytest.approx(value, abs=0.3 * se) and found.se == pytest.approx(se, rel=0.2)
         assert found.lower < value - 1.5 * se and found.upper > value + 1.5 * se
+        assert found.upper - found.lower == pytest.approx(2 * 1.96 * se, rel=0.2)
 
 
 def test_the_monte_carlo_error_is_that_of_repeated_filters():
@@ -211,6 +217,10 @@ def test_since_previous_spans_a_gap():
     data = epispec.simulate(spec, times=[3, 10, 11, 30], observe=True, seed=1).to_frame()[["time", "cases"]]
     size = np.diff(-epispec.simulate(spec, method="ode", times=[0, 3, 10, 11, 30]).counts[0, :, 0])
     assert_mean((data["cases"] - 0.4 * size) / size, 0, sd=0.1)
+    runs = epispec.simulate(spec, times=[3, 10, 11, 30], observe=True, runs=200, seed=1)
+    infections = -np.diff(runs.counts[:, :, 0], prepend=9950)
+    for residuals in ((runs.columns["cases"] - 0.4 * infections) / np.sqrt(0.4 * 0.6 * infections)).T:
+        assert_moments(residuals, 0, 1)
     with_blank = pd.concat([data, pd.DataFrame({"time": [20], "cases": [None]})])
     assert epispec.loglik(spec, with_blank).loglik == pytest.approx(epispec.loglik(spec, data).loglik)
 

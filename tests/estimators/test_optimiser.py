@@ -39,6 +39,8 @@ def test_a_parameter_that_no_rate_uses(method):
     fit = epispec.fit(model(SIR.replace("0.25", "0.25, spare: 1")), outbreak(), method=method)
     assert fit.to_dict()["estimates"]["spare"] == dict.fromkeys(["value", "se", "lower", "upper"])
     assert "spare cannot be estimated" in fit.warnings[0] and fit.estimates["beta"].se > 0
+    plain = epispec.fit(model(SIR), outbreak(), method=method).to_frame()
+    np.testing.assert_allclose(fit.to_frame().loc[plain.index], plain, rtol=1e-3)
 
 
 def test_no_infectious_at_all(method):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from references import sir_moments
 from support import SIR, assert_mean, assert_moments, faults, model, outbreak, refused, values, write
 
 import epispec
@@ -70,7 +71,7 @@ def test_editing_only_a_table_changes_the_model():
         write("u.csv", f"time,u\n0,{level}\n")
         spec = one("rate: u", 0, "to: X", "inputs: {u: {file: u.csv, column: u}}")
         assert epispec.simulate(spec, method="ode", times=[1]).counts.item() == pytest.approx(level)
-    assert "u" in epispec.show(spec)
+    assert "u = a step function of t" in epispec.show(spec)
 
 
 @pytest.mark.parametrize(
@@ -126,7 +127,13 @@ def test_times_are_exact_in_decimal():
 def test_eight_billion_people(method):
     options = {"times": [1e-3 if method == "ssa" else 60], "parameters": {"N": 8e9, "I0": 5e6}}
     expected = epispec.simulate("sir", method="ode", **options).counts
-    np.testing.assert_allclose(epispec.simulate("sir", method=method, seed=1, **options).counts, expected, rtol=0.06)
+    counts = epispec.simulate("sir", method=method, seed=1, **options).counts
+    np.testing.assert_allclose(counts, expected, rtol=0.06)
+    start = [8e9 - 5e6, 5e6]
+    mean, _, covariance = sir_moments(start, (0, *options["times"]), 0.5, 1 / 3, 8e9)
+    noise = 4 * np.sqrt(covariance.diagonal()) * (method in STOCHASTIC)
+    bias = np.abs(mean - start) * (0.01 if method in ("tau", "binomial", "diffusion") else 1e-7)  # of the default step
+    assert np.all(np.abs(counts[0, 0, :2] - mean) <= noise + bias)
 
 
 def test_fractions_are_kept_by_ode_and_refused_by_ssa():
