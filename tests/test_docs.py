@@ -121,9 +121,30 @@ def test_the_public_names_and_their_arguments_are_listed():
 
 
 def test_the_stated_limits_are_real():
-    stated = re.findall(r"(?m)\| ([\d,]+) \|$", read("docs/spec.md"))
-    real = {f"{value:,}" for name, value in vars(limits).items() if name.isupper()}
-    assert stated and set(stated) <= real
+    rows = re.findall(r"(?m)^\| (.+) \| ([\d,]+) \|$", read("docs/spec.md"))
+    stated = {what: int(most.replace(",", "")) for what, most in rows}
+    stages = stated.pop("Stages of a compartment")  # the schema holds this one
+    for count, codes in [(stages, []), (stages + 1, ["E106"])]:
+        Path("staged.yaml").write_text(read("specs/sir.yaml") + f"stages: {{I: {count}}}", encoding="utf-8")
+        assert [fault.code for fault in epispec.check("staged.yaml")] == codes
+    assert stated == {
+        "Bytes in a spec": limits.SPEC_BYTES,
+        "Depth of its YAML": limits.YAML_DEPTH,
+        "YAML nodes, with one more for each 50 characters": limits.YAML_NODES,
+        "Depth of a formula, in nested operations": limits.FORMULA_DEPTH,
+        "Factors in a product": limits.FACTORS,
+        "Indices in use at once": limits.INDICES,
+        "Parts (numbers, names, operators) of a formula": limits.FORMULA_TOKENS,
+        "Parts of all formulas": limits.SPEC_TOKENS,
+        "Entries in a section": limits.ENTRIES,
+        "Compartments, or transitions, once strata and stages are expanded": limits.CELLS,
+        "Terms of all formulas, likewise": limits.TERMS,
+        "Change of a compartment in one jump": limits.JUMP,
+        "Points of an input": limits.INPUT_POINTS,
+        "Points of all inputs": limits.SPEC_POINTS,
+        "Bytes in all the spec's tables": limits.TABLE_BYTES,
+        "Rows in all the spec's tables": limits.TABLE_ROWS,
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

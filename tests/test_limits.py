@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from support import python, write
+from support import faults, python, write
 
 from epispec.spec.reader import read_spec
 
@@ -82,14 +82,18 @@ def specs_past_a_limit():
         "jump": (spec(transitions="  leap: {change: {I: 1000001}, rate: 1}\n"), "E131", "1,000,000"),
         "labels": (spec(more=strata(5001)), "E106", "too many"),
         "cells": (spec(compartments="  X[g, g]: 1\n  Y: 1\n", more=strata(71)), "E102", "5,000 compartments"),
-        "indices": (spec(compartments=f"  X[{'g, ' * 30}g]: 1\n", more=strata(1)), "E102", "indices"),
+        "indices": (spec(compartments=f"  X[{'g, ' * 30}g]: 1\n", more=strata(1)), "E102", "8 indices"),
         "nested sums": (
             spec(f"sum(I {each('for a@ in g', 30)})".replace("\n", " "), more=strata(1)),
             "E102",
-            "indices",
+            "8 indices",
         ),
-        "sum of a number": (spec("sum(1 for a in g for b in g for c in g)", more=strata(999)), "E102", "terms"),
-        "implied sums": (spec("C + C + C", more=strata(999) + "constants:\n  C[g, g]: 1"), "E102", "terms"),
+        "sum of a number": (
+            spec("sum(1 for a in g for b in g for c in g)", more=strata(999)),
+            "E102",
+            "2,000,000 terms",
+        ),
+        "implied sums": (spec("C + C + C", more=strata(999) + "constants:\n  C[g, g]: 1"), "E102", "2,000,000 terms"),
         "stages": (spec(more="stages: {I: 101}"), "E106", "101"),
         "staged cells": (spec(compartments="  X[g]: 1\n", more=strata(51) + "stages: {X: 100}"), "E102", "5,000 comp"),
         "staged transitions": (spec(transitions=each(leaving, 51), more="stages: {I: 100}"), "E102", "5,000 trans"),
@@ -109,7 +113,7 @@ def specs_past_a_limit():
         "points in all": (inputs(*["most.csv"] * 11), "E102", "500,000 points"),
         "table bytes": (inputs("huge.csv"), "E002", "20 MB"),
         "table bytes in all": (inputs("padded.csv", "./padded.csv"), "E102", "20 MB"),
-        "table rows": (inputs("cells.csv"), "E102", "rows"),
+        "table rows": (inputs("cells.csv"), "E102", "1,000,000 rows"),
     }
 
 
@@ -120,6 +124,23 @@ def test_specs_past_a_limit_are_refused():
             for name, (text, code, words) in specs_past_a_limit().items()
         }
     )
+
+
+@pytest.mark.parametrize(
+    ("most", "text"),
+    [
+        (1_000_000, lambda n: spec().ljust(n, "#")),
+        (20, lambda n: spec(more=f"x: {'[' * (n - 1)}{']' * (n - 1)}")),
+        (100, lambda n: spec("*".join("I" * n))),
+        (8, lambda n: spec(compartments=f"  X[{', '.join('g' * n)}]: 1\n", more=strata(1))),
+        (2_000, lambda n: spec(more="constants:\n" + each("  c@: 1", n))),
+        (1_000_000, lambda n: spec(transitions=f"  leap: {{change: {{I: {n}}}, rate: 1}}\n")),
+    ],
+    ids=["bytes", "depth", "factors", "indices", "entries", "jump"],
+)
+def test_a_limit_is_the_last_size_that_is_allowed(most, text):
+    at, past = ({fault.code for fault in faults(text(n))} & {"E002", "E102", "E131"} for n in (most, most + 1))
+    assert not at and past
 
 
 def test_a_total_that_every_cell_uses_counts_once():
