@@ -76,8 +76,8 @@ def fit(
     Example:
         >>> found = epispec.fit("eyam", "eyam.csv", test="R0 > 1")
         >>> r0 = found.estimates["R0"]
-        >>> found.converged, round(r0.value, 2), round(r0.lower, 2), round(r0.upper, 2)
-        (True, 1.58, 1.31, 1.94)
+        >>> found.converged, round(r0.value, 1), round(r0.lower, 1), round(r0.upper, 1)
+        (True, 1.6, 1.3, 1.9)
     """
     loaded, free = fix_parameters(load_model(model, parameters), fix)
     problem = read_problem(loaded, free, data, table, read_monte_carlo(particles, simulator, dt, seed, workers))

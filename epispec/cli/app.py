@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from epispec.cli import fitting, planning, predicting, sbml, simulating, specs
+from epispec.cli.help import GroupedCommand
 from epispec.version import __version__
 
 app = typer.Typer(
@@ -46,4 +47,4 @@ for command in (
     sbml.import_,
     sbml.export,
 ):
-    app.command(command.__name__.rstrip("_"))(command)
+    app.command(command.__name__.rstrip("_"), cls=GroupedCommand)(command)

@@ -8,8 +8,10 @@ import epispec
 from epispec.cli import flags
 from epispec.cli.output import check_outputs, forward
 
-Report = Annotated[str | None, flags.text("--report", "FILE.html", "Write a report that needs no network.")]
-RegionPlot = Annotated[str | None, flags.text("--region-plot", "FILE", "Draw the region.")]
+Report = Annotated[
+    str | None, flags.option(flags.OUTPUT, "--report", "FILE.html", "Write a report that needs no network.")
+]
+RegionPlot = Annotated[str | None, flags.option(flags.OUTPUT, "--region-plot", "FILE", "Draw the region.")]
 
 
 @flags.reads_tables
@@ -59,7 +61,7 @@ def loglik(
     data: flags.Data,
     method: flags.Method = None,
     particles: flags.Particles = 10_000,
-    simulator: flags.Simulator = None,
+    simulator: flags.StochasticSimulator = None,
     dt: flags.Dt = None,
     parameters: flags.Set = None,
     seed: flags.Seed = None,

@@ -1,49 +1,97 @@
 """The arguments and flags that several commands share."""
 
 import inspect
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from epispec.errors import InputError, quoted
+from epispec.estimators.methods import ESTIMATORS
+from epispec.inference.uncertainty.kinds import INTERVALS, REGIONS, STATISTICS
+from epispec.simulators.methods import STOCHASTIC, WITH_RUNS
+
+# The groups of --help, in its order.
+GROUPS = MODEL, TIMES, METHOD, UNCERTAINTY, RANDOM, TABLES, OUTPUT = (
+    "Model",
+    "Times",
+    "Method",
+    "Intervals, tests and regions",
+    "Simulation",
+    "Reading tables",
+    "Output",
+)
 
 
-def text(name: str, metavar: str, help: str) -> Any:
-    return Option(name, metavar=metavar, help=help, show_default=False)
+def option(group: str, name: str, metavar: str, help: str) -> Any:
+    return Option(name, metavar=metavar, help=help, rich_help_panel=group)
+
+
+def switch(group: str, name: str, help: str) -> Any:
+    return Option(name, help=help, rich_help_panel=group)
+
+
+def choice(group: str, name: str, metavar: str, what: str, choices: Iterable[str], default: str = "") -> Any:
+    """The function that takes the value checks it, so that Python and the command line refuse it in the same words."""
+    *others, last = choices
+    return option(group, name, metavar, f"{what}: {', '.join(others)} or {last}. {default}".strip())
 
 
 Model = Annotated[str, Argument(metavar="MODEL", help="A spec, a generated module, or a bundled spec's name.")]
 Spec = Annotated[str, Argument(metavar="SPEC", help="A spec, or a bundled spec's name.")]
 Data = Annotated[list[str], Argument(metavar="DATA...", help="Tables. Several are independent series.")]
 
-Set = Annotated[list[str] | None, text("--set", "NAME=VALUE", "Change a parameter, a constant or N. Repeatable.")]
-Fix = Annotated[list[str] | None, text("--fix", "NAME[=VALUE]", "Hold a parameter at a value. Repeatable.")]
-Seed = Annotated[int | None, text("--seed", "N", "The same seed gives the same result.")]
-Json = Annotated[bool, Option("--json", help="Write JSON.")]
-Output = Annotated[str | None, Option("-o", "--output", metavar="FILE", help="Write here, not to standard output.")]
-Plot = Annotated[str | None, text("--plot", "FILE", "Draw the result, as .png, .svg or .pdf.")]
-Workers = Annotated[int | None, text("--workers", "K", "Cores to use. By default, all.")]
-Scheduler = Annotated[str | None, text("--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")]
-Dt = Annotated[float | None, text("--dt", "H", "The longest step of a simulator that takes steps.")]
-Level = Annotated[float, Option("--level", metavar="P", help="The level of intervals and regions.")]
-Until = Annotated[str | None, text("--until", "T", "The last time or date.")]
-Every = Annotated[float | None, text("--every", "D", "The time between rows.")]
-Times = Annotated[str | None, text("--times", "A,B,...", "The rows' times, in place of --every.")]
-Method = Annotated[str | None, text("--method", "M", "The estimator. By default, chosen from the model and the data.")]
-Runs = Annotated[int, Option("--runs", metavar="R", help="The number of runs.")]
-Simulator = Annotated[str | None, text("--simulator", "M", "The simulator. By default ssa, or the one that suits.")]
-Intervals = Annotated[str | None, text("--intervals", "KIND", "wald, profile, adjusted, bootstrap or moderate.")]
-Replicates = Annotated[int, Option("--replicates", metavar="B", help="Refits in a bootstrap.")]
-Alpha = Annotated[float, Option("--alpha", metavar="A", help="Moderate intervals reach N^(A - 1) to each side.")]
-Test = Annotated[list[str] | None, text("--test", '"R0 > 1"', "The alternative to test. Repeatable.")]
-Statistic = Annotated[str | None, text("--statistic", "KIND", "Of tests: lr, adjusted, wald or null.")]
-Region = Annotated[
-    str | None, text("--region", "A,B", "A joint region. A=1,B=2 also asks whether it holds that point.")
+Set = Annotated[
+    list[str] | None, option(MODEL, "--set", "NAME=VALUE", "Change a parameter, a constant or N. Repeatable.")
 ]
-RegionKind = Annotated[str | None, text("--region-kind", "KIND", "normal, f, lr or adjusted.")]
-Particles = Annotated[int, Option("--particles", metavar="P", help="For the method particle.")]
-Network = Annotated[str | None, text("--network", "EDGES", "A contact network: source, target, and optionally weight.")]
-Nodes = Annotated[str | None, text("--nodes", "FILE", "Its nodes: id, and optionally state and multipliers.")]
+Fix = Annotated[list[str] | None, option(MODEL, "--fix", "NAME[=VALUE]", "Hold a parameter at a value. Repeatable.")]
+Network = Annotated[
+    str | None, option(MODEL, "--network", "EDGES", "A contact network: source, target, and optionally weight.")
+]
+Nodes = Annotated[str | None, option(MODEL, "--nodes", "FILE", "Its nodes: id, and optionally state and multipliers.")]
+
+Until = Annotated[str | None, option(TIMES, "--until", "T", "The last time or date.")]
+Every = Annotated[float | None, option(TIMES, "--every", "D", "The time between rows.")]
+Times = Annotated[str | None, option(TIMES, "--times", "A,B,...", "The rows' times, in place of --every.")]
+
+Method = Annotated[
+    str | None,
+    choice(METHOD, "--method", "M", "The estimator", ESTIMATORS, "By default, chosen from the model and the data."),
+]
+Particles = Annotated[int, option(METHOD, "--particles", "P", "For the method particle.")]
+
+_OWN = "By default, the method's own."
+Level = Annotated[float, option(UNCERTAINTY, "--level", "P", "The level of intervals and regions.")]
+Intervals = Annotated[str | None, choice(UNCERTAINTY, "--intervals", "KIND", "The kind", INTERVALS, _OWN)]
+Replicates = Annotated[int, option(UNCERTAINTY, "--replicates", "B", "Refits in a bootstrap.")]
+Alpha = Annotated[float, option(UNCERTAINTY, "--alpha", "A", "Moderate intervals reach N^(A - 1) to each side.")]
+Test = Annotated[list[str] | None, option(UNCERTAINTY, "--test", '"R0 > 1"', "The alternative to test. Repeatable.")]
+Statistic = Annotated[str | None, choice(UNCERTAINTY, "--statistic", "KIND", "That of tests", STATISTICS, _OWN)]
+Region = Annotated[
+    str | None, option(UNCERTAINTY, "--region", "A,B", "A joint region. A=1,B=2 also asks whether it holds that point.")
+]
+RegionKind = Annotated[
+    str | None, choice(UNCERTAINTY, "--region-kind", "KIND", "Its kind", REGIONS, "By default, that of the intervals.")
+]
+
+_SUITED = "By default ssa, or the one that suits."
+Simulator = Annotated[str | None, choice(RANDOM, "--simulator", "M", "The simulator", WITH_RUNS, _SUITED)]
+StochasticSimulator = Annotated[
+    str | None, choice(RANDOM, "--simulator", "M", "The particles' simulator", STOCHASTIC, _SUITED)
+]
+Runs = Annotated[int, option(RANDOM, "--runs", "R", "The number of runs.")]
+Dt = Annotated[float | None, option(RANDOM, "--dt", "H", "The longest step of a simulator that takes steps.")]
+Seed = Annotated[int | None, option(RANDOM, "--seed", "N", "The same seed gives the same result.")]
+Workers = Annotated[int | None, option(RANDOM, "--workers", "K", "Cores to use. By default, all.")]
+Scheduler = Annotated[str | None, option(RANDOM, "--scheduler", "ADDRESS", "Run on the Dask cluster at this address.")]
+
+Incidence = Annotated[bool, switch(OUTPUT, "--incidence", "Add each transition's events since the row before.")]
+Json = Annotated[bool, switch(OUTPUT, "--json", "Write JSON.")]
+Output = Annotated[
+    str | None,
+    Option("-o", "--output", metavar="FILE", help="Write here, not to standard output.", rich_help_panel=OUTPUT),
+]
+Plot = Annotated[str | None, option(OUTPUT, "--plot", "FILE", "Draw the result, as .png, .svg or .pdf.")]
 
 
 def pairs(flag: str, given: list[str] | None, value_optional: bool = False) -> dict[str, Any]:
@@ -60,23 +108,27 @@ def pairs(flag: str, given: list[str] | None, value_optional: bool = False) -> d
 
 
 _TABLE_FLAGS = {
-    "time": Annotated[str | None, text("--time", "COLUMN", "The column of times or dates; or YEAR,WEEK.")],
+    "time": Annotated[str | None, option(TABLES, "--time", "COLUMN", "The column of times or dates; or YEAR,WEEK.")],
     "column": Annotated[
-        list[str] | None, text("--column", "NAME=COLUMN", "Read a column under the model's name. Repeatable.")
+        list[str] | None, option(TABLES, "--column", "NAME=COLUMN", "Read a column under the model's name. Repeatable.")
     ],
-    "where": Annotated[list[str] | None, text("--where", "COLUMN=VALUE", "Keep only these rows. Repeatable.")],
+    "where": Annotated[
+        list[str] | None, option(TABLES, "--where", "COLUMN=VALUE", "Keep only these rows. Repeatable.")
+    ],
     "cumulative": Annotated[
-        list[str] | None, text("--cumulative", "NAME", "The column holds running totals. Repeatable.")
+        list[str] | None, option(TABLES, "--cumulative", "NAME", "The column holds running totals. Repeatable.")
     ],
-    "since": Annotated[str | None, text("--since", "T", "Drop rows before this time or date.")],
+    "since": Annotated[str | None, option(TABLES, "--since", "T", "Drop rows before this time or date.")],
     "until": Annotated[
-        str | None, text("--until", "T", "Drop rows after this time or date. A log was watched until then.")
+        str | None, option(TABLES, "--until", "T", "Drop rows after this time or date. A log was watched until then.")
     ],
-    "dates": Annotated[str | None, text("--dates", "dmy|mdy", "Whether the day or the month comes first.")],
-    "weeks": Annotated[str | None, text("--weeks", "iso|sunday", "Whether weeks start on Monday or on Sunday.")],
-    "decimal": Annotated[str | None, text("--decimal", ".|,", "The decimal mark.")],
-    "encoding": Annotated[str | None, text("--encoding", "NAME", "A code page, such as cp1250.")],
-    "sheet": Annotated[str | None, text("--sheet", "NAME", "The workbook's sheet.")],
+    "dates": Annotated[str | None, option(TABLES, "--dates", "dmy|mdy", "Whether the day or the month comes first.")],
+    "weeks": Annotated[
+        str | None, option(TABLES, "--weeks", "iso|sunday", "Whether weeks start on Monday or on Sunday.")
+    ],
+    "decimal": Annotated[str | None, option(TABLES, "--decimal", ".|,", "The decimal mark.")],
+    "encoding": Annotated[str | None, option(TABLES, "--encoding", "NAME", "A code page, such as cp1250.")],
+    "sheet": Annotated[str | None, option(TABLES, "--sheet", "NAME", "The workbook's sheet.")],
     "network": Network,
     "nodes": Nodes,
 }

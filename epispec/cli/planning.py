@@ -2,15 +2,14 @@
 
 from typing import Annotated
 
-from typer import Option
-
 import epispec
 from epispec.cli import flags
 from epispec.cli.output import forward
 
-Series = Annotated[int, Option("--series", metavar="M", help="Independent series in each data set.")]
+Series = Annotated[int, flags.option(flags.TIMES, "--series", "M", "Independent series in each data set.")]
 FinalSize = Annotated[
-    float, Option("--min-final-size", metavar="SHARE", help="Discard runs that infect no more of the susceptibles.")
+    float,
+    flags.option(flags.RANDOM, "--min-final-size", "SHARE", "Discard runs that infect no more of the susceptibles."),
 ]
 
 

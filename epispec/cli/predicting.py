@@ -2,20 +2,24 @@
 
 from typing import Annotated, Any
 
-from typer import Option
-
 import epispec
 from epispec.cli import flags
 from epispec.cli.output import forward
 
-Steps = Annotated[int | None, flags.text("--steps", "N", "Steps to keep. By default, until the chains have mixed.")]
-Walkers = Annotated[int | None, flags.text("--walkers", "N", "By default 32, or four for each parameter.")]
-SavedFit = Annotated[str | None, flags.text("--fit", "FILE.json", "A fit saved with 'fit -o', in place of a new one.")]
-Scenario = Annotated[
-    list[str] | None, flags.text("--set", "NAME=VALUE", "Change a parameter or a constant from the last row on.")
+Steps = Annotated[
+    int | None, flags.option(flags.METHOD, "--steps", "N", "Steps to keep. By default, until the chains have mixed.")
 ]
-DataUntil = Annotated[str | None, flags.text("--data-until", "T", "Drop rows after this time or date.")]
-Incidence = Annotated[bool, Option("--incidence", help="Add each transition's events since the row before.")]
+Walkers = Annotated[
+    int | None, flags.option(flags.METHOD, "--walkers", "N", "By default 32, or four for each parameter.")
+]
+SavedFit = Annotated[
+    str | None, flags.option(flags.METHOD, "--fit", "FILE.json", "A fit saved with 'fit -o', in place of a new one.")
+]
+Scenario = Annotated[
+    list[str] | None,
+    flags.option(flags.MODEL, "--set", "NAME=VALUE", "Change a parameter or a constant from the last row on."),
+]
+DataUntil = Annotated[str | None, flags.option(flags.TABLES, "--data-until", "T", "Drop rows after this time or date.")]
 
 
 @flags.reads_tables
@@ -53,7 +57,7 @@ def forecast(
     runs: flags.Runs = 2000,
     simulator: flags.Simulator = None,
     dt: flags.Dt = None,
-    incidence: Incidence = False,
+    incidence: flags.Incidence = False,
     seed: flags.Seed = None,
     workers: flags.Workers = None,
     as_json: flags.Json = False,

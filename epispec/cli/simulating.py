@@ -2,14 +2,16 @@
 
 from typing import Annotated
 
-from typer import Option
-
 import epispec
 from epispec.cli import flags
 from epispec.cli.output import forward
 from epispec.errors import log
+from epispec.simulators.methods import SIMULATORS
 
-_METHODS = "ssa, tau, binomial, diffusion, sde, ode or lna."
+Method = Annotated[str, flags.choice(flags.METHOD, "--method", "M", "The simulator", SIMULATORS)]
+Summary = Annotated[bool, flags.switch(flags.OUTPUT, "--summary", "Write means, sds and quantiles over the runs.")]
+Observe = Annotated[bool, flags.switch(flags.OUTPUT, "--observe", "Add the spec's observations.")]
+Events = Annotated[bool, flags.switch(flags.OUTPUT, "--events", "Write every event.")]
 
 
 def simulate(
@@ -17,15 +19,13 @@ def simulate(
     until: flags.Until = None,
     every: flags.Every = None,
     times: flags.Times = None,
-    method: Annotated[str, Option("--method", metavar="M", help=_METHODS)] = "ssa",
+    method: Method = "ssa",
     runs: flags.Runs = 1,
     dt: flags.Dt = None,
-    summary: Annotated[bool, Option("--summary", help="Write means, sds and quantiles over the runs.")] = False,
-    incidence: Annotated[
-        bool, Option("--incidence", help="Add each transition's events since the row before.")
-    ] = False,
-    observe: Annotated[bool, Option("--observe", help="Add the spec's observations.")] = False,
-    events: Annotated[bool, Option("--events", help="Write every event.")] = False,
+    summary: Summary = False,
+    incidence: flags.Incidence = False,
+    observe: Observe = False,
+    events: Events = False,
     network: flags.Network = None,
     nodes: flags.Nodes = None,
     parameters: flags.Set = None,

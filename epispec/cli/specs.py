@@ -3,17 +3,21 @@
 import json
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Exit
 
 import epispec
 from epispec.cli import flags
 from epispec.cli.output import check_outputs, write
+from epispec.report import DERIVATION_FORMATS
+from epispec.support.bundled import bundled_names
+
+Example = Annotated[
+    str, flags.choice(flags.MODEL, "--example", "SPEC", "The bundled spec to start from", bundled_names())
+]
+Format = Annotated[str, flags.choice(flags.OUTPUT, "--format", "F", "The format", DERIVATION_FORMATS)]
 
 
-def new(
-    name: Annotated[str, Argument(metavar="NAME", help="Writes NAME.yaml.")],
-    example: Annotated[str, Option("--example", metavar="SPEC", help="The bundled spec to start from.")] = "sir",
-) -> None:
+def new(name: Annotated[str, Argument(metavar="NAME", help="Writes NAME.yaml.")], example: Example = "sir") -> None:
     """Write a commented spec to edit."""
     print(f"wrote {epispec.new(name, example=example)}")
 
@@ -38,7 +42,7 @@ def check(spec: flags.Spec, as_json: flags.Json = False) -> None:
 
 def show(
     model: flags.Model,
-    format: Annotated[str, Option("--format", metavar="F", help="text, latex, json or mermaid.")] = "text",
+    format: Format = "text",
     set_: flags.Set = None,
     as_json: flags.Json = False,
     output: flags.Output = None,

@@ -1,7 +1,10 @@
 """The formulas that `show` prints: beta_l, b, Sigma and grad b, in densities (Guy et al. 2015, section 2)."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import sympy
 
@@ -20,28 +23,61 @@ _MOST_FOR_A_LIMIT = 60  # operations
 Indices = dict[str, str]  # an index variable, and the variable or label that it stands for
 
 
+class Cell(NamedTuple):
+    """What a symbol stands for: an entry of the spec, with a label or an index variable for each of its strata."""
+
+    name: str
+    labels: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return self.name + (f"[{','.join(self.labels)}]" if self.labels else "")
+
+
 @dataclass
 class Rate:
     name: str
-    jump: dict[str, int]
+    jump: dict[Cell, int]
+    source: Cell | None
     counts: Expr
     density: Expr
-    keeps_scale: bool = False
-    limit: Expr | None = None
+    scale: Expr = None  # its symbol, if it does not cancel
+
+    @property
+    def keeps_scale(self) -> bool:
+        return self.scale is not None
+
+    @cached_property
+    def limit(self) -> Expr | None:
+        return _limit(self.density, self.scale) if self.keeps_scale else None
 
 
 @dataclass
 class Derivation:
     """Keys are compartments, with their index variables if they have strata. Entries that are zero are left out."""
 
+    expander: "Expander"
     densities: dict[str, Expr]
     rates: list[Rate]
-    definitions: dict[str, Expr]
-    drift: dict[str, Expr] = field(default_factory=dict)
-    diffusion: dict[tuple[str, str], Expr] = field(default_factory=dict)
-    jacobian: dict[tuple[str, str], Expr] = field(default_factory=dict)
+    in_densities: bool  # False where the rates are too long to write out in them
+    drift: dict[Cell, Expr] = field(default_factory=dict)
+    diffusion: dict[tuple[Cell, Cell], Expr] = field(default_factory=dict)
+    jacobian: dict[tuple[Cell, Cell], Expr] = field(default_factory=dict)
     r0: Expr | None = None
     notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def definitions(self) -> dict[str, Expr]:
+        expander = self.expander
+        return {
+            str(expander.cell(d.cell(), {})): expander.expression(d.formula, _own(d.indices), inline=False)
+            for d in expander.spec.definitions
+            if not d.implicit
+        }
+
+    def ordered(self, entries: Mapping[tuple[Cell, Cell], Expr]) -> dict[tuple[Cell, Cell], Expr]:
+        """By row and then by column, as the spec lists the compartments."""
+        order = {name: position for position, name in enumerate(self.densities)}
+        return {at: entries[at] for at in sorted(entries, key=lambda at: [order[cell.name] for cell in at])}
 
 
 class Expander:
@@ -50,6 +86,7 @@ class Expander:
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
         self.entries = {e.name: e for e in (*spec.compartments, *spec.parameters, *spec.constants, *spec.definitions)}
+        self.cells: dict[Expr, Cell] = {}
         self.inlined: dict[str, Definition] = {}
         self.sizes = dict.fromkeys([spec.scale, *(compartment.name for compartment in spec.compartments)], 1)
         self.depths: dict[str, int] = {}
@@ -71,15 +108,21 @@ class Expander:
             and all(factors_of(part, self.factors) <= limits.FACTORS for part in walk(formula))
         )
 
-    def labels(self, cell: Name, indices: Indices) -> list[str]:
-        strata = [stratum for _, stratum in self.entries[cell.name].indices] if cell.indices else []
-        return [
+    def cell(self, name: Name, indices: Indices) -> Cell:
+        strata = [stratum for _, stratum in self.entries[name.name].indices] if name.indices else []
+        labels = (
             self.spec.strata[stratum][index] if isinstance(index, int) else indices.get(index, index)
-            for index, stratum in zip(cell.indices, strata, strict=True)
-        ]
+            for index, stratum in zip(name.indices, strata, strict=True)
+        )
+        return Cell(name.name, tuple(labels))
 
-    def text(self, cell: Name, indices: Indices) -> str:
-        return cell.name + (f"[{','.join(self.labels(cell, indices))}]" if cell.indices else "")
+    def symbol(self, cell: Cell) -> Expr:
+        symbol = sympy.Symbol(str(cell))
+        self.cells[symbol] = cell
+        return symbol
+
+    def uses_inlined(self, expression: Expr) -> bool:
+        return any(self.cells[symbol].name in self.inlined for symbol in expression.free_symbols & self.cells.keys())
 
     def expression(self, formula: Formula, indices: Indices, inline: bool) -> Expr:
         def leaf(part: Name | Sum) -> Expr:
@@ -91,10 +134,10 @@ class Expander:
                 return Total(body, sympy.Symbol(f" {variable}"), sympy.Symbol(f" {part.stratum}"))
             if inline and (definition := self.inlined.get(part.name)):
                 own = dict(
-                    zip((variable for variable, _ in definition.indices), self.labels(part, indices), strict=True)
+                    zip((variable for variable, _ in definition.indices), self.cell(part, indices).labels, strict=True)
                 )
                 return self.expression(definition.formula, {f"{v} outside": v for v in indices.values()} | own, True)
-            return sympy.Symbol(self.text(part, indices))
+            return self.symbol(self.cell(part, indices))
 
         return to_sympy(formula, leaf)
 
@@ -108,13 +151,7 @@ def derive(spec: Spec) -> Derivation:
     densities = _density_names(spec, expander)
     inline = all(expander.can_write_out(transition.rate) for transition in spec.transitions)
     rates = [_rate(expander, transition, densities, inline) for transition in spec.transitions]
-    definitions = {
-        expander.text(d.cell(), {}): expander.expression(d.formula, _own(d.indices), inline=False)
-        for d in spec.definitions
-        if not d.implicit
-    }
-    found = Derivation({name: sympy.Symbol(density) for name, density in densities.items()}, rates, definitions)
-    found.r0 = definitions.get("R0")
+    found = Derivation(expander, {name: sympy.Symbol(density) for name, density in densities.items()}, rates, inline)
     if not inline or sum(len(rate.jump) ** 2 for rate in rates) > _MOST_IN_SIGMA:
         found.notes.append("The formulas are too long to write out. The generated module computes b, Sigma and grad b.")
     elif not _is_aligned(spec):
@@ -129,27 +166,34 @@ def _density_names(spec: Spec, expander: Expander) -> dict[str, str]:
     names = [compartment.name for compartment in spec.compartments]
     lowered = {name.lower() for name in names}
     clash = len(lowered) < len(names) or lowered & {"t", "pi", *expander.entries}
-    return {name: f"y_{name}" if clash else name.lower() for name in names}
+    prefix = "y_"
+    while any(prefix + name in expander.entries for name in names):
+        prefix += "_"
+    return {name: prefix + name if clash else name.lower() for name in names}
 
 
 def _rate(expander: Expander, transition: Transition, densities: dict[str, str], inline: bool) -> Rate:
     own, scale = _own(transition.indices), sympy.Symbol(expander.spec.scale)
-    jump: dict[str, int] = defaultdict(int)
-    for cell, step in transition.changes:
-        jump[expander.text(cell, own)] += step
-    name = transition.name + (f"[{','.join(own)}]" if own else "")
-    written, counts = (expander.expression(transition.rate, own, choice) for choice in (False, inline))
-    cells = {symbol: symbol.name.partition("[") for symbol in counts.free_symbols}
-    shares = {
-        s: sympy.Symbol(densities[base] + mark + rest) for s, (base, mark, rest) in cells.items() if base in densities
-    }
+    jump: dict[Cell, int] = defaultdict(int)
+    for changed, step in transition.changes:
+        jump[expander.cell(changed, own)] += step
+    written = expander.expression(transition.rate, own, inline=False)
+    # A stage's rate cancels the sum of the stages, which SymPy would not see once that sum was written out.
+    has_definitions = inline and expander.uses_inlined(written)
+    counts = expander.expression(transition.rate, own, inline=True) if has_definitions else written
+    source = expander.cell(transition.source, own) if transition.source else None
+    rate = Rate(str(Cell(transition.name, tuple(own))), dict(jump), source, written, written / scale)
     if not inline:
-        return Rate(name, dict(jump), written, written / scale, keeps_scale=False)
+        return rate
+    cells = {symbol: expander.cells[symbol] for symbol in counts.free_symbols & expander.cells.keys()}
+    shares = {
+        s: expander.symbol(Cell(densities[name], labels)) for s, (name, labels) in cells.items() if name in densities
+    }
     if counts == 0 or degree(counts, {scale, *shares}) == 1:
-        return Rate(name, dict(jump), written, counts.xreplace({**shares, scale: sympy.S.One}))
+        return replace(rate, density=counts.xreplace({**shares, scale: sympy.S.One}))
     density = counts.xreplace({symbol: scale * share for symbol, share in shares.items()}) / scale
     density = sympy.factor_terms(density) if sympy.count_ops(density) <= _MOST_FOR_A_LIMIT else density
-    return Rate(name, dict(jump), written, density, density.has(scale), _limit(density, scale))
+    return replace(rate, density=density, scale=scale if density.has(scale) else None)
 
 
 def _can_factor(expression: Expr) -> bool:
@@ -182,26 +226,27 @@ def _is_aligned(spec: Spec) -> bool:
     )
 
 
-def _add_moments(found: Derivation, with_jacobian: bool) -> None:
-    order = {name: position for position, name in enumerate(found.densities)}
+def drift_and_diffusion(
+    found: Derivation, rates: Sequence[Rate]
+) -> tuple[dict[Cell, Expr], dict[tuple[Cell, Cell], Expr]]:
     drift, diffusion = defaultdict(list), defaultdict(list)
-    for rate in found.rates:
+    for rate in rates:
         for row, step in rate.jump.items():
             drift[row].append(step * rate.density)
             for column, other in rate.jump.items():
                 diffusion[row, column].append(step * other * rate.density)
+    sigma = {at: sympy.Add(*terms) for at, terms in found.ordered(diffusion).items()}
+    return {row: sympy.Add(*drift[row]) for row, column in sigma if row == column}, sigma
 
-    def position(cell: str) -> int:
-        return order[cell.partition("[")[0]]
 
-    found.drift = {row: sympy.Add(*drift[row]) for row in sorted(drift, key=position)}
-    found.diffusion = {at: sympy.Add(*diffusion[at]) for at in sorted(diffusion, key=lambda at: [*map(position, at)])}
+def _add_moments(found: Derivation, with_jacobian: bool) -> None:
+    found.drift, found.diffusion = drift_and_diffusion(found, found.rates)
     if not with_jacobian:
         found.notes.append("grad b couples the strata. The generated module computes it, as drift_jacobian.")
         return
     for row, expression in found.drift.items():
         slopes = partial_derivatives(expression, list(found.densities.values()))
-        found.jacobian |= {(row, column): slopes[share] for column, share in found.densities.items() if share in slopes}
+        found.jacobian |= {(row, Cell(name, ())): slopes[y] for name, y in found.densities.items() if y in slopes}
 
 
 def next_generation_formula(found: Derivation, infected: list[str], shares: dict[str, float]) -> Expr | None:
@@ -213,7 +258,7 @@ def next_generation_formula(found: Derivation, infected: list[str], shares: dict
     }
     new, other = sympy.zeros(len(infected)), sympy.zeros(len(infected))
     for rate in found.rates:
-        jump = sympy.Matrix([rate.jump.get(name, 0) for name in infected])
+        jump = sympy.Matrix([rate.jump.get(Cell(name, ()), 0) for name in infected])
         slopes = sympy.Matrix([[rate.density.diff(found.densities[name]).subs(at_rest) for name in infected]])
         new, other = (new + jump * slopes, other) if sum(jump) > 0 else (new, other - jump * slopes)
     if (

@@ -11,6 +11,7 @@ import jinja2
 from epispec.compiler import jumps
 from epispec.compiler.functions import Writer
 from epispec.compiler.homogeneity import is_separable
+from epispec.compiler.mathematics import mathematics_of
 from epispec.compiler.printers import NUMPY_NAMES
 from epispec.compiler.program import GIVEN_SCALE, Program, Statement
 from epispec.compiler.timing import find_timing
@@ -65,8 +66,8 @@ def emit_module(program: Program) -> str:
         return {compartments[position]: weight for position, weight in vector.items()}
 
     bodies = {
-        "settle": writer.settle(),
-        "settle_tangents": writer.settle(seeds=varied),
+        "derived": writer.derived(),
+        "derived_tangents": writer.derived(seeds=varied),
         "rates": writer.outputs(program.rates),
         "rate_tangents": writer.outputs(program.rates, seeds=program.compartments),
         "rate_slopes": writer.outputs(program.rates, seeds=varied),
@@ -77,6 +78,8 @@ def emit_module(program: Program) -> str:
         "outputs": writer.outputs(program.outputs),
         "timing": writer.outputs(timing.switches + timing.forcings),
     }
+    mathematics = mathematics_of(program)
+    bodies |= mathematics.bodies
     words = set(re.findall(r"\w+", "\n".join(line for body in bodies.values() for line in body)))
     about = {
         **_about_values(program),
@@ -119,6 +122,7 @@ def emit_module(program: Program) -> str:
         about=about,
         source_lines=[line + "\n" for line in spec.text.removesuffix("\n").split("\n")],
         bodies=bodies,
+        formulas=mathematics.formulas,
     )
 
 

@@ -11,7 +11,7 @@ import sympy
 
 from epispec.compiler.printers import Identifiers, PythonPrinter
 from epispec.compiler.program import Block, Program, Statement
-from epispec.compiler.symbolic import Expr, partial_derivatives
+from epispec.compiler.symbolic import Expr, partial_derivatives, singular_arguments
 from epispec.spec.formula import Name
 from epispec.spec.types import TIME, Bindings
 
@@ -30,7 +30,7 @@ class Writer:
         self._seeds: frozenset[str] = frozenset()
         self._guarded = False
 
-    def settle(self, seeds: Iterable[str] = ()) -> list[str]:
+    def derived(self, seeds: Iterable[str] = ()) -> list[str]:
         """Fills the part of p that follows from the parameters and constants."""
         self._begin(self.program.fixed, seeds)
         for statement in self.program.fixed:
@@ -67,8 +67,7 @@ class Writer:
 
     def _may_be_undefined(self, expression: Expr) -> bool:
         """Whether an empty compartment can give 0/0 or an infinite slope."""
-        powers = (power for power in expression.atoms(sympy.Pow) if not (power.exp.is_Integer and power.exp > 0))
-        return any(self.program.uses_state(part.args[0]) for part in (*powers, *expression.atoms(sympy.log)))
+        return any(map(self.program.uses_state, singular_arguments(expression)))
 
     def _line(self, text: str) -> None:
         self._lines.append("    " * self._depth + text)

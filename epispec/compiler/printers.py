@@ -3,7 +3,7 @@
 import keyword
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from sympy.printing.str import StrPrinter
@@ -37,9 +37,9 @@ _ARGUMENTS = ("t", "x", "p", "work", "out", "count", "dx", "dp", "dwork", "dout"
 class Identifiers:
     """Gives each of the model's names a Python identifier that collides with nothing."""
 
-    def __init__(self) -> None:
+    def __init__(self, reserved: Iterable[str] = ()) -> None:
         self._given: dict[object, str] = {}
-        self._taken = {*keyword.kwlist, *NUMPY_NAMES, *_ARGUMENTS}
+        self._taken = {*keyword.kwlist, *NUMPY_NAMES, *_ARGUMENTS, *reserved}
 
     def __call__(self, name: str, role: str = "value") -> str:
         if (name, role) not in self._given:

@@ -179,6 +179,12 @@ def _convert(formula: Formula, leaf: Callable[[Name | Sum], Expr]) -> Expr:
     return _NUMERIC[formula.function](*(to_sympy(part, leaf) for part in formula.arguments))
 
 
+def singular_arguments(expression: Expr) -> list[Expr]:
+    """The parts whose vanishing can give 0/0 or an infinite slope."""
+    powers = (power for power in expression.atoms(sympy.Pow) if not (power.exp.is_Integer and power.exp > 0))
+    return [part.args[0] for part in (*powers, *expression.atoms(sympy.log))]
+
+
 def partial_derivatives(expression: Expr, symbols: list[Expr]) -> dict[Expr, Expr]:
     """The derivatives that are not zero. Long sums are taken term by term, to stay linear in their size."""
     terms: dict[Expr, list[Expr]] = {symbol: [] for symbol in symbols}

@@ -12,7 +12,6 @@ from numba.extending import overload
 
 from epispec.errors import InputError, log
 from epispec.jit.cache import DiskCache, key_sources
-from epispec.jit.checks import KernelIndexError
 from epispec.jit.guard import DEBUG, guarded, numba_release
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,7 +31,7 @@ def cached_if_possible(attempt: Callable[[bool], Outcome]) -> Outcome:
     require_compiler()
     try:
         return attempt(True)
-    except (KernelIndexError, MemoryError):
+    except MemoryError:
         raise
     except Exception:
         if DEBUG:

@@ -3,7 +3,6 @@
 from typing import Any
 
 from numba import types
-from numba.core.errors import TypingError
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
@@ -57,8 +56,6 @@ def _get_field(context: Any, builder: Any, frame: FrameType, value: Any, name: s
 def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
     frame, given = signature.args
     kind = frame.fields[name][1]
-    if isinstance(given, types.Float) and isinstance(kind, types.Integer):
-        raise TypingError(f"the field '{name}' is whole, and a kernel gives it a float")
     builder.store(context.cast(builder, values[1], given, kind), _slot(context, builder, frame, values[0], name))
 
 

@@ -59,6 +59,10 @@ def _divide(a: Enclosure, b: Enclosure) -> Enclosure:
 @extends(operator.pow)
 def _power(a: Enclosure, b: Enclosure) -> Enclosure:
     whole = low(b) == high(b) and low(b) == math.floor(low(b))
+    if not whole and low(a) < 0 and math.floor(high(b)) >= low(b):  # a whole exponent on the way gives either sign
+        least, most = max(-high(a), 0.0), max(-low(a), high(a))
+        size = high(_hull(least ** low(b), least ** high(b), most ** low(b), most ** high(b)))
+        return between(-size, size)
     bottom = low(a) if whole or high(a) < 0 else max(low(a), 0.0)  # where the base is negative, the rate is NaN
     corners = _hull(bottom ** low(b), bottom ** high(b), high(a) ** low(b), high(a) ** high(b))
     if whole and low(a) < 0 <= high(a):

@@ -15,7 +15,7 @@ Values = Callable[[np.ndarray], np.ndarray]  # thetas[point, parameter] in, a nu
 class Likelihood:
     """Its functions take all of the model's parameters, at many points at once."""
 
-    values: Values  # the log-likelihood; minus infinity, and never NaN, where the data are impossible
+    values: Values  # the log-likelihood; minus infinity where the data are impossible
     quick: Values | None = None  # the same, but it may give minus infinity where an answer would be slow
     multimodal: bool = False  # so that the search always tries further starts
     why_impossible: Callable[[np.ndarray], EpispecError] | None = None  # at one theta
@@ -24,13 +24,13 @@ class Likelihood:
 
 
 class Objective:
-    """A log-likelihood over a space."""
+    """A log-likelihood over a transform's coordinates. NaN counts as impossible."""
 
     def __init__(self, likelihood: Likelihood, transform: Transform) -> None:
         self.likelihood, self.transform = likelihood, transform
 
     def values(self, points: np.ndarray) -> np.ndarray:
-        return self.likelihood.values(self.transform.theta(points))
+        return np.fmax(self.likelihood.values(self.transform.theta(points)), -np.inf)
 
     def quick(self, points: np.ndarray) -> np.ndarray:
-        return (self.likelihood.quick or self.likelihood.values)(self.transform.theta(points))
+        return np.fmax((self.likelihood.quick or self.likelihood.values)(self.transform.theta(points)), -np.inf)

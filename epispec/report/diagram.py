@@ -23,11 +23,8 @@ def boxes_and_arrows(derivation: Derivation) -> tuple[dict[str, str], list[Arrow
     boxes, arrows = {name: name for name in derivation.densities}, []
     for rate in derivation.rates:
         for cell in rate.jump:
-            family = cell.partition("[")[0]
-            boxes[family] = cell if boxes[family] == family else boxes[family]
-        losses, gains = (
-            [cell.partition("[")[0] for cell, step in rate.jump.items() if sign * step > 0] for sign in (-1, 1)
-        )
+            boxes[cell.name] = str(cell) if boxes[cell.name] == cell.name else boxes[cell.name]
+        losses, gains = ([cell.name for cell, step in rate.jump.items() if sign * step > 0] for sign in (-1, 1))
         formula = text(rate.counts)
         shown = formula if len(formula) <= _LONGEST_LABEL else ""
         outside: list[str | None] = [None]

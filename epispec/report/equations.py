@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from epispec.compiler.derivation import Derivation, Rate, derive, next_generation_formula
+from epispec.compiler.derivation import Cell, Derivation, Rate, derive, next_generation_formula
 from epispec.compiler.printers import TextPrinter
 from epispec.dynamics.reproduction import NextGeneration, has_own_r0
 from epispec.model import Model
@@ -28,6 +28,7 @@ def reproduction_number(model: Model) -> float | None:
 
 def derivation_of(model: Model) -> Derivation:
     found = derive(spec_of(model))
+    found.r0 = found.definitions.get("R0")
     if has_own_r0(model):
         generation, p = NextGeneration(model), model.values()
         shares = dict(zip(model.compartments, (generation.free_state(p) / model.scale(p)).tolist(), strict=True))
@@ -73,7 +74,7 @@ def sections(model: Model, derivation: Derivation) -> dict[str, list[str]]:
             f"Sigma({row}, {column}) = {text(value)}" for (row, column), value in derivation.diffusion.items()
         ],
         "Jacobian grad b (other entries are zero)": [
-            f"d b({row}) / d {derivation.densities[column]} = {text(value)}"
+            f"d b({row}) / d {derivation.densities[column.name]} = {text(value)}"
             for (row, column), value in derivation.jacobian.items()
         ],
         "Conservation laws": (laws[:MOST_LAWS] or ["none"])
@@ -91,10 +92,10 @@ def as_text(model: Model, derivation: Derivation) -> str:
 
 
 def as_dict(model: Model, derivation: Derivation) -> dict[str, Any]:
-    cells = list(derivation.drift if model.metadata.strata else derivation.densities)
+    cells = list(derivation.drift) if model.metadata.strata else [Cell(name, ()) for name in derivation.densities]
     p = model.values()
 
-    def matrix(entries: dict[tuple[str, str], Any]) -> list[list[str]] | None:
+    def matrix(entries: dict[tuple[Cell, Cell], Any]) -> list[list[str]] | None:
         if not entries or len(cells) > _LARGEST_MATRIX:
             return None
         return [[text(entries[row, column]) if (row, column) in entries else "0" for column in cells] for row in cells]
@@ -117,7 +118,7 @@ def as_dict(model: Model, derivation: Derivation) -> dict[str, Any]:
             "rates": {rate.name: text(rate.counts) for rate in rates},
             "density_rates": {rate.name: text(rate.density) for rate in rates},
             "limits": {r.name: None if r.limit is None else text(r.limit) for r in rates if r.keeps_scale},
-            "rows": cells,
+            "rows": [*map(str, cells)],
             "drift": [text(derivation.drift.get(cell, 0)) for cell in cells] if derivation.drift else None,
             "diffusion": matrix(derivation.diffusion),
             "drift_jacobian": matrix(derivation.jacobian),

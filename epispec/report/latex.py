@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from sympy.printing.latex import LatexPrinter
 
-from epispec.compiler.derivation import Derivation
+from epispec.compiler.derivation import Cell, Derivation
 from epispec.compiler.symbolic import Comparison, Expr
 from epispec.model import Model
 from epispec.report.equations import MOST_LAWS, law_totals, reproduction_number
@@ -103,8 +103,8 @@ def _section(title: str, equations: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def as_latex(model: Model, derivation: Derivation) -> str:
-    def pair(row: str, column: str) -> str:
-        return f"_{{{symbol(row)},\\,{symbol(column)}}}"
+    def pair(row: Cell, column: Cell) -> str:
+        return f"_{{{symbol(str(row))},\\,{symbol(str(column))}}}"
 
     def of(letter: str, name: str) -> str:
         return rf"{letter}_{{\text{{{escaped(name)}}}}}"
@@ -124,7 +124,7 @@ def as_latex(model: Model, derivation: Derivation) -> str:
     lines += _section(
         "Jumps",
         (
-            (of("l", r.name), " ".join(f"{step:+d}\\,e_{{{symbol(cell)}}}" for cell, step in r.jump.items()))
+            (of("l", r.name), " ".join(f"{step:+d}\\,e_{{{symbol(str(cell))}}}" for cell, step in r.jump.items()))
             for r in rates
         ),
     )
@@ -139,7 +139,9 @@ def as_latex(model: Model, derivation: Derivation) -> str:
     lines += _section(
         "Density rates", ((of(r"\beta", r.name), formula(r.density) + limits.get(r.name, "")) for r in rates)
     )
-    lines += _section("Drift", ((f"b_{{{symbol(row)}}}", formula(value)) for row, value in derivation.drift.items()))
+    lines += _section(
+        "Drift", ((f"b_{{{symbol(str(row))}}}", formula(value)) for row, value in derivation.drift.items())
+    )
     lines += _section(
         "Diffusion", ((r"\Sigma" + pair(*at), formula(value)) for at, value in derivation.diffusion.items())
     )

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar
 
 from epispec.errors import ComputationError, EpispecError, InputError, quoted
@@ -150,7 +151,7 @@ def _on_worker() -> Callable[..., tuple[str | None, bytes]]:
 
     def run(packed: bytes = b"", block: range | None = None) -> tuple[str | None, bytes]:
         try:
-            from epispec import __version__ as release
+            release = import_module("epispec").__version__  # the worker's own
         except ImportError:
             return None, b""
         return release, pickle.dumps(pickle.loads(packed)(block)) if packed and release == wanted else b""

@@ -1,7 +1,10 @@
 import signal
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,7 @@ from support import SIR, cli, cli_json, drawn, model, refused
 
 import epispec
 from epispec.simulators.running_summary import QUANTILES, RunningSummary
+from epispec.support.threads import in_blocks
 
 LEVELS = list(QUANTILES.values())
 
@@ -104,5 +108,25 @@ main("simulate sis --until 1e7 --runs 64 -o out.csv".split())
     with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert process.stdout.readline() == b"running\n"
         process.send_signal(signal.SIGINT)
-        assert b"Traceback" not in process.communicate(timeout=30)[1]
+        try:
+            assert b"Traceback" not in process.communicate(timeout=30)[1]
+        finally:
+            process.kill()
     assert process.returncode == 130 and not list(Path().iterdir())
+
+
+def test_ctrl_c_while_a_thread_starts_still_cancels_its_work(monkeypatch):
+    cancelled, submit, waits = threading.Event(), ThreadPoolExecutor.submit, []
+
+    def interrupted(*arguments):
+        submit(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(ThreadPoolExecutor, "submit", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        next(
+            in_blocks(
+                [SimpleNamespace(cancel=cancelled.set)], lambda *_: waits.append(cancelled.wait(5)), range(1), 1, ""
+            )
+        )
+    assert cancelled.is_set() and False not in waits
