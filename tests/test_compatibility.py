@@ -3,16 +3,18 @@
 import inspect
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 import typer
-from support import ROOT, cli_json, generated
+from support import ROOT, cli_json, generated, write
 
 import epispec
 from epispec.cli.app import app
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format1"
+WITH_STRUCTURE = ROOT / "tests" / "fixtures" / "format1_structure" / "town.py"
 PINNED = json.loads((ROOT / "tests" / "fixtures" / "api.json").read_text())
 SCHOOL = ("boarding_school", "boarding_school.csv")
 RESULTS = {
@@ -34,7 +36,9 @@ def stored():
     return json.loads((FORMAT_1 / "fit.json").read_text())
 
 
-@pytest.mark.parametrize("model", ["town.yaml", "town.py"])
+@pytest.mark.parametrize(
+    "model", ["town.yaml", "town.py", WITH_STRUCTURE], ids=["spec", "module", "module with structure"]
+)
 def test_a_stored_model_gives_its_stored_fit_and_forecasts_from_it(stored, model):
     found = cli_json("fit", model, "cases.csv", "--fix", "gamma")
     assert found["model_hash"] == stored["model_hash"] and found["loglik"] == pytest.approx(stored["loglik"], abs=1e-4)
@@ -50,6 +54,19 @@ def test_a_stored_module_is_its_spec(stored):
     for function in ("density_rates", "drift", "diffusion", "drift_jacobian"):
         np.testing.assert_allclose(getattr(old, function)(*arguments), getattr(new, function)(*arguments))
     assert epispec.show("town.py") == epispec.show("town.yaml")
+
+
+def test_a_module_without_its_structure_has_the_same_metadata(stored):
+    assert repr(epispec.load("town.py").metadata) == repr(epispec.load(WITH_STRUCTURE).metadata)
+    spec = Path("town.yaml").read_text().replace("per_capita: 1/2", "per_capita: 1/2, any_stage: true")
+    spec = spec.replace("{E: 2}", "{E: 2, I: 3, R: 2}")
+    text = epispec.compile(write("staged.yaml", spec))
+    bare = write("bare.py", text + "del _ABOUT['compartments'], _ABOUT['transitions']\n")
+    new, old = epispec.load("staged.yaml"), epispec.load(bare)
+    assert repr(old.metadata) == repr(new.metadata)
+    assert list(new.shown) == ["S[young]", "S[old]", "E[young]", "E[old]", "I[young]", "I[old]", "R"]
+    names = {name: [new.transitions[at] for at in new.transition_sums[name]] for name in ("onset[old]", "removal")}
+    assert names == {"onset[old]": ["onset#1[old]", "onset#2[old]"], "removal": ["removal[young]", "removal[old]"]}
 
 
 def arguments_of(function):

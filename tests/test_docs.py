@@ -7,15 +7,20 @@ A page's fenced blocks run in order, in one empty folder. The opening fence says
     console          has commands after "$ ". The lines below one must be among its output, in order, with
                      numbers equal to a part in a thousand. `console status=2` expects that exit status.
     python           runs in a namespace that the page's blocks share.
+    diff file=NAME   changes NAME.
     text             is not run.
 
 `epispec` runs in this process. pip and pytest commands are not run, but compared with .ci/run.
-docs/performance.md holds benchmarks, so only its links are checked.
+docs/performance.md holds benchmarks, so only its links are checked. docs/contributing.md changes the package, so it
+runs on a copy, in processes of their own.
 """
 
 import inspect
+import os
 import re
 import shlex
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -27,6 +32,7 @@ from epispec.spec import limits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BENCHMARKS = ROOT / "docs" / "performance.md"
+CONTRIBUTING = ROOT / "docs" / "contributing.md"
 FENCE = re.compile(r"^```([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"-?\d+\.\d+")
 
@@ -65,7 +71,7 @@ def run_command(command, status):
     return ""
 
 
-def run_session(text, status):
+def run_session(text, status, run_command=run_command):
     for entry in re.split(r"(?m)^\$ ", text)[1:]:
         commands, *shown = entry.splitlines()
         output = "".join(run_command(command, status) for command in commands.split(" && "))
@@ -74,7 +80,9 @@ def run_session(text, status):
             assert any(same_line(line, printed) for printed in unread), f"{commands} lacks {line!r}:\n{output}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if page != BENCHMARKS], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page not in (BENCHMARKS, CONTRIBUTING)], ids=lambda page: page.name
+)
 def test_the_examples_run(page, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     namespace, specs, meant_to_fail = {}, [], set()
@@ -96,6 +104,38 @@ def test_the_examples_run(page, monkeypatch):
         sys.modules.pop(module.stem, None)
     for spec in set(specs) - meant_to_fail:
         assert not epispec.check(spec)
+
+
+def in_the_copy(command, status):
+    environment = os.environ | {"PYTHONPATH": os.getcwd()}
+    ran = subprocess.run([sys.executable, "-m", *shlex.split(command)], capture_output=True, text=True, env=environment)
+    assert ran.returncode == status, f"{command}\n{ran.stderr}"
+    return ran.stdout + ran.stderr
+
+
+@pytest.mark.parametrize("added", ["an estimator", "a simulator", "a distribution"])
+def test_the_contributors_examples_run(added):
+    shutil.copytree(Path(epispec.__file__).parent, "epispec")
+    shutil.copytree(ROOT / "specs", "epispec/specs", dirs_exist_ok=True)
+    blocks = FENCE.findall(read(CONTRIBUTING).partition(f"## Adding {added}\n")[2].partition("\n## ")[0])
+    assert blocks[-1][0] == "console"
+    for fence, text in blocks:
+        language, _, file = fence.partition(" file=")
+        if language == "console":
+            run_session(text, 0, in_the_copy)
+        elif language == "diff":
+            old, new = ("".join(line[1:] for line in text.splitlines(True) if line[0] != other) for other in "+-")
+            source = Path(file).read_text(encoding="utf-8")
+            assert source.count(old) == 1, old
+            Path(file).write_text(source.replace(old, new), encoding="utf-8")
+        else:
+            Path(file).write_text(text, encoding="utf-8")
+
+
+def test_the_tests_that_need_outside_data_are_listed():
+    tests = ROOT / "tests"
+    needing = {file.relative_to(tests).as_posix() for file in tests.glob("*/test_*.py") if "shared(" in read(file)}
+    assert set(re.findall(r"(?m)^\| `(\w+/test_\w+\.py)` \|", read(CONTRIBUTING))) == needing
 
 
 def test_the_readme_shows_the_bundled_eyam():

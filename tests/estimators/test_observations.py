@@ -291,6 +291,23 @@ def test_kikwit_with_decaying_transmission():
         assert fit.converged and 1.1 < values(fit)["R0"] < 2.5 and values(fit)["q"] > 0.1
     earlier = epispec.fit(spec, parameters={"control": 110}, **options)
     assert 0.02 < earlier.estimates["q"].lower < earlier.estimates["q"].upper < 1
+    table = pd.read_csv(options["data"]).query("reporting == 1 and date > '1995-01-06'")
+    days = (pd.to_datetime(table["date"]) - pd.Timestamp("1995-01-06")).dt.days.to_numpy()
+
+    def loglik(beta, q, k):
+        def slopes(t, x):
+            infection = beta * np.exp(-q * max(t - 110, 0)) * x[0] * x[2] / 5364500
+            return [-infection, infection - x[1] / 9, x[1] / 9 - x[2] / 7, x[1] / 9]
+
+        path = integrate.solve_ivp(
+            slopes, (0, days[-1]), [5364499, 0, 1, 0], dense_output=True, rtol=1e-9, atol=1e-9
+        ).sol
+        return stats.nbinom.logpmf(table["onsets"], k, k / (k + path(days)[3] - path(days - 1)[3])).sum()
+
+    fit = epispec.fit(spec, method="ode", parameters={"control": 110}, **options)
+    theta = np.array([values(fit)[name] for name in ("beta", "q", "k")])
+    assert fit.loglik == pytest.approx(loglik(*theta), abs=1e-3)
+    assert all(loglik(*theta * (1 + step)) < fit.loglik for step in 0.01 * np.vstack([np.eye(3), -np.eye(3)]))
 
 
 @pytest.mark.parametrize(
