@@ -2,12 +2,13 @@
 
 import ast
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_moments
+from support import assert_moments, refused
 
 import epispec
 from epispec.distributions.observations import DISTRIBUTIONS
@@ -16,6 +17,7 @@ from epispec.estimators.methods import ESTIMATORS
 from epispec.inference.uncertainty.kinds import INTERVALS, REGIONS, STATISTICS
 from epispec.numerics.streams import seeded_streams
 from epispec.numerics.variates import Variates
+from epispec.optimise.estimate import Estimate
 from epispec.simulators.base import Simulator
 from epispec.simulators.methods import SIMULATORS, STOCHASTIC, WITH_RUNS
 from epispec.spec.structure import SCHEMA_FILE
@@ -49,6 +51,39 @@ def test_an_estimator_has_what_it_declares(name):
     assert estimator.is_random == (type(estimator).evaluate is not Estimator.evaluate)
     assert set(estimator.intervals) <= INTERVALS.keys() and set(estimator.statistics) <= STATISTICS.keys()
     assert estimator.has_likelihood or estimator.is_random or not {"lr", "adjusted"} & set(estimator.statistics)
+
+
+@pytest.fixture
+def returning(monkeypatch):
+    """Makes `contrast` a careless method, which returns these values and variances whatever it is asked."""
+
+    def use(theta, variances):
+        found = Estimate(np.array(theta, float), np.diag(variances).astype(float))
+        monkeypatch.setattr(ESTIMATORS["contrast"], "estimate", lambda problem: found)
+        return partial(epispec.fit, "eyam", "eyam.csv", method="contrast")
+
+    return use
+
+
+def test_a_method_that_moves_a_fixed_parameter_or_leaves_the_bounds_is_refused(returning):
+    for theta, variances in ([5, 3], [0.1, 0]), ([5, 2], [0.1, 0.1]):
+        with refused("E314", "estimated gamma, which is fixed"):
+            returning(theta, variances)(fix={"gamma": 2})
+    with refused("E314", "gamma out of bounds"):
+        returning([5, 21], [0.1, 0.1])()
+    assert returning([5, 2], [0.04, 0])(fix={"gamma": 2}).estimates["R0"].se == pytest.approx(0.1)
+
+
+def test_a_negative_variance_is_no_certainty(returning):
+    fit = returning([5, 3], [-0.1, 0.04])()
+    assert np.isnan([fit.estimates["beta"].se, fit.estimates["beta"].lower]).all() and fit.estimates["gamma"].se == 0.2
+    assert "variance of beta came out negative" in fit.warnings[0]
+
+
+def test_a_design_says_when_its_figures_are_not_the_methods_own(monkeypatch):
+    assert epispec.design("sir", until=40, method="contrast").warnings == []
+    monkeypatch.setattr(type(ESTIMATORS["contrast"]), "is_efficient", False)
+    assert "contrast may do worse" in epispec.design("sir", until=40, method="contrast").warnings[0]
 
 
 @pytest.mark.parametrize("name", SIMULATORS)

@@ -113,7 +113,9 @@ def in_the_copy(command, status):
     return ran.stdout + ran.stderr
 
 
-@pytest.mark.parametrize("added", ["an estimator", "a simulator", "a distribution"])
+@pytest.mark.parametrize(
+    "added", ["an estimator", "an estimator without a likelihood", "a simulator", "a distribution"]
+)
 def test_the_contributors_examples_run(added):
     shutil.copytree(Path(epispec.__file__).parent, "epispec")
     shutil.copytree(ROOT / "specs", "epispec/specs", dirs_exist_ok=True)

@@ -5,7 +5,7 @@ from typing import Unpack
 
 from epispec.api.arguments import Fixed, Tables, fix_parameters, read_problem
 from epispec.data.table_options import TableArguments
-from epispec.errors import InputError, log
+from epispec.errors import log
 from epispec.estimators.choice import choose
 from epispec.inference.bayes.sampling import draw_posterior, require_chain_memory
 from epispec.model.loading import ModelLike, load_model
@@ -56,10 +56,7 @@ def sample(
     walkers = options.whole_number("walkers", max(32, 4 * size) if walkers is None else walkers, least=2 * size + 2)
     require_chain_memory(loaded, size, walkers, steps)
     problem = read_problem(loaded, free, data, table)
-    estimator = choose(problem, method, needs_likelihood=True)
-    if estimator.is_random:
-        message = f"the likelihood of {estimator.name} is random, so it cannot be sampled"
-        raise InputError("E220", message, "Use lna or exact.")
+    estimator = choose(problem, method, needs_likelihood=True, sampled=True)
     chains = draw_posterior(problem, estimator.likelihood(problem), walkers, steps, seed)
     for warning in chains.warnings:
         log.warning(warning)

@@ -42,17 +42,8 @@ class MomentSystem(Frame):
 def _add_environmental_noise(system: MomentSystem, matrix: Lanes) -> None:
     """Half of g g' for each noise column g = sigma * db/dbeta."""
     jumps, noises, column, slopes = system.jumps, system.noises, system.noise_column, system.rate_tangents
-    arguments = (
-        system.time,
-        system.x,
-        system.p,
-        system.work,
-        system.rates,
-        noises,
-        system.noise_seeds,
-        system.work_tangents,
-        slopes,
-    )
+    time, x, seeds = system.time, system.x, system.noise_seeds
+    arguments = (time, x, system.p, system.work, system.rates, noises, seeds, system.work_tangents, slopes)
     call(system.slopes_function, arguments)
     for k in range(noises):
         for i in range(system.n):

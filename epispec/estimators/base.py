@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from epispec.errors import ComputationError, listed
 from epispec.estimators.problem import Problem
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.objective import Likelihood
@@ -48,6 +49,7 @@ class Estimator(ABC):
     demographic_noise: ClassVar[bool] = True
     environmental_noise: ClassVar[bool] = True
     plan: ClassVar[Plan] = Plan.COUNTS
+    is_efficient: ClassVar[bool] = False  # in a large population, it has the precision that `design` works out
     precedence: ClassVar[int] = 1  # of two that claim a problem, the higher is the default
 
     def __init__(self, name: str) -> None:
@@ -58,7 +60,25 @@ class Estimator(ABC):
         """Why it does not suit, such as "it needs counts"; None if it does."""
 
     @abstractmethod
-    def estimate(self, problem: Problem) -> Estimate: ...
+    def estimate(self, problem: Problem) -> Estimate:
+        """Of the parameters in `problem.free`, within their bounds. Callers use `checked_estimate`."""
+
+    def checked_estimate(self, problem: Problem) -> Estimate:
+        """So that a fault in a method gives a refusal, and not a wrong number."""
+        found, model = self.estimate(problem), problem.model
+        moved = ~problem.free & ((found.theta != model.theta) | (found.covariance.diagonal() != 0))
+        outside = ~np.isclose(found.theta, np.clip(found.theta, *model.bounds.T), rtol=1e-3, atol=1e-12, equal_nan=True)
+        for wrong, deed in (
+            (moved, "estimated {}, which is fixed"),
+            (outside & found.converged, "put {} out of bounds"),
+        ):
+            if wrong.any():
+                message = f"{self.name} {deed.format(model.parameters[int(np.argmax(wrong))])}"
+                raise ComputationError("E314", message, "This is a fault in the method. Use another, and report it.")
+        if (negative := found.covariance.diagonal() < 0).any():
+            names = listed(np.array(model.parameters)[negative])
+            found.warnings.append(f"the variance of {names} came out negative, so there is no standard error.")
+        return found
 
     def claim(self, problem: Problem, needs_likelihood: bool) -> str | None:
         """Why it should be the default for this problem, if it should."""
@@ -86,7 +106,12 @@ class Estimator(ABC):
 
     def plan_warnings(self, problem: Problem) -> list[str]:
         """For `design`: what is wrong with a planned schedule, beyond its precision."""
-        return []
+        warning = f"these figures are for an efficient estimator, and {self.name} may do worse. Try 'epispec study'."
+        return [] if self.is_efficient else [warning]
+
+    @property
+    def has_process_noise(self) -> bool:
+        return self.demographic_noise or self.environmental_noise
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -11,10 +11,12 @@ def named_estimator(method: str | None) -> Estimator | None:
     return None if method is None else ESTIMATORS[options.one_of("method", method, ESTIMATORS)]
 
 
-def choose(problem: Problem, method: str | None, needs_likelihood: bool = False) -> Estimator:
+def choose(problem: Problem, method: str | None, needs_likelihood: bool = False, sampled: bool = False) -> Estimator:
     def objection(estimator: Estimator) -> str | None:
         if needs_likelihood and not (estimator.has_likelihood or estimator.is_random):
             return "it has no likelihood"
+        if sampled and estimator.is_random:
+            return "its likelihood is random, so it cannot be sampled"
         return estimator.objection(problem)
 
     named = named_estimator(method)

@@ -24,6 +24,7 @@ from epispec.optimise.search import maximise
 class Contrast(MaximumLikelihood):
     default_interval = "wald"
     statistics = ("wald", "lr")
+    is_efficient = True
 
     def objection(self, problem: Problem) -> str | None:
         return problem.why_not_complete() or ("it cannot use observations" if problem.has_observations else None)

@@ -23,6 +23,8 @@ _LANES = 8
 
 
 class Exact(MaximumLikelihood):
+    is_efficient = True
+
     def objection(self, problem: Problem) -> str | None:
         metadata = problem.model.metadata
         if reason := problem.why_not_paths() or problem.why_not_whole():

@@ -16,6 +16,7 @@ class Lna(MaximumLikelihood):
     default_interval = "adjusted"
     statistics = ("adjusted", "lr", "wald")
     smooths_states = True
+    is_efficient = True
     plan = Plan.OBSERVATIONS
     precedence = 0  # it takes any counts, so a method for a special kind comes first
 

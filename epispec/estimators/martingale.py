@@ -17,6 +17,7 @@ _COARSE_SUM = 0.02  # the difference between the left sum and the trapezoid rule
 class Martingale(Estimator):
     statistics = ("null", "wald")
     plan = Plan.COUNTS_AND_EVENTS
+    is_efficient = True
 
     def objection(self, problem: Problem) -> str | None:
         model = problem.model

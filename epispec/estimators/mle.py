@@ -19,6 +19,7 @@ class Mle(MaximumLikelihood):
     default_interval = "wald"
     statistics = ("lr", "wald", "null")
     plan = Plan.EVENT_LOG
+    is_efficient = True
 
     def objection(self, problem: Problem) -> str | None:
         metadata = problem.model.metadata

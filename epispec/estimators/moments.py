@@ -18,6 +18,7 @@ _MATCHED = 1e-4  # a squared distance, in standard deviations
 class Moments(Estimator):
     statistics = ("null", "wald")
     plan = Plan.ONE_LATE_ROW
+    is_efficient = True
 
     def claim(self, problem: Problem, needs_likelihood: bool) -> str | None:
         if needs_likelihood or self.objection(problem) or problem.model.metadata.noise or len(problem.states) > 1:

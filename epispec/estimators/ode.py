@@ -16,6 +16,7 @@ from epispec.optimise.search import maximise
 class Ode(MaximumLikelihood):
     demographic_noise = environmental_noise = False
     plan = Plan.OBSERVATIONS
+    is_efficient = True
 
     def objection(self, problem: Problem) -> str | None:
         if reason := problem.why_not_counts():

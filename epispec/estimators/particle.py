@@ -33,6 +33,7 @@ class Particle(Estimator):
     statistics = ("lr", "wald")
     is_random = True
     plan = Plan.OBSERVATIONS
+    is_efficient = True
 
     def objection(self, problem: Problem) -> str | None:
         return problem.why_not_counts() or problem.why_not_whole()

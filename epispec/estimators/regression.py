@@ -120,7 +120,7 @@ class _Regression:
             yield "counts this small have demographic noise, which this method takes as environmental. Prefer lna."
 
     def solve(self, theta: np.ndarray) -> tuple[np.ndarray, bool]:
-        """One step is the closed form where the drift is linear in the parameters. Returns whether it settled."""
+        """One step is the closed form where the drift is linear in the parameters. Returns whether it converged."""
         from scipy.optimize import lsq_linear
 
         lower, upper = self.model.bounds[self.drift].T

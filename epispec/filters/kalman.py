@@ -113,15 +113,10 @@ class KalmanFilter:
 
     def last_moments(self, thetas: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each row of `thetas`, the state's mean and covariance given all the rows."""
-        system = self.solver.system
+        system, n = self.solver.system, self.solver.system.n
         for used in self._passes(thetas):
             for y in system.y[:, :used].T.copy():
-                covariance = (
-                    y[system.n :].reshape(system.n, -1)[:, : system.n]
-                    if system.covariance_columns
-                    else np.zeros((system.n,) * 2)
-                )
-                yield y[: system.n], covariance
+                yield y[:n], y[n:].reshape(n, -1)[:, :n] if system.covariance_columns else np.zeros((n, n))
 
     def unless_stiff(self, function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
         """`function`, with stiff lanes given up on."""

@@ -117,23 +117,12 @@ def _linearise(kalman: KalmanPass, t: float) -> None:
     system.time[0] = t
     for i in range(system.n):
         system.x[i] = where(system.y[i] < 0.0, 0.0, system.y[i])
+    time, x, p, work, out = system.time, system.x, system.p, system.work, observations.out
     if system.covariance_columns:
-        call(
-            observations.moments_function,
-            (
-                system.time,
-                system.x,
-                system.p,
-                system.work,
-                observations.out,
-                system.n,
-                observations.identity,
-                system.work_tangents,
-                observations.slopes,
-            ),
-        )
+        arguments = (time, x, p, work, out, system.n, observations.identity, system.work_tangents, observations.slopes)
+        call(observations.moments_function, arguments)
     else:
-        call(observations.arguments_function, (system.time, system.x, system.p, system.work, observations.out))
+        call(observations.arguments_function, (time, x, p, work, out))
 
 
 @routine
@@ -176,9 +165,8 @@ def _observe(kalman: KalmanPass, entry: int, largest: Pack) -> None:
     _project(kalman, entry)
     value, variance = kalman.value[entry], kalman.variance[entry]
     if kalman.kind[entry] == MODELLED:  # noise of its own keeps an observation random, on whatever scale
-        threshold = where(
-            kalman.observations.out[kalman.observations.count + kalman.target[entry]] > 0.0, 0.0, threshold
-        )
+        own_variance = kalman.observations.out[kalman.observations.count + kalman.target[entry]]
+        threshold = where(own_variance > 0.0, 0.0, threshold)
     innovation = value - kalman.predicted[entry]
     is_random = ~(variance <= threshold)
     precision = where(is_random, 1.0 / variance, 0.0)

@@ -48,7 +48,7 @@ def fit_problem(problem: Problem, request: Request, scheduler: Any = None) -> Fi
         log.warning("only the bootstrap runs on a cluster, so the scheduler is not used")
     # Connected first, so that a cluster which does not answer costs no fit.
     with connected(scheduler if request.bootstrap else None) as cluster:
-        estimate = request.estimator.estimate(problem)
+        estimate = request.estimator.checked_estimate(problem)
         analysis = Analysis(problem, request.estimator, estimate)
         ends, interval_notes = request.ends(analysis, problem.monte_carlo.seed, problem.monte_carlo.workers, cluster)
     diagnostics, tests = diagnose(analysis), request.tests(analysis)

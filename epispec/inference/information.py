@@ -40,7 +40,7 @@ def _of_observations(problem: Problem, estimator: Estimator) -> np.ndarray:
         found = KalmanFilter(model, schedule, covariance=False, rtol=1e-10).predictions(thetas)
         return schedule.moments(found.mean, found.variance)
 
-    if not estimator.demographic_noise:
+    if not estimator.has_process_noise:
         mean, variance = on_the_path(thetas)
     else:
         ideal = replace(schedule, value=np.where(read, on_the_path(model.theta[None])[0][:, 0], schedule.value))

@@ -89,6 +89,6 @@ class Quantities:
             for direction in estimate.flat:
                 undetermined |= np.abs(slopes @ direction) > _ACROSS_A_RIDGE * (np.abs(slopes) @ np.abs(direction))
             covariance = slopes @ estimate.covariance @ slopes.T
-        undetermined |= covariance.diagonal() == 0  # a step function is flat, but not certain
+        undetermined |= covariance.diagonal() <= 0  # a step function is flat, but not certain
         covariance[undetermined] = covariance[:, undetermined] = np.nan
         return values, covariance

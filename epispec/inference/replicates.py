@@ -11,20 +11,35 @@ from epispec.data.events import Events, History
 from epispec.data.moves import Moves, Outbreak
 from epispec.data.reading import Data, with_runs
 from epispec.dynamics.routes import usual_state
-from epispec.errors import InputError
+from epispec.errors import InputError, log
 from epispec.estimators.base import Estimator
 from epispec.estimators.problem import Problem
 from epispec.model import Model
 from epispec.numerics.streams import seeded_streams
 from epispec.simulators.base import Simulator
-from epispec.simulators.choice import default_simulator, named_simulator
+from epispec.simulators.choice import named_simulator
 from epispec.simulators.columns import OBSERVING, Columns
 from epispec.simulators.engine import Engine, Log
 from epispec.simulators.methods import SIMULATORS
 from epispec.simulators.network import logged_moves
+from epispec.simulators.ode import expected_events
 from epispec.simulators.setup import Setup
 
 DIED_OUT = 0.1  # of the final size of an outbreak that takes off
+_MOST_EVENTS_FOR_SSA = 3e6
+_MOST_EVENTS_IN_ALL = 3e8  # where the user waits for the runs alone, and for no refits
+
+
+def simulator_for(estimator: Estimator, model: Model, end: float, runs: int) -> Simulator:
+    """One with the kinds of noise that the estimator allows for, and that takes a bearable time."""
+    if not estimator.has_process_noise:
+        return SIMULATORS["ode"]
+    if model.metadata.noise:
+        return SIMULATORS["diffusion" if estimator.demographic_noise else "sde"]
+    if expected_events(model, end).sum() <= min(_MOST_EVENTS_FOR_SSA, _MOST_EVENTS_IN_ALL / runs):
+        return SIMULATORS["ssa"]
+    log.info("simulating with tau, because the runs have very many events; --simulator ssa is exact")
+    return SIMULATORS["tau"]
 
 
 def susceptibles(model: Model) -> tuple[list[int], np.ndarray]:
@@ -87,9 +102,7 @@ class Replicator:
         data, outlines = problem.data, _outlines(problem, planned)
         end, logs = max(outline.times[-1] for outline in outlines), not isinstance(data, Counts)
         chosen = named_simulator(simulator) or (
-            SIMULATORS["ssa"]
-            if logs
-            else default_simulator(truth, estimator.demographic_noise, estimator.environmental_noise, end, runs)
+            SIMULATORS["ssa"] if logs else simulator_for(estimator, truth, end, runs)
         )
         if logs and not chosen.logs_events:
             raise InputError("E210", f"{chosen.name} has no single events to log", "Use --simulator ssa.")
@@ -115,7 +128,7 @@ class Replicator:
             columns = Columns(model, outline.columns, outline.start, outline.times, outline.recorded)
             setup = replace(self._setup_of(outline), counters=[*columns.counters, infections])
             engine = self.simulator.engine(setup, len(numbers), (outline.start, float(outline.times[-1])))
-            streams, noise = (
+            streams, observing = (
                 seeded_streams(self.seed, numbers.start, len(numbers), purpose + more) for more in (0, OBSERVING)
             )
             states = engine.initial_states(streams)
@@ -125,7 +138,7 @@ class Replicator:
             if setup.log:
                 parts.append(self._logs(engine, outline, len(numbers)))
             else:
-                tables = np.where(outline.recorded, columns.of(records, noise, engine.p), np.nan)
+                tables = np.where(outline.recorded, columns.of(records, observing, engine.p), np.nan)
                 parts.append([Series("", outline.times, outline.columns, table) for table in tables])
         sizes = np.divide(infected, at_risk, out=np.full(len(numbers), np.inf), where=np.asarray(at_risk) > 0)
         return [with_runs(self.blank, runs) for runs in zip(*parts, strict=True)], sizes

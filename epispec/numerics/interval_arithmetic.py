@@ -8,6 +8,7 @@ import operator
 
 from epispec.jit import inlined, routine
 from epispec.jit.enclosures import Enclosure, between, extends, high, low
+from epispec.jit.packs import floor
 
 
 @inlined
@@ -58,8 +59,8 @@ def _divide(a: Enclosure, b: Enclosure) -> Enclosure:
 
 @extends(operator.pow)
 def _power(a: Enclosure, b: Enclosure) -> Enclosure:
-    whole = low(b) == high(b) and low(b) == math.floor(low(b))
-    if not whole and low(a) < 0 and math.floor(high(b)) >= low(b):  # a whole exponent on the way gives either sign
+    whole = low(b) == high(b) and low(b) == floor(low(b))
+    if not whole and low(a) < 0 and floor(high(b)) >= low(b):  # a whole exponent on the way gives either sign
         least, most = max(-high(a), 0.0), max(-low(a), high(a))
         size = high(_hull(least ** low(b), least ** high(b), most ** low(b), most ** high(b)))
         return between(-size, size)

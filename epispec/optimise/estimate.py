@@ -34,6 +34,13 @@ class Estimate:
     predicted: tuple[np.ndarray, np.ndarray] | None = None  # each entry's mean and variance, for the residuals
     regression: Regression | None = None
 
+    @classmethod
+    def of_free(cls, theta: np.ndarray, free: np.ndarray, values: np.ndarray, covariance: np.ndarray) -> "Estimate":
+        """From the values and the covariance of the `free` parameters alone. The others stay as in `theta`."""
+        found = cls(theta.copy(), np.zeros((len(theta), len(theta))))
+        found.theta[free], found.covariance[np.ix_(free, free)] = values, covariance
+        return found
+
     def give_up(self, free: np.ndarray) -> None:
         self.converged = False
         self.covariance[np.ix_(free, free)] = np.nan

@@ -1,4 +1,4 @@
-"""The shared search: the highest maximum of a likelihood, and an honest account of what it determines."""
+"""The shared search: the global maximum of a likelihood, and an honest account of what it determines."""
 
 from collections.abc import Iterator, Sequence
 from typing import Protocol

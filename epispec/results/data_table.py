@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class DataTable(TableResult):
-    """A table as `fit` reads it. Its frame has the model's names and times, and reads back to the same data.
+    """A table as `fit` reads it. `to_frame()` has the model's names and times, and reads back to the same data.
 
     Attributes:
         warnings: What was left out, guessed or doubted.

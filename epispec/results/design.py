@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Design(Result):
-    """What a planned schedule will tell, in a large population. Its frame has a row for each quantity.
+    """What a planned schedule will tell, in a large population. `to_frame()` has a row for each quantity.
 
     Attributes:
         estimates: Each quantity's true value, standard error and interval, and its standard error if seen continuously.

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class Fit(Result):
-    """Estimates, with their uncertainty and diagnostics. Its frame has a row for each estimate.
+    """Estimates, with their uncertainty and diagnostics. `to_frame()` has a row for each estimate.
 
     Attributes:
         estimates: The free parameters and the definitions that rest on them, by name.

@@ -19,7 +19,7 @@ _QUANTILES = {"q025": 0.025, "q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Forecast(TableResult):
-    """Runs that go on from the data. Its frame has a row for each time, with each column's mean, sd and quantiles.
+    """Runs that go on from the data. `to_frame()` has a row for each time, with each column's mean, sd and quantiles.
 
     Attributes:
         warnings: Those of the fit, and any of the forecast's own.

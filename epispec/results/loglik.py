@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class LogLikelihood(Result):
-    """A log-likelihood at given values. `float()` gives it, and its frame has one row.
+    """A log-likelihood at given values. `float()` gives it, and `to_frame()` has one row.
 
     Attributes:
         loglik: Minus infinity where the data are impossible.

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class Posterior(Result):
-    """Draws from a posterior, and their summary. Its frame has a row for each quantity.
+    """Draws from a posterior, and their summary. `to_frame()` has a row for each quantity.
 
     Attributes:
         estimates: Each quantity's mean, standard deviation and equal-tailed credible interval, by name.

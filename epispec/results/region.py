@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 class Region(Result):
-    """A joint confidence region, from `Fit.region`. Its frame has a row for each point of its boundary.
+    """A joint confidence region, from `Fit.region`. `to_frame()` has a row for each point of its boundary.
 
     Attributes:
         names: The quantities.

@@ -83,7 +83,7 @@ def gaussian_quantiles(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Runs(Simulation):
-    """Runs, recorded at `times`. Its frame has a row for each run and time.
+    """Runs, recorded at `times`. `to_frame()` has a row for each run and time.
 
     Attributes:
         counts: `counts[run, time, compartment]`.
@@ -139,7 +139,7 @@ class Runs(Simulation):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Summary(Simulation):
-    """The distribution of runs at each of `times`. Its frame has a row for each time.
+    """The distribution of runs at each of `times`. `to_frame()` has a row for each time.
 
     Attributes:
         names: The columns: the compartments, and any outputs, incidence and observations.
@@ -164,7 +164,7 @@ class Summary(Simulation):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class EventLog(Simulation):
-    """Every event of every run, up to the last of `times`. Its frame has a row for each event."""
+    """Every event of every run, up to the last of `times`. `to_frame()` has a row for each event."""
 
     events: Log
     counts: np.ndarray

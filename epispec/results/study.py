@@ -38,7 +38,7 @@ class StudiedTest(TypedDict):
 
 
 class Study(Result):
-    """How an estimator did on simulated data. Its frame has a row for each run that was fitted.
+    """How an estimator did on simulated data. `to_frame()` has a row for each run that was fitted.
 
     Attributes:
         estimates: Each quantity's true value, bias, sd and coverage. A fit without an interval does not cover.

@@ -26,7 +26,7 @@ class Steps(Enum):
 
 
 class Simulator(ABC):
-    noise: ClassVar[DemographicNoise]
+    demographic_noise: ClassVar[DemographicNoise]
     environmental_noise: ClassVar[bool] = False  # it honours the spec's `noise`
     logs_events: ClassVar[bool] = False
     runs_on_networks: ClassVar[bool] = False
@@ -48,10 +48,12 @@ class Simulator(ABC):
     ) -> Setup:
         """Refuses a model that does not suit. With `rounds`, initial counts that rest on parameters may be rounded."""
         if network is None:
-            return self._well_mixed(Setup(model, self.noise, counters, log=logs), end, dt, rounds)
+            return self._well_mixed(Setup(model, self.demographic_noise, counters, log=logs), end, dt, rounds)
         if not self.runs_on_networks:
             raise InputError("E210", f"{self.name} does not run on a network", "Use ssa.")
-        return Setup(model, self.noise, counters, log=logs, network=network, initial=_counts_on(model, network))
+        return Setup(
+            model, self.demographic_noise, counters, log=logs, network=network, initial=_counts_on(model, network)
+        )
 
     def _well_mixed(self, setup: Setup, end: float, dt: float | None, rounds: bool) -> Setup:
         return setup
@@ -62,7 +64,7 @@ class Simulator(ABC):
 
 
 class KernelSimulator(Simulator):
-    """A stochastic simulator. A subclass declares `noise` and `steps`, and writes `prepare`."""
+    """A stochastic simulator. A subclass declares `demographic_noise` and `steps`, and writes `prepare`."""
 
     steps: ClassVar[Steps] = Steps.NONE
 
@@ -72,7 +74,9 @@ class KernelSimulator(Simulator):
 
     def check_model(self, model: Model, rounds: bool) -> None:
         """Refuse or warn about what the simulator cannot honour."""
-        if self.noise is DemographicNoise.DISCRETE and not (rounds and model.metadata.uses.initial_counts.any()):
+        if self.demographic_noise is DemographicNoise.DISCRETE and not (
+            rounds and model.metadata.uses.initial_counts.any()
+        ):
             _check_whole_counts(self.name, model)
         if not self.environmental_noise and any(model.values()[noise.intensity] for noise in model.metadata.noise):
             log.warning(f"{self.name} leaves out the spec's environmental noise; sde and diffusion include it")

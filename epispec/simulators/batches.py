@@ -119,11 +119,8 @@ def store_run(batch: Batch, workspace: Workspace, run: int, lane: int) -> None:
 
 @inlined
 def record(batch: Batch, workspace: Workspace, run: int, lane: int, row: int) -> None:
-    width, x, cells = (
-        lane_count(workspace.x[0]),
-        unpacked(workspace.x),
-        batch.records[(run * batch.rows + row) * batch.n :],
-    )
+    width, x = lane_count(workspace.x[0]), unpacked(workspace.x)
+    cells = batch.records[(run * batch.rows + row) * batch.n :]
     for i in range(batch.n):
         cells[i] = x[i * width + lane]
 

@@ -23,7 +23,7 @@ from epispec.simulators.setup import Setup
 
 
 class Binomial(KernelSimulator):
-    noise = DemographicNoise.DISCRETE
+    demographic_noise = DemographicNoise.DISCRETE
     steps = Steps.FIXED
 
     def prepare(self, setup: Setup, runs: int) -> Runner:

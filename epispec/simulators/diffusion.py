@@ -30,7 +30,7 @@ from epispec.simulators.setup import Setup
 
 
 class Diffusion(KernelSimulator):
-    noise = DemographicNoise.GAUSSIAN
+    demographic_noise = DemographicNoise.GAUSSIAN
     steps = Steps.FIXED
     environmental_noise = True
 
@@ -42,7 +42,7 @@ class Diffusion(KernelSimulator):
             **rate_fields(setup, WIDTH),
             dt=setup.dt,
             smooth_in_time=model.metadata.timing.smooth,
-            demographic=self.noise is DemographicNoise.GAUSSIAN,
+            demographic=self.demographic_noise is DemographicNoise.GAUSSIAN,
             noises=noises,
             slopes_function=tangents_function(model, "_rate_slopes", Over.RUNS, WIDTH, needed=noises > 0),
             noise_seeds=lanes(len(model.given) * noises, WIDTH),
@@ -54,7 +54,7 @@ class Diffusion(KernelSimulator):
 
 
 class Sde(Diffusion):
-    noise = DemographicNoise.NONE
+    demographic_noise = DemographicNoise.NONE
 
     def check_model(self, model: Model, rounds: bool) -> None:
         if not model.metadata.noise:
@@ -88,18 +88,9 @@ def _excuse_fractions(batch: Batch, workspace: _Workspace) -> None:
 
 @inlined
 def _add_environmental_noise(batch: Batch, workspace: _Workspace, h: float) -> None:
-    noises, slopes = workspace.noises, workspace.slopes
-    arguments = (
-        workspace.time,
-        workspace.x,
-        batch.p,
-        workspace.work,
-        workspace.rates,
-        noises,
-        workspace.noise_seeds,
-        workspace.work_slopes,
-        slopes,
-    )
+    noises, slopes, seeds, time = workspace.noises, workspace.slopes, workspace.noise_seeds, workspace.time
+    x, rates = workspace.x, workspace.rates
+    arguments = (time, x, batch.p, workspace.work, rates, noises, seeds, workspace.work_slopes, slopes)
     call(workspace.slopes_function, arguments)
     for k in range(noises):
         felt = slopes[k] != 0.0

@@ -48,7 +48,7 @@ class Engine(ABC):
         states = np.zeros((len(streams), setup.n))
         counts = model.initial_counts(self.p) if setup.initial is None else setup.initial
         states[:, : len(counts)] = round_states(counts, offsets) if setup.is_whole and np.any(counts % 1) else counts
-        apply_to_runs(model, self.p, model.start, states, streams, setup.noise)
+        apply_to_runs(model, self.p, model.start, states, streams, setup.demographic_noise)
         return states
 
     @abstractmethod
@@ -110,7 +110,7 @@ class KernelEngine(Engine):
                 batch.start, batch.end, batch.progress = start, halt, 0.0
                 batch.first, batch.last = batch.last, int(np.searchsorted(times, halt))
                 self._run_span()
-                apply_to_runs(self.model, batch.p, halt, states, streams, self.setup.noise)
+                apply_to_runs(self.model, batch.p, halt, states, streams, self.setup.demographic_noise)
             start = halt
         records[:, -1] = states
         return records

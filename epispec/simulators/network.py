@@ -124,11 +124,14 @@ def _rate(workspace: _Workspace, node: int, route: int) -> float:
 
 
 @inlined
+def _routes_of(workspace: _Workspace, node: int) -> range:
+    return range(workspace.routes_from[workspace.state[node] + 1], workspace.routes_from[workspace.state[node] + 2])
+
+
+@inlined
 def _total_rate(workspace: _Workspace, node: int) -> float:
     total = 0.0
-    for route in range(
-        workspace.routes_from[workspace.state[node] + 1], workspace.routes_from[workspace.state[node] + 2]
-    ):
+    for route in _routes_of(workspace, node):
         total += _rate(workspace, node, route)
     return total
 
@@ -142,9 +145,7 @@ def _set_clock(workspace: _Workspace, node: int, t: float) -> None:
 @inlined
 def _chosen_route(workspace: _Workspace, node: int) -> int:
     left, chosen = uniform(workspace.stream) * _total_rate(workspace, node), 0
-    for route in range(
-        workspace.routes_from[workspace.state[node] + 1], workspace.routes_from[workspace.state[node] + 2]
-    ):
+    for route in _routes_of(workspace, node):
         if left >= 0 and _rate(workspace, node, route) > 0:
             left, chosen = left - _rate(workspace, node, route), route
     return chosen
@@ -152,44 +153,33 @@ def _chosen_route(workspace: _Workspace, node: int) -> int:
 
 @inlined
 def _chosen_neighbour(workspace: _Workspace, node: int, layer: int) -> int:
-    first, stop, share = (
-        workspace.layers.start[layer + node],
-        workspace.layers.start[layer + node + 1],
-        uniform(workspace.stream),
-    )
-    if not workspace.layers.weighted:
-        return workspace.layers.neighbours[min(first + int(share * (stop - first)), stop - 1)]
-    last, wanted = stop - 1, workspace.layers.shares[stop - 1] - share
+    layers, share = workspace.layers, uniform(workspace.stream)
+    first, stop = layers.start[layer + node], layers.start[layer + node + 1]
+    if not layers.weighted:
+        return layers.neighbours[min(first + int(share * (stop - first)), stop - 1)]
+    last, wanted = stop - 1, layers.shares[stop - 1] - share
     while first < last:
         middle = (first + last) // 2
-        first, last = (first, middle) if workspace.layers.shares[middle] > wanted else (middle + 1, last)
-    return workspace.layers.neighbours[first]
+        first, last = (first, middle) if layers.shares[middle] > wanted else (middle + 1, last)
+    return layers.neighbours[first]
 
 
 @routine
 def _note_miss(batch: Batch, workspace: _Workspace, node: int) -> None:
     """The look around costs no more than the contacts in vain that led to it."""
     workspace.misses[node] += 1
-    routes, degree = (
-        range(workspace.routes_from[workspace.state[node] + 1], workspace.routes_from[workspace.state[node] + 2]),
-        0,
-    )
+    layers, routes, degree = workspace.layers, _routes_of(workspace, node), 0
     for route in routes:
-        layer = workspace.layers.of_route[route]
-        degree += workspace.layers.start[layer + node + 1] - workspace.layers.start[layer + node] if layer >= 0 else 0
+        layer = layers.of_route[route]
+        degree += layers.start[layer + node + 1] - layers.start[layer + node] if layer >= 0 else 0
     if workspace.misses[node] < degree + _SPARE_MISSES:
         return
     workspace.misses[node] = 0
     for route in routes:
-        layer = workspace.layers.of_route[route]
-        for edge in (
-            range(workspace.layers.start[layer + node], workspace.layers.start[layer + node + 1])
-            if layer >= 0
-            else range(0)
-        ):
-            if workspace.can_reach[
-                (workspace.state[workspace.layers.neighbours[edge]] + 1) * batch.compartments + workspace.source[route]
-            ]:
+        layer = layers.of_route[route]
+        for edge in range(layers.start[layer + node], layers.start[layer + node + 1]) if layer >= 0 else range(0):
+            state = workspace.state[layers.neighbours[edge]]
+            if workspace.can_reach[(state + 1) * batch.compartments + workspace.source[route]]:
                 return
     workspace.misses[node] = -1
 

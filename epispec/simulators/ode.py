@@ -94,7 +94,7 @@ class _PathEngine(Engine):
 
 
 class Ode(Simulator):
-    noise = DemographicNoise.NONE
+    demographic_noise = DemographicNoise.NONE
     is_random = False
 
     def engine(self, setup: Setup, runs: int, span: tuple[float, float]) -> Engine:

@@ -13,7 +13,7 @@ from epispec.model.metadata import Counters
 @dataclass(frozen=True)
 class Setup:
     model: Model
-    noise: DemographicNoise
+    demographic_noise: DemographicNoise
     counters: Counters = ()
     dt: float | None = None
     log: bool = False  # whether to keep every event
@@ -28,4 +28,4 @@ class Setup:
 
     @property
     def is_whole(self) -> bool:
-        return self.noise is DemographicNoise.DISCRETE
+        return self.demographic_noise is DemographicNoise.DISCRETE

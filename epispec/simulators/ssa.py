@@ -16,7 +16,7 @@ _COLUMNS = 8
 
 
 class Ssa(KernelSimulator):
-    noise = DemographicNoise.DISCRETE
+    demographic_noise = DemographicNoise.DISCRETE
     logs_events = True
     runs_on_networks = True
 

@@ -30,7 +30,7 @@ _CHANGE_IN_TIME = 0.01
 
 
 class TauLeaping(KernelSimulator):
-    noise = DemographicNoise.DISCRETE
+    demographic_noise = DemographicNoise.DISCRETE
     steps = Steps.ADAPTIVE
 
     def prepare(self, setup: Setup, runs: int) -> Runner:

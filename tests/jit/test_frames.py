@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import SIR, model
+from support import SIR, model, refused
 
 import epispec
 from epispec.jit import Floats, Frame, Ints, Lanes, call, kernel, lanes
@@ -97,3 +97,14 @@ def test_a_handle_is_called_only_with_its_own_signature():
     assert "cannot be called with" in compile_error(
         rates, Rates(**fields, time=lanes(1, 8), x=lanes(3, 8), out=lanes(2, 8))
     )
+
+
+@kernel
+def misspelt(job):
+    job.step = job.stpe
+
+
+@pytest.mark.skipif(DEBUG, reason="the debug mode shows Numba's own error")
+def test_a_misspelt_field_is_named():
+    with refused("E007", "Unknown attribute 'stpe'", "EPISPEC_DEBUG=1"):
+        misspelt(Halving(count=1, values=lanes(1, 1)))

@@ -44,10 +44,11 @@ def test_a_change_in_the_cache_costs_only_the_cache(change):
     ids=["missing", "import", "decorator", "callback", "lowering"],
 )
 def test_any_other_change_is_refused_in_a_line(change, tmp_path):
-    ran = run(change, EPISPEC_CACHE=str(tmp_path / "cache"))
+    newer = "import importlib.metadata as m; v = m.version; m.version = lambda n: '0.99.0' if n == 'numba' else v(n)"
+    ran = run(f"{newer}\n{change}", EPISPEC_CACHE=str(tmp_path / "cache"))
     *notes, message, hint = ran.stderr.splitlines()
     assert (ran.returncode, ran.stdout) == (2, "") and all(note.startswith("note: ") for note in notes), ran.stderr
-    assert message.startswith("error E007: Numba 0.") and "pip install" in hint
+    assert message.startswith("error E007: Numba 0.99.0 cannot") and "pip install" in hint
 
 
 def test_without_the_compiler_only_the_commands_that_need_it_are_refused():

@@ -139,9 +139,8 @@ def _route(network: Network, route: int, stays: _Stays, begun: np.ndarray) -> tu
     routes, node_rates = network.routes, network.node_rates(route)
     if routes.kind[route] == SPONTANEOUS:
         stay_rates = np.repeat(node_rates, np.diff(stays.first))
-        return float(stay_rates @ ((stays.finish - stays.begin) * (stays.state == routes.source[route]))), stay_rates[
-            begun
-        ]
+        at_risk = (stays.finish - stays.begin) * (stays.state == routes.source[route])
+        return float(stay_rates @ at_risk), stay_rates[begun]
     layer, count = network.layers[int(routes.transition[route])], len(stays.state)
     job = _Route(
         stays=stays,

@@ -53,12 +53,8 @@ def _sweep(job: _Sweep) -> None:
 
 def _route_rates(network: Network, route: int, outbreak: Outbreak, order: np.ndarray) -> np.ndarray:
     """For a coefficient of 1, from the start and after each move."""
-    routes, node_rates, node, target = (
-        network.routes,
-        network.node_rates(route),
-        outbreak.node[order],
-        outbreak.target[order],
-    )
+    routes, node_rates = network.routes, network.node_rates(route)
+    node, target = outbreak.node[order], outbreak.target[order]
     source = routes.source[route]
     if routes.kind[route] == SPONTANEOUS:
         steps = node_rates[node] * ((target == source).astype(float) - (outbreak.source[order] == source))

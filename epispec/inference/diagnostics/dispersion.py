@@ -65,5 +65,5 @@ def diagnose(analysis: Analysis) -> Diagnostics:
 
 def _chi_squared_tail(value: float, freedom: float) -> float:
     """After Wilson and Hilferty (1931). Importing SciPy for it would take longer than the fit."""
-    spread = 2 / (9 * freedom)
-    return 0.5 * math.erfc(((value / freedom) ** (1 / 3) - 1 + spread) / math.sqrt(2 * spread))
+    variance = 2 / (9 * freedom)
+    return 0.5 * math.erfc(((value / freedom) ** (1 / 3) - 1 + variance) / math.sqrt(2 * variance))

@@ -18,11 +18,11 @@ from epispec.estimators.problem import Problem
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.parameter_draws import draw_parameters
 from epispec.inference.forecasting.state_draws import draw_states
+from epispec.inference.replicates import simulator_for
 from epispec.model import Model
 from epispec.model.values import places_of
 from epispec.numerics.streams import seeded_streams
 from epispec.simulators.base import Simulator
-from epispec.simulators.choice import default_simulator
 from epispec.simulators.columns import OBSERVING, Columns
 from epispec.simulators.engine import Engine
 from epispec.support.memory import require_memory
@@ -123,9 +123,7 @@ class Projection:
             "the forecast", 24.0 * self.runs * len(times) * len(columns.names), "Use fewer --runs, or --every."
         )
         changed = model.with_values(self.scenario)
-        simulator = self.simulator or default_simulator(
-            changed, estimator.demographic_noise, estimator.environmental_noise, times[-1], self.runs
-        )
+        simulator = self.simulator or simulator_for(estimator, changed, times[-1], self.runs)
         setup = simulator.setup(changed, times[-1], self.dt, columns.counters, rounds=True)
         thetas, drawn = draw_states(problem, estimator, thetas, random)
         states = np.zeros((self.runs, setup.n))
@@ -135,14 +133,14 @@ class Projection:
         p = changed.values(np.where(np.isin(np.arange(thetas.shape[1]), set_anew), changed.theta, thetas))
 
         def block(engine: Engine, runs: range) -> np.ndarray:
-            streams, noise = (
+            streams, observing = (
                 seeded_streams(self.seed, runs.start, len(runs), number + more) for more in (0, OBSERVING)
             )
             tables = []
             for at, run in enumerate(runs):
                 engine.use_values(p[:, run])
                 records = engine.advance(states[run : run + 1], streams[at : at + 1], now, columns.record_times)
-                tables.append(columns.of(records, noise[at : at + 1], engine.p))
+                tables.append(columns.of(records, observing[at : at + 1], engine.p))
             return np.concatenate(tables)
 
         threads = min(self.workers, math.ceil(self.runs / _BLOCK))

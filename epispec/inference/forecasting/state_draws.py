@@ -30,9 +30,7 @@ def draw_states(
     if not isinstance(problem.data, Counts):
         return thetas, np.tile(final_state(problem), (len(thetas), 1))
     distinct, which = np.unique(thetas, axis=0, return_inverse=True)
-    kalman = KalmanFilter(
-        model, problem.schedule, covariance=estimator.demographic_noise or estimator.environmental_noise
-    )
+    kalman = KalmanFilter(model, problem.schedule, covariance=estimator.has_process_noise)
     states = np.full((len(thetas), kalman.solver.system.n), np.nan)
     for number, (mean, covariance) in enumerate(kalman.last_moments(distinct)):
         if np.isfinite(mean).all() and np.isfinite(covariance).all():

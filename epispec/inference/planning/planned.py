@@ -31,12 +31,8 @@ def planned_problem(
     """The spec's observations if it has any, else its compartments; unless the estimator plans for other data."""
     plan = estimator.plan if estimator else Plan.OBSERVATIONS
     copies = options.whole_number("series", series)
-    lone_row = (
-        (network is not None or plan in (Plan.EVENT_LOG, Plan.ONE_LATE_ROW))
-        and every is None
-        and times is None
-        and until is not None
-    )
+    only_the_end = network is not None or plan in (Plan.EVENT_LOG, Plan.ONE_LATE_ROW)
+    lone_row = only_the_end and every is None and times is None and until is not None
     at = record_times(model, until, every, [until] if lone_row else times)
     if at[-1] <= model.start:
         raise InputError(

@@ -86,7 +86,7 @@ class _Trial:
     def _refit(self, number: int, data: Data) -> Refit | str:
         truth, request, seed = self.replicator.setup.model, self.request, self.monte_carlo.seed + ((number + 1) << 64)
         problem = Problem(truth, data, self.free, replace(self.monte_carlo, seed=seed))
-        analysis = Analysis(problem, request.estimator, request.estimator.estimate(problem))
+        analysis = Analysis(problem, request.estimator, request.estimator.checked_estimate(problem))
         if not analysis.estimate.converged:
             return "did not converge"
         ends, _ = request.ends(analysis, seed)

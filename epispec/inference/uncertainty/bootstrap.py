@@ -75,7 +75,7 @@ def _refit(
             continue
         problem = Problem(replicator.setup.model, data, free)
         try:
-            analysis = Analysis(problem, estimator, estimator.estimate(problem))
+            analysis = Analysis(problem, estimator, estimator.checked_estimate(problem))
         except EpispecError:
             outcomes.append(_FAILED)
             continue
