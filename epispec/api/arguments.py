@@ -1,11 +1,11 @@
-"""The types of the public functions' arguments, and the reading of those that several share."""
+"""Reads the arguments that several public functions share."""
 
-import datetime
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
+from epispec.api.argument_types import Fixed, Tables
 from epispec.data.reading import read_sources
 from epispec.data.table_options import TableOptions
 from epispec.errors import InputError, quoted, suggest
@@ -14,22 +14,6 @@ from epispec.model import Model
 from epispec.model.values import places_of
 from epispec.simulators.methods import WITH_RUNS
 from epispec.support import options
-from epispec.support.files import PathLike
-
-if TYPE_CHECKING:  # each takes longer to import than a fit
-    from distributed import Client
-    from networkx import Graph
-    from pandas import DataFrame
-else:
-    Client = Graph = DataFrame = Any
-
-TableLike: TypeAlias = PathLike | DataFrame
-Tables: TypeAlias = TableLike | Sequence[TableLike]
-NetworkLike: TypeAlias = TableLike | Graph
-SchedulerLike: TypeAlias = str | Client
-TimeLike: TypeAlias = float | str | datetime.date | np.datetime64
-Fixed: TypeAlias = Mapping[str, float | None] | Iterable[str]
-RegionNames: TypeAlias = str | Sequence[str] | Mapping[str, float]
 
 
 def fix_parameters(model: Model, fix: Fixed | None) -> tuple[Model, np.ndarray]:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from epispec.api.arguments import Fixed, RegionNames, TimeLike, fix_parameters
+from epispec.api.argument_types import Fixed, RegionNames, TimeLike
+from epispec.api.arguments import fix_parameters
 from epispec.errors import log
 from epispec.estimators.choice import choose, named_estimator
 from epispec.inference.planning.design import planned_precision

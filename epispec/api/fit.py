@@ -4,15 +4,8 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
-from epispec.api.arguments import (
-    Fixed,
-    RegionNames,
-    SchedulerLike,
-    Tables,
-    fix_parameters,
-    read_monte_carlo,
-    read_problem,
-)
+from epispec.api.argument_types import Fixed, RegionNames, SchedulerLike, Tables
+from epispec.api.arguments import fix_parameters, read_monte_carlo, read_problem
 from epispec.data.table_options import TableArguments
 from epispec.estimators.choice import choose
 from epispec.inference.fitting import fit_problem

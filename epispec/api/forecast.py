@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from epispec.api.arguments import Fixed, Tables, TimeLike, fix_parameters
+from epispec.api.argument_types import Fixed, Tables, TimeLike
+from epispec.api.arguments import fix_parameters
 from epispec.data.reading import read_sources
 from epispec.data.table_options import TableOptions
 from epispec.errors import InputError, log

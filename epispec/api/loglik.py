@@ -5,7 +5,8 @@ from typing import Unpack
 
 import numpy as np
 
-from epispec.api.arguments import Tables, read_monte_carlo, read_problem
+from epispec.api.argument_types import Tables
+from epispec.api.arguments import read_monte_carlo, read_problem
 from epispec.data.table_options import TableArguments
 from epispec.errors import log
 from epispec.estimators.choice import choose

@@ -5,7 +5,8 @@ from typing import Unpack
 
 import numpy as np
 
-from epispec.api.arguments import Tables, read_problem
+from epispec.api.argument_types import Tables
+from epispec.api.arguments import read_problem
 from epispec.data.counts import Counts
 from epispec.data.table_options import TableArguments
 from epispec.data.tidy import tidy_frame

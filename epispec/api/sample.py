@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Unpack
 
-from epispec.api.arguments import Fixed, Tables, fix_parameters, read_problem
+from epispec.api.argument_types import Fixed, Tables
+from epispec.api.arguments import fix_parameters, read_problem
 from epispec.data.table_options import TableArguments
 from epispec.errors import log
 from epispec.estimators.choice import choose

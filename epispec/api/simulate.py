@@ -5,7 +5,7 @@ from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
-from epispec.api.arguments import NetworkLike, SchedulerLike, TableLike, TimeLike
+from epispec.api.argument_types import NetworkLike, SchedulerLike, TableLike, TimeLike
 from epispec.data.network import read_network
 from epispec.dynamics.clock import model_time, record_times
 from epispec.errors import InputError, log

@@ -3,16 +3,8 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from epispec.api.arguments import (
-    Fixed,
-    NetworkLike,
-    RegionNames,
-    SchedulerLike,
-    TableLike,
-    TimeLike,
-    fix_parameters,
-    read_monte_carlo,
-)
+from epispec.api.argument_types import Fixed, NetworkLike, RegionNames, SchedulerLike, TableLike, TimeLike
+from epispec.api.arguments import fix_parameters, read_monte_carlo
 from epispec.data.network import read_network
 from epispec.errors import log
 from epispec.estimators.choice import choose, named_estimator

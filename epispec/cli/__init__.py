@@ -1,5 +1,7 @@
 """The command line. Each command is a thin call of one public function."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -15,6 +17,7 @@ class _Notes(logging.Handler):
 def main(arguments: list[str] | None = None) -> None:
     # The matrices here are small, and epispec runs its own threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    atexit.register(gc.freeze)  # spares the exit a search for cycles through all of Numba and SymPy
     for sink in (sys.stdout, sys.stderr):
         if hasattr(sink, "reconfigure"):
             sink.reconfigure(errors="backslashreplace")

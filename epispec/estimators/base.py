@@ -67,7 +67,8 @@ class Estimator(ABC):
         """So that a fault in a method gives a refusal, and not a wrong number."""
         found, model = self.estimate(problem), problem.model
         moved = ~problem.free & ((found.theta != model.theta) | (found.covariance.diagonal() != 0))
-        outside = ~np.isclose(found.theta, np.clip(found.theta, *model.bounds.T), rtol=1e-3, atol=1e-12, equal_nan=True)
+        (lower, upper), (below, above) = model.bounds.T, 1e-3 * abs(model.bounds.T) + 1e-12
+        outside = (found.theta < lower - below) | (found.theta > upper + above)
         for wrong, deed in (
             (moved, "estimated {}, which is fixed"),
             (outside & found.converged, "put {} out of bounds"),

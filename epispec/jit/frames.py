@@ -122,11 +122,11 @@ class Frame:
                 raise TypeError(f"it must take {len(get_args(kind))} arguments")
             else:
                 found, address = value.numba_type, value.address
-            if name in vars(self) and found is not self._numba_type_.fields[name][1]:
+            if name in self.__dict__ and found is not self._numba_type_.fields[name][1]:
                 raise TypeError(f"it must stay {self._numba_type_.fields[name][1]}")
         except TypeError as error:
             raise TypeError(f"{type(self).__name__}.{name}: {error}") from None
-        self._ints[slot], vars(self)[name] = address, value
+        self._ints[slot], self.__dict__[name] = address, value
         if DEBUG and isinstance(kind, _Array):
             self._ints[slot + 1] = value.size // width
         return found

@@ -26,7 +26,6 @@ _SPARE_MISSES = 8  # contacts in vain, beyond its number of neighbours, before a
 class _Layers(Frame):
     """All layers end to end. In a route's layer, node v's edges run from start[layer + v] up to the next start."""
 
-    of_route: Ints  # -1 for a spontaneous route
     start: Ints
     neighbours: Int32s
     weighted: bool
@@ -45,7 +44,8 @@ class _Workspace(Workspace):
 
     routes: int  # sorted by sender
     routes_from: Ints  # where each state's routes begin, shifted by one, so that those who have left have none
-    transition: Ints  # by route, as are the next two
+    transition: Ints  # by route, as are the next three
+    layer: Ints  # -1 for a spontaneous route
     source: Ints
     target: Ints
     rate: Floats  # [node, route]
@@ -60,6 +60,7 @@ def prepare(setup: Setup, network: Network) -> Runner:
         message = f"the rate of '{model.transitions[routes.transition[route]]}' is negative or not a number"
         raise ComputationError("E301", message, "Check the parameters' values.")
     order = np.argsort(routes.sender, kind="stable")
+    layers, layer_of_route = _layers(network)
     return _simulate, _Workspace(
         x=lanes(setup.n, 1),
         stream=lanes(WORDS, 1, np.uint64),
@@ -73,13 +74,14 @@ def prepare(setup: Setup, network: Network) -> Runner:
         routes=len(order),
         routes_from=np.append(0, np.searchsorted(routes.sender[order], np.arange(len(model.compartments) + 1))),
         transition=routes.transition[order],
+        layer=layer_of_route[order],
         source=routes.source[order],
         target=routes.target[order],
         rate=np.column_stack(
             [np.zeros((size, 0)), *(coefficients[route] * network.node_rates(route) for route in order)]
         ),
         can_reach=_can_reach(network, coefficients > 0),
-        layers=_layers(network, order),
+        layers=layers,
     )
 
 
@@ -97,17 +99,17 @@ def _can_reach(network: Network, is_open: np.ndarray) -> np.ndarray:
     return reach
 
 
-def _layers(network: Network, order: np.ndarray) -> _Layers:
+def _layers(network: Network) -> tuple[_Layers, np.ndarray]:
     routes, distinct = network.routes, list({id(layer): layer for layer in network.layers.values()}.values())
     offsets = np.cumsum([0, *(len(layer.neighbours) for layer in distinct)])
     begins = {id(layer): number * len(layer.start) for number, layer in enumerate(distinct)}
     # Running shares within each node's row, so that no node's weights are lost beside another's.
     shares = [(l.weights / np.repeat(l.strength, np.diff(l.start))).cumsum() for l in distinct if l.weights is not None]
     of_route = [
-        -1 if routes.kind[r] == SPONTANEOUS else begins[id(network.layers[routes.transition[r]])] for r in order
+        -1 if kind == SPONTANEOUS else begins[id(network.layers[transition])]
+        for kind, transition in zip(routes.kind, routes.transition, strict=True)
     ]
-    return _Layers(
-        of_route=np.array(of_route, np.int64),
+    layers = _Layers(
         start=np.concatenate(
             [np.empty(0, np.int64), *(l.start + at for l, at in zip(distinct, offsets, strict=False))]
         ),
@@ -115,11 +117,12 @@ def _layers(network: Network, order: np.ndarray) -> _Layers:
         weighted=bool(shares),
         shares=np.concatenate([np.empty(0), *shares]),
     )
+    return layers, np.array(of_route, np.int64)
 
 
 @inlined
 def _rate(workspace: _Workspace, node: int, route: int) -> float:
-    is_silent = workspace.misses[node] < 0 and workspace.layers.of_route[route] >= 0
+    is_silent = workspace.misses[node] < 0 and workspace.layer[route] >= 0
     return 0.0 if is_silent else workspace.rate[node * workspace.routes + route]
 
 
@@ -153,8 +156,8 @@ def _chosen_route(workspace: _Workspace, node: int) -> int:
 
 @inlined
 def _chosen_neighbour(workspace: _Workspace, node: int, layer: int) -> int:
-    layers, share = workspace.layers, uniform(workspace.stream)
-    first, stop = layers.start[layer + node], layers.start[layer + node + 1]
+    layers = workspace.layers
+    first, stop, share = layers.start[layer + node], layers.start[layer + node + 1], uniform(workspace.stream)
     if not layers.weighted:
         return layers.neighbours[min(first + int(share * (stop - first)), stop - 1)]
     last, wanted = stop - 1, layers.shares[stop - 1] - share
@@ -170,13 +173,13 @@ def _note_miss(batch: Batch, workspace: _Workspace, node: int) -> None:
     workspace.misses[node] += 1
     layers, routes, degree = workspace.layers, _routes_of(workspace, node), 0
     for route in routes:
-        layer = layers.of_route[route]
+        layer = workspace.layer[route]
         degree += layers.start[layer + node + 1] - layers.start[layer + node] if layer >= 0 else 0
     if workspace.misses[node] < degree + _SPARE_MISSES:
         return
     workspace.misses[node] = 0
     for route in routes:
-        layer = layers.of_route[route]
+        layer = workspace.layer[route]
         for edge in range(layers.start[layer + node], layers.start[layer + node + 1]) if layer >= 0 else range(0):
             state = workspace.state[layers.neighbours[edge]]
             if workspace.can_reach[(state + 1) * batch.compartments + workspace.source[route]]:
@@ -215,11 +218,8 @@ def _run(batch: Batch, workspace: _Workspace, run: int) -> int:
         if t >= batch.end:
             break
         route = _chosen_route(workspace, node)
-        mover = (
-            node
-            if workspace.layers.of_route[route] < 0
-            else _chosen_neighbour(workspace, node, workspace.layers.of_route[route])
-        )
+        layer = workspace.layer[route]
+        mover = node if layer < 0 else _chosen_neighbour(workspace, node, layer)
         if workspace.state[mover] == workspace.source[route]:
             workspace.state[mover], workspace.misses[mover] = workspace.target[route], 0
             batches.jump(batch, workspace.x, workspace.transition[route], 1.0)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from epispec.errors import InputError, Place, listed, nearest, quoted
 _EVIDENCE_ROWS = 2_000
 
 
+@lru_cache(maxsize=1024)
 def folded(name: str) -> str:
     """What is left of a name when letter case and spacing are set aside."""
     return re.sub(r"[\s_]+", "", name.casefold())
