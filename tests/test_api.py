@@ -106,3 +106,8 @@ def test_help_lists_the_choices_that_are_accepted(arguments):
     entry = re.search(rf"(?s)\n  {flag} (.*?)\n(?:  -|\n)", cli(command, "--help").out)[1]
     shown = re.findall(r"[\w-]+", re.split(r"By\s+default|\[default", re.sub(r"-\n +", "-", entry))[0])
     assert len(accepted) > 1 and [word for word in shown if word in accepted] == accepted
+
+
+def test_help_names_the_arguments_without_their_python_types():
+    text = cli("fit", "--help").out
+    assert text.startswith("Usage: epispec fit [OPTIONS] MODEL DATA...\n") and "<str>" not in text

@@ -2,18 +2,26 @@
 
 from typing import Any
 
-from typer.core import TyperCommand
+from typer.core import TyperArgument, TyperCommand
 
 from epispec.cli.flags import GROUPS
 
 
 class GroupedCommand(TyperCommand):
+    """Arguments are shown by their names alone, where Typer would add their Python types."""
+
+    def _arguments(self) -> list[tuple[str, str]]:
+        return [(str(own.metavar), own.help or "") for own in self.params if isinstance(own, TyperArgument)]
+
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(name for name, _ in self._arguments())]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", *GROUPS, "Help")}
-        for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
-                otherwise = "Arguments" if parameter.param_type_name == "argument" else "Help"
-                groups[getattr(parameter, "rich_help_panel", None) or otherwise].append(record)
+        groups["Arguments"] = self._arguments()
+        for option in self.get_params(ctx):
+            if not isinstance(option, TyperArgument) and (record := option.get_help_record(ctx)):
+                groups[getattr(option, "rich_help_panel", None) or "Help"].append(record)
         for title, records in groups.items():
             if records:
                 with formatter.section(title):
