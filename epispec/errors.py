@@ -104,6 +104,17 @@ class ComputationError(EpispecError, RuntimeError):
     """A simulation or a fit failed. The command line exits with status 3."""
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C came when part of the work was finished. `result` holds that part, with a warning that says so."""
+
+    def __init__(self, result: object) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return "what was finished is in this exception's `result`"
+
+
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The known word that `word` is most likely a misspelling of."""
     by_lower = {name.lower(): name for name in known}

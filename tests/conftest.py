@@ -11,6 +11,7 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     """One fresh cache for the whole run, shared by its workers, unless the caller chose one."""
+    os.environ["EPISPEC_PROGRESS_AFTER"] = "inf"  # so that standard error does not depend on the machine's speed
     if "EPISPEC_CACHE" not in os.environ:
         os.environ["EPISPEC_CACHE"] = folder = tempfile.mkdtemp(prefix="epispec-tests-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))

@@ -11,8 +11,10 @@ from epispec.inference.planning.planned import planned_problem
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.design import Design
 from epispec.support import options
+from epispec.support.progress import progress
 
 
+@progress("working out the precision")
 def design(
     model: ModelLike,
     *,

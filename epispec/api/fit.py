@@ -7,13 +7,16 @@ from typing import Any, Unpack
 from epispec.api.argument_types import Fixed, RegionNames, SchedulerLike, Tables
 from epispec.api.arguments import fix_parameters, read_monte_carlo, read_problem
 from epispec.data.table_options import TableArguments
+from epispec.errors import Interrupted
 from epispec.estimators.choice import choose
 from epispec.inference.fitting import fit_problem
 from epispec.inference.request import Request
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.fit import Fit
+from epispec.support.progress import progress
 
 
+@progress("fitting")
 def fit(
     model: ModelLike,
     data: Tables,
@@ -88,7 +91,10 @@ def fit(
     )
     findings = fit_problem(problem, request, scheduler)
     given = {**table, "simulator": simulator, "dt": dt, "region": region, "region_kind": region_kind}
-    return Fit(findings, _options(model, data, given, request, particles))
+    result = Fit(findings, _options(model, data, given, request, particles))
+    if findings.interrupted:
+        raise Interrupted(result)
+    return result
 
 
 def _options(model: ModelLike, data: Tables, given: dict[str, Any], request: Request, particles: int) -> dict[str, Any]:

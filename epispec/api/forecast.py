@@ -22,8 +22,10 @@ from epispec.results.saved import open_fit
 from epispec.simulators.choice import named_simulator
 from epispec.support import options
 from epispec.support.files import PathLike
+from epispec.support.progress import progress
 
 
+@progress("preparing the forecast")
 def forecast(
     model: ModelLike,
     data: Tables,
@@ -104,6 +106,8 @@ def forecast(
         past = read_sources(start, data, reading)
         problem = Problem(start, past, free, MonteCarlo(seed=projection.seed, workers=projection.workers))
         findings = fit_problem(problem, Request.read(problem, choose(problem, method), kind="wald"))
+        if findings.interrupted:
+            raise KeyboardInterrupt
         fitted, logged = fitted_model(loaded, record_of(findings)), findings.warnings
     else:
         fitted, logged = fitted_model(loaded, *open_fit(fit)), []

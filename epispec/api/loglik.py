@@ -13,8 +13,10 @@ from epispec.estimators.choice import choose
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.loglik import LogLikelihood
 from epispec.simulators.methods import STOCHASTIC
+from epispec.support.progress import progress
 
 
+@progress("evaluating the likelihood")
 def loglik(
     model: ModelLike,
     data: Tables,

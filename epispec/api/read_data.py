@@ -13,10 +13,12 @@ from epispec.data.tidy import tidy_frame
 from epispec.errors import InputError, log
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.data_table import DataTable
+from epispec.support.progress import progress
 
 _ABOUT_THE_CLOCK = ("E405", "E417")  # the spec's clock may be at fault, so the table is still worth seeing
 
 
+@progress("reading the data")
 def read_data(
     model: ModelLike, data: Tables, *, parameters: Mapping[str, float] | None = None, **table: Unpack[TableArguments]
 ) -> DataTable:

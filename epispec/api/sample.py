@@ -6,15 +6,17 @@ from typing import Unpack
 from epispec.api.argument_types import Fixed, Tables
 from epispec.api.arguments import fix_parameters, read_problem
 from epispec.data.table_options import TableArguments
-from epispec.errors import log
+from epispec.errors import Interrupted, log
 from epispec.estimators.choice import choose
 from epispec.inference.bayes.sampling import draw_posterior, require_chain_memory
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.posterior import Posterior
 from epispec.support import options
 from epispec.support.extras import require_extra
+from epispec.support.progress import progress
 
 
+@progress("preparing the chains")
 def sample(
     model: ModelLike,
     data: Tables,
@@ -61,4 +63,7 @@ def sample(
     chains = draw_posterior(problem, estimator.likelihood(problem), walkers, steps, seed)
     for warning in chains.warnings:
         log.warning(warning)
-    return Posterior(problem, estimator.name, level, seed, chains)
+    result = Posterior(problem, estimator.name, level, seed, chains)
+    if chains.interrupted:
+        raise Interrupted(result)
+    return result

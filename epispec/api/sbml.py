@@ -6,8 +6,10 @@ from epispec.errors import log
 from epispec.model.loading import ModelLike, load_model, spec_of
 from epispec.support.extras import require_extra
 from epispec.support.files import PathLike, write_text
+from epispec.support.progress import progress
 
 
+@progress("importing")
 def import_sbml(file: PathLike, output: PathLike | None = None) -> str:
     """Turn an SBML model into a spec. It needs the extra `sbml`.
 
@@ -29,6 +31,7 @@ def import_sbml(file: PathLike, output: PathLike | None = None) -> str:
     return _deliver(*spec_from(file), output)
 
 
+@progress("exporting")
 def export_sbml(
     model: ModelLike, output: PathLike | None = None, *, parameters: Mapping[str, float] | None = None
 ) -> str:

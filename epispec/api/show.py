@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from epispec.model.loading import ModelLike, load_model
 from epispec.report import DERIVATION_FORMATS
 from epispec.support import options
+from epispec.support.progress import progress
 
 
+@progress("writing the equations")
 def show(model: ModelLike, *, format: str = "text", parameters: Mapping[str, float] | None = None) -> str:
     """Give a model's derivation: the jumps, beta_l, b, Sigma, grad b, the conservation laws and R0.
 

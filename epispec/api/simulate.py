@@ -18,6 +18,7 @@ from epispec.simulators.jobs import Job, collect, summarise
 from epispec.simulators.methods import SIMULATORS
 from epispec.support import options
 from epispec.support.cluster import connected
+from epispec.support.progress import progress
 
 
 class _Options(TypedDict, total=False):
@@ -55,6 +56,7 @@ def simulate(
 def simulate(
     model: ModelLike, *, summary: bool = ..., events: bool = ..., **others: Unpack[_Options]
 ) -> Runs | Summary | EventLog: ...
+@progress("preparing the simulation")
 def simulate(
     model: ModelLike,
     *,

@@ -6,7 +6,7 @@ from dataclasses import replace
 from epispec.api.argument_types import Fixed, NetworkLike, RegionNames, SchedulerLike, TableLike, TimeLike
 from epispec.api.arguments import fix_parameters, read_monte_carlo
 from epispec.data.network import read_network
-from epispec.errors import log
+from epispec.errors import Interrupted, log
 from epispec.estimators.choice import choose, named_estimator
 from epispec.inference.planning.planned import planned_problem
 from epispec.inference.planning.study import run_study
@@ -14,8 +14,10 @@ from epispec.inference.request import Request
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.study import Study
 from epispec.support import options
+from epispec.support.progress import progress
 
 
+@progress("preparing the study")
 def study(
     model: ModelLike,
     *,
@@ -103,7 +105,10 @@ def study(
         region_kind=region_kind,
         replicates=replicates,
     )
-    result = Study(truth, request, monte_carlo.seed, run_study(problem, request, runs, least, scheduler))
+    outcomes = run_study(problem, request, runs, least, scheduler)
+    result = Study(truth, request, monte_carlo.seed, outcomes)
     for warning in result.warnings:
         log.warning(warning)
+    if outcomes.interrupted:
+        raise Interrupted(result)
     return result

@@ -7,11 +7,12 @@ import os
 import sys
 
 from epispec.errors import ComputationError, InputError, log
+from epispec.support.progress import progress, write_line
 
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(f"{'warning' if record.levelno >= logging.WARNING else 'note'}: {record.getMessage()}", file=sys.stderr)
+        write_line(f"{'warning' if record.levelno >= logging.WARNING else 'note'}: {record.getMessage()}")
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -19,20 +20,21 @@ def main(arguments: list[str] | None = None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # spares the exit a search for cycles through all of Numba and SymPy
     for sink in (sys.stdout, sys.stderr):
-        if hasattr(sink, "reconfigure"):
+        if hasattr(sink, "reconfigure") and not sink.closed:
             sink.reconfigure(errors="backslashreplace")
     notes, level = _Notes(), log.level
     log.addHandler(notes)
     log.setLevel(logging.INFO)
     try:
-        from epispec.cli.app import app
+        with progress(""):  # starts the command's clock
+            from epispec.cli.app import app
 
-        app(arguments, prog_name="epispec")
+            app(arguments, prog_name="epispec")
     except (InputError, ComputationError) as error:
-        print(error, file=sys.stderr)
+        write_line(str(error))
         sys.exit(2 if isinstance(error, InputError) else 3)
     except MemoryError:
-        print(ComputationError("E306", "the memory ran out", "Use fewer runs, rows or strata."), file=sys.stderr)
+        write_line(str(ComputationError("E306", "the memory ran out", "Use fewer runs, rows or strata.")))
         sys.exit(3)
     except KeyboardInterrupt:
         sys.exit(130)

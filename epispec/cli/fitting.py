@@ -7,6 +7,7 @@ from typer import Exit
 import epispec
 from epispec.cli import flags
 from epispec.cli.output import check_outputs, forward
+from epispec.support.progress import progress
 
 Report = Annotated[
     str | None, flags.option(flags.OUTPUT, "--report", "FILE.html", "Write a report that needs no network.")
@@ -48,9 +49,11 @@ def fit(
     check_outputs([output, plot, arguments.pop("report")], inputs, arguments.pop("region_plot"))
     result = forward(epispec.fit, arguments)
     if report:
-        result.report(report)
+        with progress("writing the report"):
+            result.report(report)
     if region_plot and result.converged:
-        (result.requested_region or result.region()).plot(region_plot)
+        with progress("plotting"):
+            (result.requested_region or result.region()).plot(region_plot)
     if not result.converged:
         raise Exit(3)
 

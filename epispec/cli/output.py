@@ -6,9 +6,12 @@ import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from typer import Exit
+
 from epispec.cli.flags import pairs
-from epispec.errors import InputError, Place
+from epispec.errors import InputError, Interrupted, Place
 from epispec.support.files import replacing, write_text
+from epispec.support.progress import progress
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = (), plot: str | None = None) -> None:
@@ -35,7 +38,7 @@ def write(text: str, output: str | None) -> None:
         write_text(output, text)
 
 
-def _deliver(result: Any, as_json: bool, output: str | None, plot: str | None = None) -> None:
+def _deliver(result: Any, as_json: bool, output: str | None) -> None:
     if as_json or (output or "").lower().endswith(".json"):
         write(json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n", output)
     elif not hasattr(result, "_write_csv"):
@@ -47,8 +50,6 @@ def _deliver(result: Any, as_json: bool, output: str | None, plot: str | None = 
     else:
         with replacing(output) as sink:
             result._write_csv(sink)
-    if plot is not None:
-        result.plot(plot)
 
 
 def forward(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
@@ -64,6 +65,16 @@ def forward(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     for name, flag in {"parameters": "--set", "fix": "--fix", "column": "--column", "where": "--where"}.items():
         if name in arguments:
             arguments[name] = pairs(flag, arguments[name], value_optional=name == "fix")
-    result = function(**arguments)
-    _deliver(result, as_json, output, plot)
+    try:
+        result = function(**arguments)
+    except Interrupted as interrupted:
+        _deliver(interrupted.result, as_json, output)
+        raise Exit(130) from None
+    # A terminal or a pager shows the result itself, and progress would break into it.
+    is_to_file = output is not None or (sys.stdout.seekable() and not sys.stdout.isatty())
+    with progress("writing the result" if is_to_file else ""):
+        _deliver(result, as_json, output)
+    if plot is not None:
+        with progress("plotting"):
+            result.plot(plot)
     return result

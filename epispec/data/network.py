@@ -13,6 +13,7 @@ from epispec.data.table_options import TableOptions
 from epispec.dynamics.routes import PER_EDGE, SPONTANEOUS, Routes, find_routes, usual_state
 from epispec.errors import InputError, quoted
 from epispec.model import Model
+from epispec.support.progress import progress
 
 _ALL_LAYERS = -1
 
@@ -54,6 +55,11 @@ def read_network(model: Model, network: Any, nodes: Any, options: TableOptions |
         if nodes is not None:
             raise InputError("E200", "nodes are given without a network", "Add --network EDGES.")
         return None
+    return _read_network(model, network, nodes, options)
+
+
+@progress("reading the network")
+def _read_network(model: Model, network: Any, nodes: Any, options: TableOptions | None) -> Network:
     routes, marks = find_routes(model), (options.encoding, None, options.decimal) if options else ()
     edges, own_nodes = _graph_tables(model, network) if hasattr(network, "adjacency") else (None, None)
     edges = read_table(network, ("source", "target", "weight", "transition"), *marks) if edges is None else edges

@@ -15,6 +15,7 @@ from epispec.data.table_options import TableOptions
 from epispec.data.times import TIME_NAMES
 from epispec.errors import InputError
 from epispec.model import Model
+from epispec.support.progress import progress
 
 Data = Counts | Events | Moves
 
@@ -33,6 +34,7 @@ def open_tables(model: Model, sources: Any, options: TableOptions) -> list[Table
     ]
 
 
+@progress("reading the data")
 def read_sources(model: Model, sources: Any, options: TableOptions) -> Data:
     """Several sources are independent series that share the parameters."""
     tables, network = open_tables(model, sources, options), read_network(model, options.network, options.nodes, options)

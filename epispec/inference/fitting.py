@@ -1,12 +1,13 @@
 """A fit, from the problem to the estimate to its uncertainty. Each step uses only those before it."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from epispec.data.counts import Counts
-from epispec.errors import ComputationError, log
+from epispec.errors import ComputationError, listed, log
 from epispec.estimators.problem import Problem
 from epispec.inference.diagnostics.dispersion import Diagnostics, diagnose
 from epispec.inference.request import Request
@@ -14,6 +15,7 @@ from epispec.inference.uncertainty.analysis import Analysis
 from epispec.inference.uncertainty.hypotheses import HypothesisTest
 from epispec.inference.uncertainty.regions import JointRegion
 from epispec.support.cluster import connected
+from epispec.support.progress import progress, told_if_slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,7 @@ class Findings:
     region: JointRegion | None  # if one was asked for
     diagnostics: Diagnostics
     warnings: list[str]
+    interrupted: bool  # by Ctrl-C, after the estimate was found
 
     @property
     def parameters(self) -> list[str]:
@@ -41,7 +44,7 @@ class Findings:
 
 
 def fit_problem(problem: Problem, request: Request, scheduler: Any = None) -> Findings:
-    """Logs the warnings as well."""
+    """Logs the warnings as well. If the findings are `interrupted`, the caller must raise."""
     for note in problem.data.notes:
         log.warning(note)
     if scheduler is not None and request.bootstrap is None:
@@ -50,21 +53,55 @@ def fit_problem(problem: Problem, request: Request, scheduler: Any = None) -> Fi
     with connected(scheduler if request.bootstrap else None) as cluster:
         estimate = request.estimator.checked_estimate(problem)
         analysis = Analysis(problem, request.estimator, estimate)
-        ends, interval_notes = request.ends(analysis, problem.monte_carlo.seed, problem.monte_carlo.workers, cluster)
-    diagnostics, tests = diagnose(analysis), request.tests(analysis)
-    region, region_notes = _requested_region(request, analysis)
+        ends = diagnostics = tests = region = None
+        notes = analysis.finished_notes
+        region_notes: list[str] = []
+        try:
+            with told_if_slow(partial(_estimates_text, analysis)):
+                ends, notes = request.ends(analysis, problem.monte_carlo.seed, problem.monte_carlo.workers, cluster)
+            with progress("checking the fit"):
+                diagnostics = diagnose(analysis)
+            with progress("tests" if request.hypotheses else ""):
+                tests = request.tests(analysis)
+            region, region_notes = _requested_region(request, analysis)
+            interruption = []
+        except KeyboardInterrupt:
+            lost = {
+                "the unfinished intervals": ends is None and np.isnan(analysis.finished_ends).any(),
+                "the diagnostics": diagnostics is None,
+                "the tests": request.hypotheses and tests is None,
+                "the region": request.wants_region,
+            }
+            missing = listed(part for part, is_lost in lost.items() if is_lost)
+            interruption = [
+                "the fit was interrupted after the estimates were found." + f" It lacks {missing}." * bool(missing)
+            ]
+    ends, diagnostics = analysis.finished_ends if ends is None else ends, diagnostics or Diagnostics(None, None)
     misfit = diagnostics.warnings(is_log=not isinstance(problem.data, Counts))
-    warnings = [*estimate.warnings, *interval_notes, *misfit, *region_notes]
+    warnings = [*estimate.warnings, *interruption, *notes, *misfit, *region_notes]
     for warning in warnings:
         log.warning(warning)
-    return Findings(request, analysis, ends, tests, region, diagnostics, [*problem.data.notes, *warnings])
+    warnings = [*problem.data.notes, *warnings]
+    return Findings(request, analysis, ends, tests or [], region, diagnostics, warnings, bool(interruption))
+
+
+def _estimates_text(analysis: Analysis) -> str:
+    names, width = analysis.quantities.names, max(map(len, analysis.quantities.names))
+    rows = [
+        f"  {name:<{width}}  {value:>11.5g}  (se {se:.3g})"
+        for name, value, se in zip(names, analysis.values, analysis.se, strict=True)
+    ]
+    return "\n".join(
+        [f"estimates{'' if analysis.estimate.converged else ' (NOT CONVERGED)'}, before the intervals:", *rows]
+    )
 
 
 def _requested_region(request: Request, analysis: Analysis) -> tuple[JointRegion | None, list[str]]:
     """A region that the fit cannot give must not cost the user the fit."""
-    if request.region is None and request.region_kind is None:
+    if not request.wants_region:
         return None, []
     try:
-        return request.joint_region(analysis, request.region, request.region_kind), []
+        with progress("region"):
+            return request.joint_region(analysis, request.region, request.region_kind), []
     except ComputationError as error:
         return None, [f"there is no region: {error.faults[0].message}."]

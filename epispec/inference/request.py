@@ -64,6 +64,10 @@ class Request:
             Bootstrap(replicates, monte_carlo.simulator, monte_carlo.dt) if kind == "bootstrap" else None,
         )
 
+    @property
+    def wants_region(self) -> bool:
+        return self.region is not None or self.region_kind is not None
+
     def ends(
         self, analysis: Analysis, seed: int, workers: int = 1, scheduler: Any = None
     ) -> tuple[np.ndarray, list[str]]:

@@ -15,6 +15,7 @@ from epispec.spec.limits import SPEC_BYTES, TABLE_BYTES
 from epispec.support import cache
 from epispec.support.bundled import BUNDLED, bundled_names
 from epispec.support.files import PathLike, decode, read_bytes
+from epispec.support.progress import progress
 from epispec.version import MODULE_FORMAT
 
 if TYPE_CHECKING:
@@ -33,7 +34,8 @@ def load_model(model: ModelLike, parameters: Mapping[str, float] | None = None) 
         model = getattr(model, "__file__", None) or model.__name__
     if not isinstance(model, Model):
         path = locate(model)
-        model = _load_module(path) if path.suffix == ".py" else Model(_compiled(path))
+        with progress("loading the model" if path.suffix == ".py" else "compiling the model"):
+            model = _load_module(path) if path.suffix == ".py" else Model(_compiled(path))
     return model.with_values(parameters)
 
 

@@ -144,7 +144,7 @@ class Fit(Result):
             "diagnostics": findings.diagnostics.to_dict(),
             "tests": [asdict(test) for test in self.tests],
             "region": self.requested_region and self.requested_region.to_dict(),
-            "states": hidden_states(analysis) if has_hidden_states(analysis) else None,
+            "states": hidden_states(analysis) if has_hidden_states(analysis) and not findings.interrupted else None,
             "warnings": self.warnings,
             "options": self.options,
         }

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from epispec.support.cluster import ONE_THREAD, Cluster, connected
-from epispec.support.progress import progress
+from epispec.support.progress import progress, silenced
 
 Outcome = TypeVar("Outcome")
 
@@ -17,13 +17,22 @@ _LARGEST_BLOCK = 64
 
 
 def over_numbers(
-    task: Callable[[range], list[Outcome]], count: int, workers: int, label: str, scheduler: Any = None
-) -> list[Outcome]:
-    """`task` on all numbers below `count`, in order. Its outcome for a number must not depend on the others."""
-    outcomes: list[Outcome] = []
+    task: Callable[[range], list[Outcome]],
+    count: int,
+    outcomes: list[Outcome],
+    workers: int,
+    label: str,
+    scheduler: Any = None,
+) -> None:
+    """`task` on all numbers below `count`. Its outcome for a number must not depend on the others.
+
+    The empty list `outcomes` is filled in order, so after Ctrl-C it holds the first ones, and not the quickest.
+    """
     with connected(scheduler) as cluster, progress(label) as show:
+        show(0)
         if cluster:
-            return _on_cluster(task, count, cluster, show)
+            _on_cluster(task, count, cluster, outcomes, show)
+            return
         size, pace = 1, 0.0
         # The first blocks run here: they fill the cache for the workers, and show how long the rest will take.
         while len(outcomes) < count and (
@@ -38,16 +47,16 @@ def over_numbers(
             size = max(1, min(_LARGEST_BLOCK, int(_BLOCK_SECONDS / pace)))
             blocks = [range(first, min(first + size, count)) for first in range(len(outcomes), count, size)]
             _in_processes(task, blocks, workers, outcomes, lambda: show(len(outcomes) / count))
-    return outcomes
 
 
 def _next_size(size: int, pace: float) -> int:
     return max(1, min(2 * size, _LARGEST_BLOCK, int(_BLOCK_SECONDS / (pace + 1e-9))))
 
 
-def _on_cluster(task: Callable[[range], list], count: int, cluster: Cluster, show: Callable[[float], None]) -> list:
+def _on_cluster(
+    task: Callable[[range], list], count: int, cluster: Cluster, outcomes: list, show: Callable[[float], None]
+) -> None:
     """Blocks are sized as they go out. Short ones lose little with a worker, and end soon after Ctrl-C."""
-    outcomes: list = []
     size = 1
 
     def blocks() -> Iterator[range]:
@@ -59,12 +68,11 @@ def _on_cluster(task: Callable[[range], list], count: int, cluster: Cluster, sho
         outcomes += found
         size = _next_size(len(found), pace)
         show(len(outcomes) / count)
-    return outcomes
 
 
 def _alone(task: Callable[[range], list], block: range) -> tuple[list, float]:
     """One refit at a time in a process: the stiff solver and the warning filters are shared by its threads."""
-    with ONE_THREAD:
+    with ONE_THREAD, silenced():
         began = time.monotonic()
         return task(block), (time.monotonic() - began) / len(block)
 

@@ -22,6 +22,7 @@ _POOR_RHAT, _POOR_SIZE = 1.05, 400
 _WANTED_SIZE = 1500
 _ROUND = 400  # steps
 _MOST_STEPS = 8000
+_FEWEST_AFTER_INTERRUPT = 100  # steps after the warm-up
 _FARTHEST = 40.0  # from the start, in logs: where an improper posterior is cut off
 
 
@@ -34,6 +35,7 @@ class Chains:
     rhat: dict[str, float]
     ess: dict[str, float]
     warnings: list[str]
+    interrupted: bool  # by Ctrl-C, which the caller must raise again
 
 
 class _Target:
@@ -78,26 +80,32 @@ class _Target:
         raise ComputationError("E310", message, "Check the priors against the data, and the starting values.")
 
 
-def _run(target: _Target, walkers: int, steps: int | None, seed: int) -> np.ndarray:
-    """[step, walker, coordinate], after the warm-up. Without `steps`, until the chains are good."""
+def _run(target: _Target, walkers: int, steps: int | None, seed: int) -> tuple[np.ndarray, bool]:
+    """[step, walker, coordinate] after the warm-up, and whether Ctrl-C came. Without `steps`, until it mixes."""
     emcee, random = require_extra("emcee", "bayes"), np.random.default_rng(seed)
     moves = [(emcee.moves.DEMove(), 0.85), (emcee.moves.StretchMove(), 0.15)]
     sampler = emcee.EnsembleSampler(walkers, len(target.transform.free), target, moves=moves, vectorize=True)
     sampler.random_state = np.random.RandomState(int(random.integers(2**32))).get_state()
+    sampler.log_prob_fn = target  # emcee's wrapper answers Ctrl-C with a traceback, and a dump on standard output
     state = emcee.State(target.walkers(walkers, random))
-    with progress("sampling") as show:
-        goal = 2 * _ROUND + (steps or 0)
-        while sampler.iteration < goal:
-            for _ in sampler.sample(state, iterations=goal - sampler.iteration, skip_initial_state_check=True):
-                show(sampler.iteration / goal)
-            state = sampler.get_last_sample()
-            if steps is None and goal < _MOST_STEPS and not _is_good(sampler.get_chain(discard=_warm_up(goal))):
-                goal = min(_MOST_STEPS, max(goal + _ROUND, goal * 3 // 2))
-    return sampler.get_chain(discard=_warm_up(goal) if steps is None else 2 * _ROUND)
 
+    def warm_up() -> int:
+        return max(_ROUND // 2, sampler.iteration // 5) if steps is None else 2 * _ROUND
 
-def _warm_up(steps: int) -> int:
-    return max(_ROUND // 2, steps // 5)
+    goal, interrupted = 2 * _ROUND + (steps or 0), False
+    try:
+        with progress("sampling") as show:
+            while sampler.iteration < goal:
+                for _ in sampler.sample(state, iterations=goal - sampler.iteration, skip_initial_state_check=True):
+                    show(sampler.iteration / goal)
+                state = sampler.get_last_sample()
+                if steps is None and goal < _MOST_STEPS and not _is_good(sampler.get_chain(discard=warm_up())):
+                    goal = min(_MOST_STEPS, max(goal + _ROUND, goal * 3 // 2))
+    except KeyboardInterrupt:
+        if sampler.iteration - warm_up() < _FEWEST_AFTER_INTERRUPT:
+            raise
+        interrupted = True
+    return sampler.get_chain(discard=warm_up()), interrupted
 
 
 def _is_good(draws: np.ndarray) -> bool:
@@ -123,7 +131,9 @@ def draw_posterior(problem: Problem, likelihood: Likelihood, walkers: int, steps
     priors = Priors(problem.model, problem.free)
     warnings = [*problem.data.notes, *likelihood.notes, *_notes_on_priors(problem, priors)]
     target, quantities, size = _Target(problem, likelihood, priors), Quantities(problem), int(problem.free.sum())
-    z, transform = _run(target, walkers, steps, seed), target.transform
+    (z, interrupted), transform = _run(target, walkers, steps, seed), target.transform
+    if interrupted:
+        warnings.append(f"the sampling was interrupted, and holds only {len(z)} steps after the warm-up.")
     values = quantities.values(transform.theta(z.reshape(-1, size))).reshape(-1, *z.shape[:2])
     draws = dict(zip(quantities.names, values, strict=True))
     rhat, ess = (
@@ -136,4 +146,4 @@ def draw_posterior(problem: Problem, likelihood: Likelihood, walkers: int, steps
         )
     if np.any((z < transform.floor + _FARTHEST / 4) | (z > transform.ceiling - _FARTHEST / 4)):
         warnings.append("the chains drift without end, so the posterior is improper. Give every parameter a prior.")
-    return Chains(quantities.names[:size], draws, rhat, ess, warnings)
+    return Chains(quantities.names[:size], draws, rhat, ess, warnings, interrupted)

@@ -26,6 +26,7 @@ from epispec.simulators.base import Simulator
 from epispec.simulators.columns import OBSERVING, Columns
 from epispec.simulators.engine import Engine
 from epispec.support.memory import require_memory
+from epispec.support.progress import progress
 from epispec.support.threads import in_blocks
 
 _BLOCK = 50
@@ -83,7 +84,8 @@ class Projection:
         if not np.array_equal(before, after):
             warnings.append("--set applies from the last row on, so its change of the initial counts has no effect.")
         problem, random = Problem(model, data, fit.free), np.random.default_rng(self.seed)
-        thetas, forecasts = draw_parameters(problem, fit, self.runs, random, warnings), []
+        with progress("drawing parameters"):
+            thetas, forecasts = draw_parameters(problem, fit, self.runs, random, warnings), []
         for number, run in enumerate(runs_of(data)):
             run = _to_last_value(run) if isinstance(run, Series) else run
             past = (
@@ -125,7 +127,8 @@ class Projection:
         changed = model.with_values(self.scenario)
         simulator = self.simulator or simulator_for(estimator, changed, times[-1], self.runs)
         setup = simulator.setup(changed, times[-1], self.dt, columns.counters, rounds=True)
-        thetas, drawn = draw_states(problem, estimator, thetas, random)
+        with progress("drawing states"):
+            thetas, drawn = draw_states(problem, estimator, thetas, random)
         states = np.zeros((self.runs, setup.n))
         carried = len(model.compartments) + len(model.metadata.tallies) * problem.has_observations
         states[:, :carried] = (round_states(drawn, random.random(len(drawn))) if setup.is_whole else drawn)[:, :carried]

@@ -37,6 +37,7 @@ class Outcomes:
     refits: dict[int, Refit]  # by run
     discarded: int
     failures: dict[str, int]  # by reason
+    interrupted: bool  # by Ctrl-C, which the caller must raise again
 
 
 def run_study(problem: Problem, request: Request, runs: int, least_final_size: float, scheduler: Any) -> Outcomes:
@@ -47,7 +48,14 @@ def run_study(problem: Problem, request: Request, runs: int, least_final_size: f
     if request.bootstrap:
         request = replace(request, bootstrap=replace(request.bootstrap, simulator=simulator))
     trial = _Trial(replicator, problem.free, request, least_final_size, replace(asked, simulator=simulator, workers=1))
-    outcomes = over_numbers(partial(_Trial.run, trial), runs, asked.workers, "study", scheduler)
+    outcomes: list[Refit | str] = []
+    interrupted = False
+    try:
+        over_numbers(partial(_Trial.run, trial), runs, outcomes, asked.workers, "study", scheduler)
+    except KeyboardInterrupt:
+        if not any(isinstance(outcome, Refit) for outcome in outcomes):
+            raise
+        interrupted = True
     refits = {number: outcome for number, outcome in enumerate(outcomes) if isinstance(outcome, Refit)}
     reasons = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
     discarded = reasons.pop(_DISCARDED, 0)
@@ -60,7 +68,7 @@ def run_study(problem: Problem, request: Request, runs: int, least_final_size: f
         )
     quantities = Quantities(problem)
     true = dict(zip(quantities.names, quantities.values(truth.theta).tolist(), strict=True))
-    return Outcomes(simulator, true, refits, discarded, dict(reasons))
+    return Outcomes(simulator, true, refits, discarded, dict(reasons), interrupted)
 
 
 @dataclass(frozen=True)

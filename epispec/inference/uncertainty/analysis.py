@@ -19,6 +19,9 @@ class Analysis:
         self.quantities = Quantities(problem)
         self.values, self.covariance = self.quantities.point_estimates(self.estimate)
         self.se = np.sqrt(np.maximum(self.covariance.diagonal(), 0))
+        # Filled in as the intervals are found, so that Ctrl-C keeps them.
+        self.finished_ends = np.full((len(self.values), 2), np.nan)  # [quantity, end]
+        self.finished_notes: list[str] = []
 
     @cached_property
     def profile(self) -> Profile:

@@ -16,6 +16,7 @@ from epispec.support import options
 from epispec.support.processes import over_numbers
 
 _DISCARDED, _FAILED = "discarded", "failed"
+_FEWEST_AFTER_INTERRUPT = 100  # refits
 
 
 @dataclass(frozen=True)
@@ -31,23 +32,35 @@ class Bootstrap:
         self, analysis: Analysis, level: float, seed: int, workers: int, scheduler: Any = None
     ) -> tuple[np.ndarray, list[str]]:
         """The ends, and a note on any replicates that were left out."""
-        ends = np.full((len(analysis.values), 2), np.nan)
         if not np.any(analysis.se > 0):
-            return ends, []
+            return np.full((len(analysis.values), 2), np.nan), []
         problem = analysis.problem
         fitted = problem.model.at(analysis.estimate.theta)
         replicator = Replicator.like(problem, fitted, analysis.estimator, self.simulator, self.dt, seed)
         least = DIED_OUT * _expected_final_size(replicator)
         task = partial(_refit, replicator, problem.free, analysis.estimator, least)
-        outcomes = over_numbers(task, int(self.replicates), workers, "bootstrap", scheduler)
-        values = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
-        if len(values) >= len(outcomes) / 4:
-            quantiles = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
-            ends[analysis.se > 0] = quantiles.T[analysis.se > 0]
-        reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
-        died, failed = reasons.count(_DISCARDED), reasons.count(_FAILED)
-        note = f"of {len(outcomes)} bootstrap replicates, {died} died out early and {failed} could not be fitted. "
-        return ends, [note + f"The intervals rest on the other {len(values)}."] * (died + failed > 0)
+        outcomes: list[np.ndarray | str] = []
+        try:
+            over_numbers(task, int(self.replicates), outcomes, workers, "bootstrap", scheduler)
+        except KeyboardInterrupt:
+            if sum(not isinstance(outcome, str) for outcome in outcomes) >= _FEWEST_AFTER_INTERRUPT:
+                analysis.finished_ends[:], notes = _percentiles(analysis, outcomes, level)
+                cut = f"the bootstrap was interrupted after {len(outcomes)} of {self.replicates} replicates"
+                analysis.finished_notes += [f"{cut}, and the intervals rest on those.", *notes]
+            raise
+        return _percentiles(analysis, outcomes, level)
+
+
+def _percentiles(analysis: Analysis, outcomes: list[np.ndarray | str], level: float) -> tuple[np.ndarray, list[str]]:
+    ends = np.full((len(analysis.values), 2), np.nan)
+    values = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
+    if len(values) >= len(outcomes) / 4:
+        quantiles = np.quantile(values, [(1 - level) / 2, (1 + level) / 2], axis=0)
+        ends[analysis.se > 0] = quantiles.T[analysis.se > 0]
+    reasons = [outcome for outcome in outcomes if isinstance(outcome, str)]
+    died, failed = reasons.count(_DISCARDED), reasons.count(_FAILED)
+    note = f"of {len(outcomes)} bootstrap replicates, {died} died out early and {failed} could not be fitted. "
+    return ends, [note + f"The intervals rest on the other {len(values)}."] * (died + failed > 0)
 
 
 def _expected_final_size(replicator: Replicator) -> float:
