@@ -6,13 +6,13 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import sympy
 
 from epispec.compiler.symbolic import Expr, Less, Where, in_floats, to_sympy
-from epispec.spec.formula import Formula, Name, Sum
+from epispec.spec.formula import Formula, Name, Number, Sum
 from epispec.spec.ordering import Roots
 from epispec.spec.types import TIME, Bindings, Definition, Observation, Spec, initial_name
 
@@ -77,19 +77,23 @@ class Program:
         ]
         shown = {d.name: d for d in spec.definitions if d.name in spec.outputs}
         self.outputs = [Statement(name, shown[name].indices, self.symbol(shown[name].cell())) for name in spec.outputs]
-        self.arguments = [*self._observed(lambda o: o.arguments[0]), *self._observed(lambda o: o.arguments[1])]
+        # Each observation's first argument, then each one's second, and so on. Those that it lacks are zero.
+        slots = max([2, *(len(observation.arguments) for observation in spec.observations)])
+        self.arguments = [
+            self._argument(observation, slot) for slot in range(slots) for observation in spec.observations
+        ]
         self.moments = self._moments()
 
-    def _observed(self, part: Callable[[Observation], Formula]) -> list[Statement]:
-        return [Statement(o.name, o.indices, self.lower(part(o), o.indices)) for o in self.spec.observations]
+    def _argument(self, observation: Observation, slot: int) -> Statement:
+        formula = observation.arguments[slot] if slot < len(observation.arguments) else Number(0.0)
+        return Statement(observation.name, observation.indices, self.lower(formula, observation.indices))
 
     def _moments(self) -> list[Statement]:
         """Every observation's mean, and then every variance."""
         count, means, variances = len(self.spec.observations), [], []
-        for observation, first, second in zip(
-            self.spec.observations, self.arguments, self.arguments[count:], strict=False
-        ):
-            mean, variance = observation.distribution.moments(first.expression, second.expression)
+        for number, observation in enumerate(self.spec.observations):
+            first, *others = self.arguments[number::count][: len(observation.arguments)]
+            mean, variance = observation.distribution.moments(first.expression, *(own.expression for own in others))
             means.append(replace(first, expression=in_floats(mean)))
             variances.append(replace(first, expression=in_floats(variance)))
         return means + variances

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epispec.errors import ComputationError
+from epispec.errors import ComputationError, listed
 from epispec.model.metadata import Observation
 
 SAME_SPACING = 0.11  # months differ by this much
@@ -30,12 +30,14 @@ def usual_spacing(times: np.ndarray) -> float:
     return float(gaps[(first[at] + stop[at]) // 2 if stop[at] - first[at] > 1 else at])
 
 
-def check_arguments(observation: Observation, times: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
-    """Before a draw. The arguments are [run, time]."""
+def check_arguments(observation: Observation, times: np.ndarray, arguments: np.ndarray) -> None:
+    """Before a draw. The arguments are [argument, run, time]."""
     distribution = observation.distribution
-    for run, row in np.argwhere(~distribution.is_valid(first, second))[:1]:
+    for run, row in np.argwhere(~distribution.is_valid(*arguments))[:1]:
         message = (
             f"the observation '{observation.name}' has no {distribution.name} distribution at t = {times[row]:g}: "
         )
-        message += f"its arguments are {first[run, row]:g} and {second[run, row]:g}"
+        message += listed(
+            f"{key} is {own:g}" for key, own in zip(distribution.arguments, arguments[:, run, row], strict=True)
+        )
         raise ComputationError("E301", message, "Means are zero or more, sizes positive, probabilities from 0 to 1.")

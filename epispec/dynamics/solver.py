@@ -69,7 +69,7 @@ class MomentSolver:
         )
         self._interruption: BaseException | None = None
         self._pulses = pulse_times(model, model.values(), *span)
-        self._stops_move = model.metadata.uses.stops.any()
+        self._moving = np.flatnonzero(model.metadata.uses.stops)
         self._set_stops(model.values()[:, None])
         self.allow_stiff(True)
 
@@ -79,6 +79,10 @@ class MomentSolver:
         self.system.solves_stiff = allowed and has_lsoda
         self.system.step_limit = _STEPS_WITHOUT_STIFF if allowed and not has_lsoda else _STEPS_BEFORE_STIFF
 
+    def make_rough(self, steps: int) -> None:
+        """For a search: a lane fails once it has taken so many steps between two rows."""
+        self.system.solves_stiff, self.system.step_limit, self.system.atol = False, steps, 1e-9
+
     def prepare(self, p: np.ndarray) -> None:
         """Take a column of values for each lane; spare lanes repeat the last."""
         system = self.system
@@ -86,7 +90,7 @@ class MomentSolver:
         system.step, system.peak_rate[:] = max(self.span[1] - self.span[0], 1e-300), 0
         if system.noises:
             system.noise_seeds[:] = self.model.noise_seeds(system.p).reshape(system.noise_seeds.shape)
-        if self._stops_move:
+        if len(self._moving):
             self._set_stops(p)
 
     def check_interruption(self) -> None:
@@ -96,7 +100,8 @@ class MomentSolver:
             raise error
 
     def _set_stops(self, p: np.ndarray) -> None:
-        switches = [switch_times(self.model, column, *self.span) for column in p.T]
+        distinct = {column[self._moving].tobytes(): column for column in p.T}.values()
+        switches = [switch_times(self.model, column, *self.span) for column in distinct]
         self.system.stops = np.unique(np.concatenate([*switches, self._pulses, [np.inf]]))
 
     def _solve_stiff(self, t: float, end: float) -> None:

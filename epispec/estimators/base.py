@@ -8,6 +8,7 @@ import numpy as np
 
 from epispec.errors import ComputationError, listed
 from epispec.estimators.problem import Problem
+from epispec.filters.kalman import KalmanFilter
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.objective import Likelihood
 from epispec.optimise.search import maximise
@@ -48,6 +49,7 @@ class Estimator(ABC):
     # The chance that it allows for in the epidemic itself. Replicates and forecasts are simulated to match.
     demographic_noise: ClassVar[bool] = True
     environmental_noise: ClassVar[bool] = True
+    filter: ClassVar[type[KalmanFilter]] = KalmanFilter  # for hidden states, and the start of a forecast
     plan: ClassVar[Plan] = Plan.COUNTS
     is_efficient: ClassVar[bool] = False  # in a large population, it has the precision that `design` works out
     precedence: ClassVar[int] = 1  # of two that claim a problem, the higher is the default

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.errors import ComputationError, EpispecError, InputError
+from epispec.estimators.path_misfits import PathMisfits
 from epispec.estimators.problem import Problem
 from epispec.filters.kalman import KalmanFilter
 from epispec.filters.schedule import EXACT, PEEK, Schedule
@@ -28,7 +29,7 @@ def gaussian_likelihood(problem: Problem, kalman: KalmanFilter, multimodal: bool
         entry = int(np.argmin(np.isfinite(found.log_density[:, 0])))
         if not np.isfinite(found.mean[entry, 0]):
             return kalman.failure()
-        if np.isnan(found.variance[entry, 0]):
+        if np.isnan(found.variance[entry, 0] + found.log_density[entry, 0]):
             return ComputationError(
                 "E301", f"the variance of {schedule.name(entry)} is negative or not a number", "Check its arguments."
             )
@@ -38,15 +39,22 @@ def gaussian_likelihood(problem: Problem, kalman: KalmanFilter, multimodal: bool
         return InputError("E409", message, hint, schedule.place(entry))
 
     return Likelihood(
-        kalman.loglik, kalman.unless_stiff(kalman.loglik), multimodal, why_impossible, terms, schedule.notes
+        kalman.loglik,
+        kalman.unless_stiff(kalman.loglik),
+        multimodal,
+        why_impossible,
+        terms,
+        schedule.notes,
+        PathMisfits(problem),
+        schedule.times,
     )
 
 
-def restarted(problem: Problem) -> tuple[KalmanFilter, Likelihood]:
+def restarted(problem: Problem, kind: type[KalmanFilter] = KalmanFilter) -> tuple[KalmanFilter, Likelihood]:
     """The filter that linearises anew at each row."""
     if not problem.schedule.read.any():
         raise InputError("E402", "the data hold no value after the start", "Check the columns and time.start.")
-    kalman = KalmanFilter(problem.model, problem.schedule)
+    kalman = kind(problem.model, problem.schedule)
     # Where rows do not fix the state, the path can slip a cycle, and each slip is a local maximum.
     return kalman, gaussian_likelihood(problem, kalman, multimodal=bool(problem.why_not_complete()))
 

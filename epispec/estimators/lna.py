@@ -27,10 +27,10 @@ class Lna(MaximumLikelihood):
         return None if self.objection(problem) else "the data are counts over time"
 
     def likelihood(self, problem: Problem) -> Likelihood:
-        return restarted(problem)[1]
+        return restarted(problem, self.filter)[1]
 
     def estimate(self, problem: Problem) -> Estimate:
-        (kalman, likelihood), schedule = restarted(problem), problem.schedule
+        (kalman, likelihood), schedule = restarted(problem, self.filter), problem.schedule
         found = maximise(problem, likelihood)
         found.predicted = _, variance = predicted_at(kalman, found.theta)
         counts = schedule.is_count & (variance > 0)

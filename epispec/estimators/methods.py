@@ -11,6 +11,7 @@ ESTIMATORS: "Registry[Estimator]" = Registry(
     __package__,
     {
         "lna": "lna.Lna",
+        "log-lna": "log_lna.LogLna",
         "contrast": "contrast.Contrast",
         "moments": "moments.Moments",
         "martingale": "martingale.Martingale",

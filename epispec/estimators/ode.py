@@ -4,10 +4,9 @@ import numpy as np
 
 from epispec.errors import EpispecError, InputError
 from epispec.estimators.base import MaximumLikelihood, Plan
-from epispec.estimators.gaussian import predicted_at
+from epispec.estimators.path_misfits import PathMisfits
 from epispec.estimators.problem import Problem
 from epispec.filters.kalman import KalmanFilter
-from epispec.filters.schedule import MODELLED
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.objective import Likelihood
 from epispec.optimise.search import maximise
@@ -36,24 +35,20 @@ class Ode(MaximumLikelihood):
     def estimate(self, problem: Problem) -> Estimate:
         path, likelihood = _along_path(problem)
         found = maximise(problem, likelihood)
-        found.predicted = problem.schedule.moments(*predicted_at(path, found.theta))
+        found.predicted = problem.schedule.moments(path.arguments(found.theta[None])[..., 0])
         return found
 
 
 def _along_path(problem: Problem) -> tuple[KalmanFilter, Likelihood]:
     schedule = problem.schedule
-    path, entries = KalmanFilter(problem.model, schedule, covariance=False), np.flatnonzero(schedule.kind == MODELLED)
-    groups = [
-        (schedule.observations[n].distribution, entries[schedule.target[entries] == n])
-        for n in np.unique(schedule.target[entries])
-    ]
+    path = KalmanFilter(problem.model, schedule, covariance=False)
 
     def log_densities(thetas: np.ndarray) -> np.ndarray:
-        """Without a covariance, the filter gives each observation's two arguments."""
-        found = path.predictions(thetas)
-        values = np.zeros_like(found.mean)
-        for distribution, own in groups:
-            values[own] = distribution.log_density(schedule.value[own, None], found.mean[own], found.variance[own])
+        arguments = path.arguments(thetas)
+        values = np.zeros_like(arguments[0])
+        for distribution, own in schedule.by_distribution:
+            given = arguments[: len(distribution.arguments), own]
+            values[own] = distribution.log_density(schedule.value[own, None], *given)
         return values
 
     def values(thetas: np.ndarray) -> np.ndarray:
@@ -64,7 +59,8 @@ def _along_path(problem: Problem) -> tuple[KalmanFilter, Likelihood]:
         if not np.isfinite(path.solver.system.y[0, 0]):
             return path.failure()
         message = f"{schedule.name(entry)} cannot be {schedule.value[entry]:g} on any path that was tried"
-        hint = "Check the row, time.start and the starting values, or use lna."
+        hint = "Check the row, time.start and the starting values, or use log-lna."
         return InputError("E409", message, hint, schedule.place(entry))
 
-    return path, Likelihood(values, path.unless_stiff(values), True, why_impossible, notes=schedule.notes)
+    quick, misfits = path.unless_stiff(values), PathMisfits(problem)
+    return path, Likelihood(values, quick, True, why_impossible, None, schedule.notes, misfits, schedule.times)

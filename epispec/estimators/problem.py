@@ -33,6 +33,7 @@ class Problem:
     free: np.ndarray  # a mask of the parameters
     monte_carlo: MonteCarlo = MonteCarlo()
     planned: bool = False  # the data are stand-ins, which give only the shape of those to come
+    starts: tuple[np.ndarray, ...] = ()  # values of all the parameters that a search should also try
 
     @cached_property
     def states(self) -> list[States]:

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from epispec.data.states import States, columns_with_values
+from epispec.distributions.observations import Distribution
 from epispec.dynamics.observations import period_starts
 from epispec.errors import InputError, Place
 from epispec.filters.schedule import EXACT, MODELLED, RESET, START, Schedule
@@ -32,16 +34,31 @@ class DataSchedule(Schedule):
         continuous = [own.number for own in self.observations if own.distribution.is_continuous]
         return self.read & ~((self.kind == MODELLED) & np.isin(self.target, continuous))
 
+    @cached_property
+    def least_variance(self) -> np.ndarray:
+        """A hidden state is never quite empty, so the density of exact zeros would grow without end, row by row."""
+        least = np.zeros(len(self.value))
+        if not all(own.complete for own in self.states) and not np.any(self.value[self.is_count] % 1):
+            least[self.is_count & (self.value == 0)] = 1 / (2 * np.pi)
+        return least
+
     def place(self, entry: int) -> Place | None:
         return self.states[self.series[entry]].series.place(self.table_row[entry])
 
-    def moments(self, first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each observation's mean and variance, from the arguments of its distribution."""
-        mean, variance = first.copy(), np.zeros_like(first)
-        for observation in self.observations:
-            own = (self.kind == MODELLED) & (self.target == observation.number)
-            mean[own], variance[own] = observation.distribution.moments(first[own], second[own])
+    def moments(self, arguments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each entry's mean and variance, from [argument, entry, ...]. One that is no observation is its first."""
+        mean, variance = arguments[0].copy(), np.zeros_like(arguments[0])
+        for distribution, own in self.by_distribution:
+            with np.errstate(all="ignore"):
+                mean[own], variance[own] = distribution.moments(*arguments[: len(distribution.arguments), own])
         return mean, variance
+
+    @cached_property
+    def by_distribution(self) -> list[tuple[Distribution, np.ndarray]]:
+        """The entries of each observation that has any."""
+        entries = np.flatnonzero(self.kind == MODELLED)
+        numbers = self.target[entries]
+        return [(self.observations[n].distribution, entries[numbers == n]) for n in np.unique(numbers)]
 
     def name(self, entry: int) -> str:
         target = self.target[entry]

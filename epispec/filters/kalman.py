@@ -19,10 +19,7 @@ _WORK_PER_CALL = 2_000_000  # equations times rows, so that Ctrl-C is heard betw
 
 @dataclass(frozen=True)
 class Predictions:
-    """A column for each parameter vector and a row for each entry, given the entries before it.
-
-    Without a covariance, an observation has the two arguments of its distribution in place of the mean and variance.
-    """
+    """A column for each parameter vector and a row for each entry, given the entries before it."""
 
     mean: np.ndarray
     variance: np.ndarray
@@ -56,6 +53,7 @@ class KalmanFilter:
             kind=schedule.kind.astype(np.int64),
             target=schedule.target.astype(np.int64),
             value=schedule.value.astype(float),
+            least_variance=schedule.least_variance,
             sum_start=np.cumsum([0, *map(len, schedule.sums)]),
             sum_at=np.array([cell for cells in schedule.sums for cell in cells], dtype=np.int64),
             gain=lanes(self.solver.system.n, width),
@@ -73,17 +71,21 @@ class KalmanFilter:
         identity[:] = np.eye(cells).reshape(-1, 1)
         return Linearisation(
             count=len(observations),
+            has_third=model.metadata.observation_arguments > 2,
             arguments_function=values_function(
                 model, "_observations", Over.PARAMETERS, width, needed=bool(observations) and not covariance
             ),
             moments_function=tangents_function(
                 model, "_observation_tangents", Over.PARAMETERS, width, needed=cells > 0
             ),
-            out=lanes(2 * len(observations), width),
+            out=lanes(model.metadata.observation_arguments * len(observations), width),
             slopes=lanes(2 * len(observations) * cells, width),
             identity=identity,
             least_variance=np.array([observation.distribution.least_variance for observation in observations]),
         )
+
+    def run_rows(self, first: int, last: int) -> None:
+        run_rows(self.state, first, last)
 
     def _passes(self, thetas: np.ndarray) -> Iterator[int]:
         """Run the rows for one batch of lanes after another. Yields the number of lanes in use."""
@@ -93,7 +95,7 @@ class KalmanFilter:
             self.solver.prepare(p[:, first : first + width])
             self.state.loglik[:] = 0
             for row in range(0, rows, stride):
-                run_rows(self.state, row, min(rows, row + stride))
+                self.run_rows(row, min(rows, row + stride))
                 self.solver.check_interruption()
             yield min(width, len(thetas) - first)
 
@@ -110,6 +112,11 @@ class KalmanFilter:
             for used in self._passes(thetas)
         ]
         return Predictions(*map(np.hstack, zip(*parts, strict=True)))
+
+    def arguments(self, thetas: np.ndarray) -> np.ndarray:
+        """Without a covariance: those of each entry's distribution, as [argument, entry, parameter vector]."""
+        found = self.predictions(thetas)
+        return np.array([found.mean, found.variance, found.log_density])
 
     def last_moments(self, thetas: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each row of `thetas`, the state's mean and covariance given all the rows."""

@@ -23,9 +23,10 @@ class Linearisation(Frame):
     """The model's observations at one row."""
 
     count: int
+    has_third: bool  # argument
     arguments_function: ValuesFunction  # used without a covariance
     moments_function: TangentsFunction
-    out: Lanes  # every mean and then every variance; or the two arguments, likewise
+    out: Lanes  # every mean and then every variance; or the arguments, likewise
     slopes: Lanes  # of those, by each cell of the state
     identity: Lanes
     least_variance: Floats
@@ -45,12 +46,14 @@ class KalmanPass(Frame):
     kind: Ints
     target: Ints
     value: Floats
+    least_variance: Floats  # in an entry's score alone
     # Sum s has the cells from sum_at[sum_start[s]] up to the next sum's.
     sum_start: Ints
     sum_at: Ints
 
     gain: Lanes  # the covariance of the entry in hand with the state
-    predicted: Lanes  # by entry, as are the next two
+    # By entry. Without a covariance, these three hold an observation's arguments.
+    predicted: Lanes
     variance: Lanes
     log_density: Lanes
     loglik: Lanes
@@ -111,7 +114,7 @@ def _pin(kalman: KalmanPass, entry: int) -> None:
 
 
 @routine
-def _linearise(kalman: KalmanPass, t: float) -> None:
+def linearise(kalman: KalmanPass, t: float) -> None:
     """The observations at the predicted mean: their moments and slopes, or without a covariance their arguments."""
     system, observations = kalman.system, kalman.observations
     system.time[0] = t
@@ -126,7 +129,7 @@ def _linearise(kalman: KalmanPass, t: float) -> None:
 
 
 @routine
-def _project_observation(kalman: KalmanPass, entry: int) -> None:
+def project_observation(kalman: KalmanPass, entry: int) -> None:
     system, observations, number = kalman.system, kalman.observations, kalman.target[entry]
     n, columns, matrix = system.n, system.columns, system.y[system.n :]
     mean, variance = observations.out[number], observations.out[observations.count + number]
@@ -142,6 +145,8 @@ def _project_observation(kalman: KalmanPass, entry: int) -> None:
                 kalman.gain[i] += slope * matrix[cell * columns + i]
     for cell in range(system.covariance_columns):
         variance += observations.slopes[number * n + cell] * kalman.gain[cell]
+    if observations.has_third and not system.covariance_columns:
+        kalman.log_density[entry] = observations.out[2 * observations.count + number]
     kalman.predicted[entry] = mean
     kalman.variance[entry] = (
         larger(observations.least_variance[number], variance) if system.covariance_columns else variance
@@ -152,7 +157,7 @@ def _project_observation(kalman: KalmanPass, entry: int) -> None:
 def _project(kalman: KalmanPass, entry: int) -> None:
     """The mean and variance of an entry, and in `gain` its covariance with the state."""
     if kalman.kind[entry] == MODELLED:
-        _project_observation(kalman, entry)
+        project_observation(kalman, entry)
     else:
         _project_sum(kalman, entry)
 
@@ -170,7 +175,8 @@ def _observe(kalman: KalmanPass, entry: int, largest: Pack) -> None:
     innovation = value - kalman.predicted[entry]
     is_random = ~(variance <= threshold)
     precision = where(is_random, 1.0 / variance, 0.0)
-    density = -0.5 * (log(2 * math.pi * variance) + innovation * innovation * precision)
+    scored = larger(kalman.least_variance[entry], variance)
+    density = -0.5 * (log(2 * math.pi * scored) + innovation * innovation * (1.0 / scored))
     agrees = absolute(innovation) <= 1e-5 + 1e-9 * abs(value)
     kalman.log_density[entry] = where(is_random, density, where(agrees, 0.0, -math.inf))
     kalman.variance[entry] = where(is_random, variance, 0.0)
@@ -188,31 +194,43 @@ def _restart(kalman: KalmanPass) -> None:
     system.next_stop = 0
 
 
+@routine
+def arrive(kalman: KalmanPass, row: int) -> Pack:
+    """Moves to a row. Returns the largest variance among its entries."""
+    system = kalman.system
+    if kalman.restarts[row]:
+        _restart(kalman)
+        apply_to_moments(system, system.events, kalman.times[row])  # a row that gives the state overwrites this
+    else:
+        advance(system, kalman.times[row - 1], kalman.times[row])
+    largest, linearised = 0.0 * system.y[0], False
+    for entry in range(kalman.row_start[row], kalman.row_start[row + 1]):
+        kind = kalman.kind[entry]
+        if kind == START:
+            _pin(kalman, entry)
+        if kind == MODELLED and not linearised:
+            linearise(kalman, kalman.times[row])
+            linearised = True
+        if kind in (EXACT, MODELLED):
+            _project(kalman, entry)
+            largest = larger(kalman.variance[entry], largest)
+    return largest
+
+
+@inlined
+def take_entry(kalman: KalmanPass, entry: int, largest: Pack) -> None:
+    kind, has_covariance = kalman.kind[entry], kalman.system.covariance_columns > 0
+    if kind == PEEK:
+        _project(kalman, entry)
+    if kind in (EXACT, MODELLED) and has_covariance:
+        _observe(kalman, entry, largest)
+    if kind == RESET or (kind == EXACT and has_covariance):
+        _pin(kalman, entry)
+
+
 @kernel
 def run_rows(kalman: KalmanPass, first: int, last: int) -> None:
-    system = kalman.system
     for row in range(first, last):
-        if kalman.restarts[row]:
-            _restart(kalman)
-            apply_to_moments(system, system.events, kalman.times[row])  # a row that gives the state overwrites this
-        else:
-            advance(system, kalman.times[row - 1], kalman.times[row])
-        largest, linearised = 0.0 * system.y[0], False
+        largest = arrive(kalman, row)
         for entry in range(kalman.row_start[row], kalman.row_start[row + 1]):
-            kind = kalman.kind[entry]
-            if kind == START:
-                _pin(kalman, entry)
-            if kind == MODELLED and not linearised:
-                _linearise(kalman, kalman.times[row])
-                linearised = True
-            if kind in (EXACT, MODELLED):
-                _project(kalman, entry)
-                largest = larger(kalman.variance[entry], largest)
-        for entry in range(kalman.row_start[row], kalman.row_start[row + 1]):
-            kind = kalman.kind[entry]
-            if kind == PEEK:
-                _project(kalman, entry)
-            if kind in (EXACT, MODELLED) and system.covariance_columns:
-                _observe(kalman, entry, largest)
-            if kind == RESET or (kind == EXACT and system.covariance_columns):
-                _pin(kalman, entry)
+            take_entry(kalman, entry, largest)

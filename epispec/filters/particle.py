@@ -71,7 +71,8 @@ class ParticleFilter:
             kind, target, value = schedule.kind[entry], schedule.target[entry], schedule.value[entry]
             if kind == MODELLED:
                 given = self.model.observation_arguments(t, np.maximum(states.T, 0), p) if given is None else given
-                log_weights.append(schedule.observations[target].distribution.log_density(value, *given[:, target]))
+                observation = schedule.observations[target]
+                log_weights.append(observation.distribution.log_density(value, *observation.arguments_in(given)))
             elif kind == EXACT:
                 log_weights.append(
                     np.where(np.abs(states[:, schedule.sums[target]].sum(axis=1) - value) < 1e-6, 0, -np.inf)

@@ -38,6 +38,11 @@ class Schedule:
         return np.searchsorted(self.row, np.arange(len(self.times) + 1))
 
     @property
+    def least_variance(self) -> np.ndarray:
+        """That with which each entry is scored."""
+        return np.zeros(len(self.value))
+
+    @property
     def read(self) -> np.ndarray:
         """A mask of the entries that are data."""
         return (self.kind == EXACT) | (self.kind == MODELLED)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epispec.filters.kalman import KalmanFilter
-from epispec.filters.kalman_pass import run_rows
 from epispec.filters.schedule import RESET, Schedule
 from epispec.model import Model
 
@@ -21,7 +20,7 @@ class Track:
     smoothed: np.ndarray
 
 
-def tracks(model: Model, schedule: Schedule, theta: np.ndarray) -> list[Track]:
+def tracks(model: Model, schedule: Schedule, theta: np.ndarray, kind: type[KalmanFilter]) -> list[Track]:
     """Each row is split in three (arrive, read, reset), so that the state can be looked at in between."""
     count = len(schedule.times)
     split = replace(
@@ -31,13 +30,13 @@ def tracks(model: Model, schedule: Schedule, theta: np.ndarray) -> list[Track]:
         row=3 * schedule.row + 1 + (schedule.kind == RESET),
     )
     n = len(model.compartments) + len(schedule.counters)
-    kalman = KalmanFilter(model, split, carried=n)
+    kalman = kind(model, split, carried=n)
     kalman.solver.prepare(model.values(theta[None]))
     y = kalman.solver.system.y
     matrix = y[n:].reshape(n, 2 * n, -1)
 
     def after(row: int) -> Moments:
-        run_rows(kalman.state, row, row + 1)
+        kalman.run_rows(row, row + 1)
         kalman.solver.check_interruption()
         return y[:n, 0].copy(), matrix[:, :n, 0].copy()
 

@@ -15,9 +15,11 @@ def has_hidden_states(analysis: Analysis) -> bool:
 
 def hidden_states(analysis: Analysis) -> dict[str, np.ndarray]:
     if not analysis.estimator.smooths_states:
-        raise InputError("E220", f"{analysis.estimator.name} has no filtered states", "Use the method lna.")
+        raise InputError("E220", f"{analysis.estimator.name} has no filtered states", "Use the method log-lna or lna.")
     problem, parts = analysis.problem, []
-    for run, track in enumerate(tracks(problem.model, problem.schedule, analysis.estimate.theta)):
+    for run, track in enumerate(
+        tracks(problem.model, problem.schedule, analysis.estimate.theta, analysis.estimator.filter)
+    ):
         part = {"run": np.full(len(track.times), run), "time": track.times}
         for kind, moments in (("filtered", track.filtered), ("smoothed", track.smoothed)):
             for cell, name in enumerate(problem.model.shown):

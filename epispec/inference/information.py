@@ -37,8 +37,7 @@ def _of_observations(problem: Problem, estimator: Estimator) -> np.ndarray:
     thetas, widths = central_pairs(model.theta, model.bounds, problem.free)
 
     def on_the_path(thetas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = KalmanFilter(model, schedule, covariance=False, rtol=1e-10).predictions(thetas)
-        return schedule.moments(found.mean, found.variance)
+        return schedule.moments(KalmanFilter(model, schedule, covariance=False, rtol=1e-10).arguments(thetas))
 
     if not estimator.has_process_noise:
         mean, variance = on_the_path(thetas)

@@ -85,6 +85,10 @@ class Observation:
     resets: tuple[int, ...]  # the cells of the state that count its incidence
     uses: np.ndarray  # a mask
 
+    def arguments_in(self, arguments: np.ndarray) -> np.ndarray:
+        """Those of its distribution, from [argument, observation, ...]."""
+        return arguments[: len(self.distribution.arguments), self.number]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
@@ -156,6 +160,11 @@ class Metadata:
     @property
     def has_stages(self) -> bool:
         return any(cell.entry != cell.family for cell in self.compartments)
+
+    @cached_property
+    def observation_arguments(self) -> int:
+        """How many the module gives for each observation."""
+        return max([2, *(len(own.distribution.arguments) for own in self.observations.values())])
 
     @cached_property
     def infected(self) -> np.ndarray:

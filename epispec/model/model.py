@@ -193,9 +193,10 @@ class Model:
         return self._evaluate("_events", self.metadata.events[-1].amounts.stop, t, x, p)[event.amounts]
 
     def observation_arguments(self, t: Time, x: np.ndarray, p: np.ndarray) -> np.ndarray:
-        """Those of the observations' distributions: [first or second, observation, ...]. x includes the tallies."""
-        found = self._evaluate("_observations", 2 * len(self.metadata.observations), t, x, p)
-        return found.reshape(2, -1, *found.shape[1:])
+        """Those of the observations' distributions: [argument, observation, ...]. x includes the tallies."""
+        each = self.metadata.observation_arguments
+        found = self._evaluate("_observations", each * len(self.metadata.observations), t, x, p)
+        return found.reshape(each, -1, *found.shape[1:])
 
     def outputs(self, t: Time, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         return self._evaluate("_outputs", len(self.metadata.outputs), t, x, p)

@@ -10,7 +10,7 @@ from epispec.optimise.newton import Optimum, local_maximum
 _WEAK_CURVATURE = 1e-2
 _AS_GOOD = 1e-4  # a loss of log-likelihood that counts as none
 _SUSPECT_RIDGE = 1e-3  # an eigenvalue of the Hessian in correlation form
-_FOLLOWED = 7.0  # a factor of a thousand
+_STEP_BACK = 1.5
 _RIDGE_WALK = 0.2
 
 
@@ -53,11 +53,11 @@ def _set_aside_edges(model: Model, optimum: Optimum, estimate: Estimate) -> np.n
             estimate.warnings.append(f"{name} cannot be estimated: the data hold no information on it.")
         elif as_good.any():
             note_bound(model, estimate, at, transform.bound_towards(coordinate, 1 if as_good[1] else -1))
-    # If others followed one towards infinity, they are on a ridge, and holding it there would be arbitrary.
-    if np.isinf([*estimate.at_bound.values()]).any():
-        estimate.converged &= not np.any(
-            np.abs(optimum.z - transform.start)[interior & ~transform.is_linear] > _FOLLOWED
-        )
+    # If others follow one towards infinity, they are on a ridge, and holding it there would be arbitrary.
+    for at in (at for at, bound in estimate.at_bound.items() if np.isinf(bound) and interior.any()):
+        back = optimum.z - _STEP_BACK * (transform.free == at) * np.sign(optimum.z - transform.start)
+        moved = local_maximum(optimum.objective, back, ~interior, tolerance=1e-4).z - optimum.z
+        estimate.converged &= not np.any(np.abs(moved)[interior & ~transform.is_linear] > _STEP_BACK / 3)
     return interior
 
 
@@ -66,11 +66,12 @@ def note_bound(model: Model, estimate: Estimate, at: int, bound: float) -> None:
     estimate.at_bound[at] = bound
     if np.isfinite(bound):
         estimate.warnings.append(
-            f"{name} is at its bound, {bound:g}. It has no standard error, and the others take it as known."
+            f"{name} is at its bound, {bound:g}. It has no standard error, and those of the others take it as known."
         )
     else:
         estimate.warnings.append(
-            f"{name} has no finite estimate: the fit keeps improving towards {bound:g}. The others take it as there."
+            f"{name} has no finite estimate: the fit keeps improving towards {bound:g}. "
+            "The standard errors of the others take it as there."
         )
 
 

@@ -30,6 +30,7 @@ class Estimate:
     at_bound: dict[int, float] = field(default_factory=dict)
     flat: list[np.ndarray] = field(default_factory=list)  # directions along which the fit does not change
     optimum: Optimum | None = None  # where there is a likelihood to profile
+    rivals: list[Optimum] = field(default_factory=list)  # other peaks that are nearly as high, the highest first
     z_covariance: np.ndarray | None = None  # in the optimum's own coordinates
     predicted: tuple[np.ndarray, np.ndarray] | None = None  # each entry's mean and variance, for the residuals
     regression: Regression | None = None

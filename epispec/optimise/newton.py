@@ -4,6 +4,7 @@ A likelihood gives eight values for the price of one, so a whole stencil or a wh
 call. SciPy's optimisers ask for one point at a time; the optimiser falls back on them where this fails.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -18,6 +19,7 @@ _LONGEST_STEP = 1.5
 _STEP_MULTIPLES = np.array([2, 1.3, 1, 0.6, 0.3, 0.1, 0.02, 0.002])[:, None]
 _GAIN_AT_OPTIMUM = 1e-7  # twice what a further step would add to the log-likelihood
 _GAIN_IN_NOISE = 1e-3
+_HOPELESS = 15.0  # in log-likelihood, below the best peak
 
 
 @dataclass(frozen=True)
@@ -66,12 +68,22 @@ def _uphill_step(gradient: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray,
     return step, bool(curvatures[0] > 0)
 
 
-def local_maximum(objective: Objective, z: np.ndarray, held: np.ndarray | None = None) -> Optimum:
-    """The local maximum above z, within the transform's box and with the `held` coordinates unchanged."""
+def local_maximum(
+    objective: Objective,
+    z: np.ndarray,
+    held: np.ndarray | None = None,
+    known: Sequence[Optimum] = (),
+    tolerance: float = _GAIN_AT_OPTIMUM,
+    iterations: int = _ITERATIONS,
+) -> Optimum:
+    """The local maximum above z, within the transform's box and with the `held` coordinates unchanged.
+
+    A climb that comes close to a `known` peak returns that one. One that will end far below them stops, unconverged.
+    """
     transform, size = objective.transform, len(z)
     steps, hessian, value = np.full(size, LARGEST_DIFFERENCE), np.zeros((size, size)), -np.inf
     fallback: np.ndarray | None = None  # where an unchecked step began
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         local = derivatives(objective, z, steps) or derivatives(objective, z, steps / 100)
         careful = fallback is not None and (local is None or local[0] < value)
         if careful:
@@ -80,6 +92,9 @@ def local_maximum(objective: Objective, z: np.ndarray, held: np.ndarray | None =
         if local is None:
             return Optimum(objective, z, float(objective.values(z[None])[0]), hessian, False)
         value, gradient, hessian = local
+        for peak in known:
+            if peak.converged and -1e-3 < peak.value - value < 1 and (z - peak.z) @ peak.hessian @ (peak.z - z) < 2:
+                return peak
         moving = ~((z <= transform.floor) & (gradient < 0) | (z >= transform.ceiling) & (gradient > 0))
         moving &= True if held is None else ~held
         if not moving.any():
@@ -87,9 +102,11 @@ def local_maximum(objective: Objective, z: np.ndarray, held: np.ndarray | None =
         step = np.zeros(size)
         step[moving], concave = _uphill_step(gradient[moving], hessian[moving][:, moving])
         gain, length = float(gradient @ step), float(np.abs(step).max())
+        if known and concave and value + 10 * gain < max(peak.value for peak in known) - _HOPELESS:
+            return Optimum(objective, z, value, hessian, False)
         used, steps = steps, differences_for(hessian, 1e-7 if gain < 10 else 1e-4)
         steps_agree = bool(np.all(used < 3 * steps))
-        if gain < _GAIN_AT_OPTIMUM and steps_agree:
+        if gain < tolerance and steps_agree:
             last = np.clip(z + step, transform.floor, transform.ceiling) if length < 1e-2 else z
             return Optimum(objective, last, value, hessian, True)
         if concave and length < 0.1 and not careful:  # close enough to skip the line search

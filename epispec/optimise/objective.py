@@ -21,6 +21,8 @@ class Likelihood:
     why_impossible: Callable[[np.ndarray], EpispecError] | None = None  # at one theta
     terms: Values | None = None  # [row of the data, point], which add up to the values
     notes: Sequence[str] = ()  # they join the fit's warnings
+    misfits: Values | None = None  # [residual, point]: a cheap stand-in, whose least squares lie near the peaks
+    times: Sequence[float] | np.ndarray = ()  # of the data's rows; the time of a change is tried between them
 
 
 class Objective:

@@ -1,25 +1,29 @@
 """The shared search: the global maximum of a likelihood, and an honest account of what it determines."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from epispec.errors import ComputationError
 from epispec.model import Model
+from epispec.optimise.candidates import Candidates
 from epispec.optimise.curvature import describe_optimum, note_unused, weak_coordinates
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.newton import Optimum, local_maximum
 from epispec.optimise.objective import Likelihood, Objective
 from epispec.optimise.transform import SEARCH_RADIUS, Transform
+from epispec.support.progress import progress
 
-_SCAN_RADIUS = 2.6  # a little over a factor of ten
-_RESTARTS = 4
 _SAME_OPTIMUM = 1e-3
+_RIVAL = 8.0  # a peak that is lower by more lies outside a 99.99% interval
+_MOST_CLIMBS = 5  # from rough fits; fewer where there are many parameters
+_APART = 0.5  # in some coordinate, between two starts
+_LATER_ITERATIONS = 60
 
 
 class Unknowns(Protocol):
-    """What the search needs of an estimator's problem: the model's values, and two masks of its parameters."""
+    """What the search needs of an estimator's problem: the model's values, two masks of its parameters, and starts."""
 
     @property
     def model(self) -> Model: ...
@@ -30,6 +34,9 @@ class Unknowns(Protocol):
     @property
     def used(self) -> np.ndarray: ...
 
+    @property
+    def starts(self) -> Sequence[np.ndarray]: ...
+
 
 def maximise(problem: Unknowns, likelihood: Likelihood, starts: Sequence[np.ndarray] = ()) -> Estimate:
     """`starts` are further values of all the parameters, worth trying before the model's own."""
@@ -38,19 +45,23 @@ def maximise(problem: Unknowns, likelihood: Likelihood, starts: Sequence[np.ndar
     objective = Objective(likelihood, transform)
     if not len(transform.free):
         value = float(likelihood.values(model.theta[None])[0])
-        optimum = Optimum(objective, transform.start, value, np.zeros((0, 0)), True)
+        optimum, rivals = Optimum(objective, transform.start, value, np.zeros((0, 0)), True), list[Optimum]()
     else:
         given = [
             np.clip(transform.coordinates(theta[transform.free]), transform.floor, transform.ceiling)
-            for theta in starts
+            for theta in (*problem.starts, *starts)
         ]
-        optimum = _highest(objective, [*(z for z in given if np.isfinite(z).all()), transform.start])
+        with progress("finding the peak") as show:
+            search = _Search(objective, model.metadata.uses.stops[transform.free], show)
+            search.run(np.array([*(z for z in given if np.isfinite(z).all()), transform.start]))
+            optimum, rivals = search.finish()
     if not np.isfinite(optimum.value):
         if likelihood.why_impossible:
             raise likelihood.why_impossible(model.theta)
         message = "the data are impossible at every value that was tried"
         raise ComputationError("E310", message, "Check the data against the model, and the starting values.")
     estimate = describe_optimum(model, optimum)
+    estimate.rivals = rivals
     estimate.warnings += likelihood.notes
     note_unused(model, estimate, problem.free & ~problem.used)
     return estimate
@@ -68,31 +79,86 @@ def _slower_is_better(optimum: Optimum) -> bool:
     )
 
 
-def _highest(objective: Objective, starts: list[np.ndarray]) -> Optimum:
-    best = local_maximum(objective, starts[0])
-    if objective.likelihood.multimodal or not _is_plain(best) or _slower_is_better(best):
-        for z in _further_starts(objective, starts[1:]):
-            optimum = local_maximum(objective, z)
-            confirmed = optimum.converged and best.converged and abs(optimum.value - best.value) < _SAME_OPTIMUM
-            if optimum.value > best.value + _SAME_OPTIMUM * (1 if best.converged or not optimum.converged else -1):
-                best = optimum
-            if confirmed and _is_plain(best):
+class _Search:
+    def __init__(self, objective: Objective, is_time: np.ndarray, show: Callable[[float], None]) -> None:
+        self.objective, self.candidates, self.show = objective, Candidates(objective, is_time), show
+        self.peaks: list[Optimum] = []
+        self.climbs, self.confirmed = 0, False
+
+    @property
+    def best(self) -> Optimum:
+        return max(self.peaks, key=lambda peak: peak.value + _SAME_OPTIMUM * peak.converged)
+
+    def climb(self, z: np.ndarray) -> None:
+        later = {"iterations": _LATER_ITERATIONS} if self.peaks else {}
+        found = local_maximum(self.objective, z, None, self.peaks, **later)
+        self.confirmed = bool(self.peaks) and found is self.best
+        self.peaks += [found] * all(found is not peak for peak in self.peaks)
+        self.climbs += 1
+        self.show(self.climbs / (self.climbs + 3))
+
+    def ranked(self, points: np.ndarray, most: int, apart: float = _APART) -> list[np.ndarray]:
+        """The highest that are possible, and not beside a higher one."""
+        if not len(points):
+            return []
+        values, chosen = self.objective.quick(points), list[np.ndarray]()
+        if not np.isfinite(values).any() and not any(np.isfinite(peak.value) for peak in self.peaks):
+            values = self.objective.values(points)
+        for at in np.argsort(-values)[: np.isfinite(values).sum()]:
+            if len(chosen) < most and all(np.abs(points[at] - z).max() >= apart for z in chosen):
+                chosen.append(points[at])
+        return chosen
+
+    def run(self, given: np.ndarray) -> None:
+        """Where the likelihood is known to have one peak, a plain one ends the search."""
+        objective, candidates = self.objective, self.candidates
+        if not (objective.likelihood.multimodal or candidates.gaps):
+            self.climb(given[0])
+            if _is_plain(self.best) and not _slower_is_better(self.best):
+                return
+        most = int(np.clip(40 // candidates.size, 2, _MOST_CLIMBS))
+        rough = candidates.of_rough_fits(given)
+        for z in self.ranked(np.vstack([rough, given]), most):
+            self.climb(z)
+        for z in self.ranked(candidates.near_start(), most - 1 if len(rough) else 4):
+            if self.confirmed and _is_plain(self.best):
                 break
-    if np.isfinite(best.value) and not best.converged:
-        best = _without_derivatives(best)
-    return _past_the_box(best)
+            self.climb(z)
+        if not self.peaks:
+            self.climb(given[0])
+        while candidates.gaps and np.isfinite(before := self.best.value):
+            for z in self.ranked(candidates.other_gaps(self.best.z), most, apart=0):
+                self.climb(z)
+            if self.best.value < before + _SAME_OPTIMUM:
+                break
+
+    def finish(self) -> tuple[Optimum, list[Optimum]]:
+        """The highest peak, and its rivals."""
+        best = first = self.best
+        if np.isfinite(best.value) and not best.converged:
+            best = local_maximum(self.objective, best.z)
+        if np.isfinite(best.value) and not best.converged:
+            best = _without_derivatives(best)
+        best, rivals = _past_the_box(best), list[Optimum]()
+        for peak in sorted(self.peaks, key=lambda peak: -peak.value):
+            is_close = peak is not first and peak.converged and peak.value > best.value - _RIVAL
+            if is_close and all(_is_apart(peak, other) for other in [best, *rivals]):
+                rivals.append(peak)
+        return best, rivals
 
 
-def _further_starts(objective: Objective, given: list[np.ndarray]) -> Iterator[np.ndarray]:
-    """The best of a fixed scatter around the start, with points where all the parameters are off together."""
-    transform, size = objective.transform, len(objective.transform.free)
-    scatter = np.random.default_rng(0).uniform(-1, 1, (8 * min(2 * size, 12) - len(given), size))
-    together = np.array([-3, -1.7, -1, -0.6, -0.3, 0.3, 0.6, 1])[:, None] * np.ones(size)
-    points = np.vstack([*given, transform.start + _SCAN_RADIUS * np.vstack([scatter, together])])
-    values = objective.quick(points)
-    if not np.isfinite(values).any():
-        values = objective.values(points)
-    yield from (points[at] for at in np.argsort(-values)[:_RESTARTS] if np.isfinite(values[at]))
+def _is_apart(peak: Optimum, higher: Optimum) -> bool:
+    """Whether a valley lies between them. The straight line leaves a curved ridge, so its lowest point climbs back."""
+    objective, gap = peak.objective, higher.z - peak.z
+    line = peak.z + np.linspace(0.1, 0.9, 8)[:, None] * gap
+    values = objective.quick(line)
+    if values.min() > peak.value - _SAME_OPTIMUM:
+        return False
+    inner = ~(weak_coordinates(peak) & weak_coordinates(higher))
+    held = np.arange(len(gap)) == np.argmax(np.abs(gap) * inner)
+    return (
+        local_maximum(objective, line[np.argmin(values)], held, tolerance=1e-4).value < peak.value - 10 * _SAME_OPTIMUM
+    )
 
 
 def _without_derivatives(optimum: Optimum) -> Optimum:

@@ -14,12 +14,12 @@ class Transform:
         self.base, self.free = theta.copy(), np.flatnonzero(free)
         self.lower, self.upper = bounds[self.free].T
         has_lower, has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
-        self._logit, self.is_linear = has_lower & has_upper, ~has_lower & ~has_upper
+        self.is_logit, self.is_linear = has_lower & has_upper, ~has_lower & ~has_upper
         self._all_logs = bool(np.all(has_lower & ~has_upper))
         start = theta[self.free]
         # theta = origin + unit * f(z), where f is exp, the logistic function or the identity.
         self._origin = np.where(has_lower, self.lower, np.where(has_upper, self.upper, 0.0))
-        self._unit = np.where(self._logit, self.upper - self.lower, np.where(has_upper, -1.0, 1.0))
+        self._unit = np.where(self.is_logit, self.upper - self.lower, np.where(has_upper, -1.0, 1.0))
         self._unit[self.is_linear] = np.where(start == 0, 1.0, np.abs(start))[self.is_linear]
         nudge = _NUDGE * np.minimum(1.0, self.upper - self.lower)
         start = np.where(
@@ -31,8 +31,8 @@ class Transform:
     def set_radius(self, radius: float) -> None:
         """The search stays in a box. A side of it beside a finite bound stands for that bound."""
         radii = np.where(self.is_linear, np.exp(radius), radius)
-        self.floor = np.where(self._logit, np.minimum(self.start, 0), self.start) - radii
-        self.ceiling = np.where(self._logit, np.maximum(self.start, 0), self.start) + radii
+        self.floor = np.where(self.is_logit, np.minimum(self.start, 0), self.start) - radii
+        self.ceiling = np.where(self.is_logit, np.maximum(self.start, 0), self.start) + radii
 
     def bound_towards(self, coordinate: int, direction: int) -> float:
         rising = (direction > 0) == (self._unit[coordinate] > 0)
@@ -41,12 +41,14 @@ class Transform:
     def coordinates(self, values: np.ndarray) -> np.ndarray:
         share = (values - self._origin) / self._unit
         with np.errstate(all="ignore"):
-            return np.where(self.is_linear, share, np.log(np.where(self._logit, share / (1 - share), share)))
+            return np.where(self.is_linear, share, np.log(np.where(self.is_logit, share / (1 - share), share)))
 
     def _shares(self, z: np.ndarray) -> np.ndarray:
         grown = np.exp(np.minimum(z, 700))
         return (
-            grown if self._all_logs else np.where(self.is_linear, z, np.where(self._logit, grown / (1 + grown), grown))
+            grown
+            if self._all_logs
+            else np.where(self.is_linear, z, np.where(self.is_logit, grown / (1 + grown), grown))
         )
 
     def theta(self, z: np.ndarray) -> np.ndarray:
@@ -58,13 +60,13 @@ class Transform:
 
     def log_jacobian(self, z: np.ndarray) -> np.ndarray:
         """For each row of points, up to a constant."""
-        return np.where(self.is_linear, 0.0, z - 2 * self._logit * np.logaddexp(0, z)).sum(axis=1)
+        return np.where(self.is_linear, 0.0, z - 2 * self.is_logit * np.logaddexp(0, z)).sum(axis=1)
 
     def slopes(self, z: np.ndarray) -> np.ndarray:
         """d theta / d z, a row for each parameter and a column for each coordinate."""
         share = self._shares(z)
         slopes = np.zeros((len(self.base), len(z)))
-        diagonal = self._unit * np.where(self.is_linear, 1.0, np.where(self._logit, share * (1 - share), share))
+        diagonal = self._unit * np.where(self.is_linear, 1.0, np.where(self.is_logit, share * (1 - share), share))
         slopes[self.free, np.arange(len(z))] = diagonal
         return slopes
 

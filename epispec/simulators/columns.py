@@ -71,10 +71,10 @@ class Columns:
             cells = list(self.observations[column].resets)
             rows[:, :, cells] -= records[:, np.searchsorted(self.record_times, begins)][:, :, cells]
         if self.observations:
-            first, second = self.model.observation_arguments(self.times, np.maximum(np.moveaxis(rows, 2, 0), 0), p)
+            arguments = self.model.observation_arguments(self.times, np.maximum(np.moveaxis(rows, 2, 0), 0), p)
             for column, own in self.observations.items():
-                check_arguments(own, self.times, first[own.number], second[own.number])
-                table[:, :, column] = own.distribution.draw(Variates(streams), first[own.number], second[own.number])
+                check_arguments(own, self.times, own.arguments_in(arguments))
+                table[:, :, column] = own.distribution.draw(Variates(streams), *own.arguments_in(arguments))
         return table
 
     def fill_outputs(self, table: np.ndarray, rows: np.ndarray, p: np.ndarray) -> None:

@@ -3,7 +3,6 @@
 from epispec.distributions.observations import DISTRIBUTIONS
 from epispec.errors import InputError, listed
 from epispec.spec.document import Node
-from epispec.spec.formula import Number
 from epispec.spec.scope import Scope
 from epispec.spec.types import Entry, Observation
 
@@ -15,7 +14,7 @@ def read_observation(scope: Scope, entry: Entry, node: Node) -> Observation:
         message = f"the {distribution.name} distribution takes {listed(wanted)}, and nothing else"
         raise InputError("E160", message, "Add or remove keys to match.", entry.place)
     with scope.observing() as tallies:
-        first, second = [*(scope.formula(node[key], entry.indices) for key in wanted), Number(0.0)][:2]
+        arguments = tuple(scope.formula(node[key], entry.indices) for key in wanted)
     period: float | str | None = None
     if given := node.get("period"):
         period = given.text if given.text == "since_previous" else scope.number(given)
@@ -23,5 +22,5 @@ def read_observation(scope: Scope, entry: Entry, node: Node) -> Observation:
             hint = "It goes with incidence(...), and is a positive number or since_previous."
             raise InputError("E160", "this 'period' makes no sense", hint, given.place())
     return Observation(
-        **vars(entry), distribution=distribution, arguments=(first, second), period=period, tallies=tuple(tallies)
+        **vars(entry), distribution=distribution, arguments=arguments, period=period, tallies=tuple(tallies)
     )

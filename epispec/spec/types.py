@@ -105,7 +105,7 @@ class Tally(Entry):
 @dataclass(frozen=True, kw_only=True)
 class Observation(Entry):
     distribution: Distribution
-    arguments: tuple[Formula, Formula]
+    arguments: tuple[Formula, ...]
     period: float | str | None
     tallies: tuple[Tally, ...]
 

@@ -1,0 +1,9 @@
+"""How the log-scale filter scores an observation. A distribution names its family, and `filters/predictive.py` has each."""
+
+GAUSSIAN = 0  # by its mean and variance, with an additive update
+POISSON = 1
+NEGATIVE_BINOMIAL = 2
+BINOMIAL = 3
+BETA_BINOMIAL = 4
+LOGNORMAL = 5
+ROUNDED_NORMAL = 6

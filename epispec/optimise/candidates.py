@@ -1,0 +1,97 @@
+"""Where the highest peak may be. The scatters are fixed, so the same input always gives the same estimate."""
+
+import numpy as np
+
+from epispec.optimise.least_squares import descend
+from epispec.optimise.objective import Objective
+
+_NEAR, _FAR = 2.6, 5.0  # in logs: a little over a factor of ten, and of a hundred
+_SHARES = (-9.0, 4.0)  # logits: from one in ten thousand to nearly all
+_TOGETHER = np.array([-3, -1.7, -1, -0.6, -0.3, 0.3, 0.6, 1])
+_SCANNED, _DESCENTS = 256, 24
+_MOST_DESCENT_LANES = 200  # starts times parameters
+_SWEEP = np.array([-9, -6, -4, -2.5, -1.2, 0, 1.2, 3])
+
+
+class Candidates:
+    """Points in the transform's coordinates. `is_time` marks the coordinates that are times of changes."""
+
+    def __init__(self, objective: Objective, is_time: np.ndarray) -> None:
+        self.objective, self.transform, self.size = objective, objective.transform, len(is_time)
+        transform, rows = self.transform, np.unique(objective.likelihood.times)
+        middles = (rows[1:] + rows[:-1]) / 2
+        self.gaps: dict[int, np.ndarray] = {}  # for each time, the middle of each gap between rows
+        for at in np.flatnonzero(is_time).tolist():
+            z = transform.coordinates(middles[:, None] * np.ones(self.size))[:, at]
+            if len(inside := z[(z > transform.floor[at]) & (z < transform.ceiling[at])]):
+                self.gaps[at] = np.sort(inside)
+
+    def _inside(self, points: np.ndarray) -> np.ndarray:
+        return np.clip(points, self.transform.floor, self.transform.ceiling)
+
+    def scatter(self, count: int, radius: float) -> np.ndarray:
+        """Around the start. But shares and times are spread over all that they can be, wherever they start."""
+        transform, random = self.transform, np.random.default_rng(count)
+        spread = (random.permuted(np.tile(np.arange(count), (self.size, 1)), axis=1).T + 0.5) / count
+        points = transform.start + radius * (2 * spread - 1)
+        points[:, transform.is_logit] = np.interp(spread[:, transform.is_logit], (0, 1), _SHARES)
+        for at, gaps in self.gaps.items():
+            points[:, at] = gaps[(spread[:, at] * len(gaps)).astype(int)]
+        return self._inside(points)
+
+    def near_start(self) -> np.ndarray:
+        """With points where all the parameters are off together."""
+        together = self._inside(self.transform.start + _NEAR * _TOGETHER[:, None])
+        return np.vstack([self.scatter(8 * min(2 * self.size, 12), _NEAR), together])
+
+    def other_gaps(self, z: np.ndarray) -> np.ndarray:
+        """z with one of its times moved to a gap close by. Each gap can have a peak of its own."""
+        points = []
+        for at, gaps in self.gaps.items():
+            own = int(np.argmin(np.abs(gaps - z[at])))
+            near = gaps[max(own - 2, 0) : own + 3]
+            points += [np.where(np.arange(self.size) == at, gap, z) for gap in near]
+        return np.reshape(points, (-1, self.size))
+
+    def of_rough_fits(self, given: np.ndarray) -> np.ndarray:
+        """The minima of the likelihood's cheap stand-in, if it has one, with the best first."""
+        misfits, transform = self.objective.likelihood.misfits, self.transform
+        if misfits is None:
+            return np.empty((0, self.size))
+
+        def at(points: np.ndarray) -> np.ndarray:
+            return misfits(transform.theta(points))
+
+        wide = np.vstack([self.scatter(_SCANNED // 2, _FAR), self.scatter(_SCANNED // 2 + 8, _NEAR)])
+        costs = np.nan_to_num((at(wide) ** 2).sum(axis=0), nan=np.inf)
+        count = int(np.clip(_MOST_DESCENT_LANES // self.size, 3, _DESCENTS))
+        order = np.argsort(costs)[: np.isfinite(costs).sum()]
+        # The very best of a scan tend to share one basin, so the ranks are spread out.
+        ranks = np.unique((np.linspace(0, 1, count) ** 2 * (len(order) - 1) / 2).astype(int) + np.arange(count))
+        points = np.vstack([given, wide[order[ranks[ranks < len(order)]]]])
+        felt = self._felt(at(np.vstack([points[-count:][:1], points[-count:][:1] + 0.1 * np.eye(self.size)])))
+        points[:, ~felt] = transform.start[~felt]
+        if not felt.any():
+            return np.empty((0, self.size))
+        found, _ = descend(at, points, transform.floor, transform.ceiling, self._units() * felt)
+        return self._with_scatter_set(found, np.flatnonzero(~felt))
+
+    def _felt(self, misfits: np.ndarray) -> np.ndarray:
+        """Which coordinates move the stand-in, from its values at a point and beside it."""
+        felt = ~np.all(np.abs(misfits[:, 1:] - misfits[:, :1]) < 1e-9, axis=0)
+        felt[list(self.gaps)] = True
+        return felt
+
+    def _units(self) -> np.ndarray:
+        units = np.ones(self.size)
+        for at, gaps in self.gaps.items():
+            units[at] = np.clip(np.ptp(gaps) / 8, 1e-3, 0.4) if len(gaps) > 1 else 1
+        return units
+
+    def _with_scatter_set(self, points: np.ndarray, unfelt: np.ndarray) -> np.ndarray:
+        """A dispersion does not move the stand-in. The likelihood itself picks its order of magnitude."""
+        for at in unfelt if len(points) else ():
+            tried = np.tile(points[0], (len(_SWEEP), 1))
+            tried[:, at] += _SWEEP
+            points[:, at] = self._inside(tried)[np.argmax(self.objective.quick(self._inside(tried))), at]
+        return points
