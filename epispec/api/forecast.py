@@ -1,6 +1,7 @@
 """The function `forecast`."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from epispec.api.argument_types import Fixed, Tables, TimeLike
@@ -105,7 +106,8 @@ def forecast(
         start, free = fix_parameters(loaded, fix)
         past = read_sources(start, data, reading)
         problem = Problem(start, past, free, MonteCarlo(seed=projection.seed, workers=projection.workers))
-        findings = fit_problem(problem, Request.read(problem, choose(problem, method), kind="wald"))
+        request = Request.read(problem, choose(problem, method), kind="wald", level=max(level, 0.95))
+        findings = fit_problem(problem, replace(request, shows_intervals=False))
         if findings.interrupted:
             raise KeyboardInterrupt
         fitted, logged = fitted_model(loaded, record_of(findings)), findings.warnings

@@ -10,6 +10,7 @@ from epispec.api.arguments import read_monte_carlo, read_problem
 from epispec.data.table_options import TableArguments
 from epispec.errors import log
 from epispec.estimators.choice import choose
+from epispec.inference.fitting import doubts_about
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.loglik import LogLikelihood
 from epispec.simulators.methods import STOCHASTIC
@@ -56,7 +57,8 @@ def loglik(
     problem = read_problem(loaded, np.zeros(len(loaded.parameters), bool), data, table, monte_carlo)
     estimator = choose(problem, method, needs_likelihood=True)
     found = estimator.evaluate(problem)
-    for warning in (warnings := [*problem.data.notes, *found.warnings]):
+    doubts = doubts_about(problem, estimator) if estimator.has_likelihood and np.isfinite(found.loglik) else []
+    for warning in (warnings := [*problem.data.notes, *found.warnings, *doubts]):
         log.warning(warning)
     used_seed = monte_carlo.seed if estimator.is_random else None
     return LogLikelihood(loaded, estimator.name, found.loglik, found.error, used_seed, warnings)

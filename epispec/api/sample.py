@@ -9,6 +9,7 @@ from epispec.data.table_options import TableArguments
 from epispec.errors import Interrupted, log
 from epispec.estimators.choice import choose
 from epispec.inference.bayes.sampling import draw_posterior, require_chain_memory
+from epispec.inference.fitting import doubts_about
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.posterior import Posterior
 from epispec.support import options
@@ -60,7 +61,9 @@ def sample(
     require_chain_memory(loaded, size, walkers, steps)
     problem = read_problem(loaded, free, data, table)
     estimator = choose(problem, method, needs_likelihood=True, sampled=True)
+    doubts = doubts_about(problem, estimator, level)
     chains = draw_posterior(problem, estimator.likelihood(problem), walkers, steps, seed)
+    chains.warnings.extend(doubts)
     for warning in chains.warnings:
         log.warning(warning)
     result = Posterior(problem, estimator.name, level, seed, chains)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from enum import Enum, auto
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from epispec.filters.kalman import KalmanFilter
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.objective import Likelihood
 from epispec.optimise.search import maximise
+
+if TYPE_CHECKING:
+    from epispec.filters.normal_scores import NormalScores
 
 
 class Plan(Enum):
@@ -105,6 +108,10 @@ class Estimator(ABC):
 
     def increments(self, problem: Problem, theta: np.ndarray) -> Increments | None:
         """Its own residuals, if those of the Kalman filter would not judge it fairly."""
+        return None
+
+    def normal_scores(self, problem: Problem, theta: np.ndarray, variance: np.ndarray) -> "NormalScores | None":
+        """The residuals of the entries that it does not score as Gaussians. `variance` is the predicted one."""
         return None
 
     def plan_warnings(self, problem: Problem) -> list[str]:

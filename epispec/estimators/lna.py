@@ -3,13 +3,12 @@
 import numpy as np
 
 from epispec.estimators.base import MaximumLikelihood, Plan
+from epispec.estimators.doubts import from_scatter_alone, small_counts
 from epispec.estimators.gaussian import predicted_at, restarted
 from epispec.estimators.problem import Problem
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.objective import Likelihood
 from epispec.optimise.search import maximise
-
-_SMALL_VARIANCE = 3.0  # of a count, given the rows before
 
 
 class Lna(MaximumLikelihood):
@@ -30,13 +29,13 @@ class Lna(MaximumLikelihood):
         return restarted(problem, self.filter)[1]
 
     def estimate(self, problem: Problem) -> Estimate:
-        (kalman, likelihood), schedule = restarted(problem, self.filter), problem.schedule
+        kalman, likelihood = restarted(problem, self.filter)
         found = maximise(problem, likelihood)
         found.predicted = _, variance = predicted_at(kalman, found.theta)
-        counts = schedule.is_count & (variance > 0)
-        if counts.any() and np.median(variance[counts]) < _SMALL_VARIANCE and not np.any(schedule.value[counts] % 1):
-            better = "particle" if problem.why_not_complete() else "exact"
-            found.warnings.append(
-                f"most counts are too small for a Gaussian, so lna is rough here. Use --method {better}."
-            )
+        found.doubts += small_counts(problem, self.name, variance, self.relative_variances(problem, found.theta))
+        found.doubts += from_scatter_alone(problem, kalman, found)
         return found
+
+    def relative_variances(self, problem: Problem, theta: np.ndarray) -> np.ndarray:
+        """By entry, of the means that are taken as log-normal."""
+        return np.full(len(problem.schedule.value), np.nan)

@@ -16,7 +16,6 @@ from epispec.optimise.search import maximise
 
 
 class Mle(MaximumLikelihood):
-    default_interval = "wald"
     statistics = ("lr", "wald", "null")
     plan = Plan.EVENT_LOG
     is_efficient = True

@@ -26,6 +26,12 @@ class Predictions:
     log_density: np.ndarray
 
 
+def matrix_roots(covariances: np.ndarray) -> np.ndarray:
+    """Of matrices that may be singular."""
+    variances, axes = np.linalg.eigh(covariances)
+    return axes * np.sqrt(np.maximum(variances, 0))[..., None, :]
+
+
 class KalmanFilter:
     """`covariance=False` follows the ODE alone. `offset=True` linearises around one path: the contrast."""
 
@@ -124,6 +130,10 @@ class KalmanFilter:
         for used in self._passes(thetas):
             for y in system.y[:, :used].T.copy():
                 yield y[:n], y[n:].reshape(n, -1)[:, :n] if system.covariance_columns else np.zeros((n, n))
+
+    def states_from(self, mean: np.ndarray, covariance: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """A state with these moments for each row of standard `normals`."""
+        return mean + (covariance.diagonal() > 0) * (normals @ matrix_roots(covariance).T)
 
     def unless_stiff(self, function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
         """`function`, with stiff lanes given up on."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.filters.kalman import KalmanFilter
+from epispec.filters.kalman import KalmanFilter, matrix_roots
 from epispec.filters.log_pass import LogPass, run_log_rows
-from epispec.filters.predictive import KNOWN_SIZE, NODES, Predictive, score_all
+from epispec.filters.predictive import EMPTY, KNOWN_SIZE, NODES, Predictive, score_all
 from epispec.filters.schedule import MODELLED, Schedule
 from epispec.jit import lanes
 from epispec.model import Model
@@ -31,20 +31,25 @@ class Reports:
 
     entries: np.ndarray
     family: np.ndarray
-    described: np.ndarray  # [one of _DESCRIBED, report]
+    mean: np.ndarray  # from here on, as in `Predictive`
+    mean_variance: np.ndarray
+    first: np.ndarray
+    second: np.ndarray
+    third: np.ndarray
+    elasticity: np.ndarray
 
     @property
     def relative_variance(self) -> np.ndarray:
         """Of each one's mean."""
-        return self.described[1] / np.maximum(self.described[0], 1e-100) ** 2
+        return self.mean_variance / np.maximum(self.mean, EMPTY) ** 2
 
     def log_densities(self, which: np.ndarray, values: np.ndarray) -> np.ndarray:
         """At other `values[report, value]` than those that were seen."""
         count, rows = values.shape[1], -(-values.shape[1] // _WIDTH)
         padded = np.pad(values, ((0, 0), (0, rows * _WIDTH - count)), mode="edge")
         own = _predictive(self.family[which].repeat(rows), padded.reshape(-1, _WIDTH), _WIDTH)
-        for name, column in zip(_DESCRIBED, self.described[:, which], strict=True):
-            getattr(own, name)[:] = column.repeat(rows)[:, None]
+        for name in _DESCRIBED:
+            getattr(own, name)[:] = getattr(self, name)[which].repeat(rows)[:, None]
         score_all(own, len(which) * rows)
         return own.log_density.reshape(len(which), -1)[:, :count]
 
@@ -59,7 +64,7 @@ class LogKalmanFilter(KalmanFilter):
         self.state.observations.arguments_function = values_function(
             model, "_observations", Over.PARAMETERS, width, needed=bool(modelled.any())
         )
-        laws = lasting_laws(model)
+        self.laws = laws = lasting_laws(model)
         self.log_state = LogPass(
             kalman=self.state,
             reports=_predictive(family, schedule.value[:, None], width),
@@ -79,11 +84,32 @@ class LogKalmanFilter(KalmanFilter):
     def run_rows(self, first: int, last: int) -> None:
         run_log_rows(self.log_state, first, last)
 
+    def states_from(self, mean: np.ndarray, covariance: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """Log-normal, with each conserved total's error shared out as the filter does."""
+        unsure = (mean > EMPTY) & (covariance.diagonal() > 0)
+        sd = np.sqrt(np.where(unsure, covariance.diagonal(), 1))
+        relative = np.where(unsure, sd / np.maximum(mean, EMPTY), 0)
+        log_sd = np.sqrt(np.log1p(relative**2))
+        # Over the logs' own sds, so that a nearly constant cell keeps its precision.
+        logs = np.log1p(np.maximum(covariance / sd / sd[:, None] * relative * relative[:, None], -0.99))
+        root = matrix_roots(np.clip(logs / np.maximum(log_sd * log_sd[:, None], 1e-300), -1, 1))
+        root *= (log_sd / np.maximum(np.linalg.norm(root, axis=1), 1e-300))[:, None]
+        states, cells = mean * np.exp(normals @ root.T - log_sd**2 / 2), self.laws.shape[1]
+        room, errors = (states * unsure)[:, None, :cells] * self.laws, (states - mean)[:, :cells] @ self.laws.T
+        shares = _solved(room @ self.laws.T, errors[..., None])
+        states[:, :cells] -= (shares * room).sum(axis=1)
+        return states
+
     def reports(self, theta: np.ndarray) -> Reports:
         self.loglik(theta[None])
         own = self.log_state.reports
         entries = np.flatnonzero(own.family != GAUSSIAN)
-        return Reports(entries, own.family[entries], np.array([getattr(own, name)[entries, 0] for name in _DESCRIBED]))
+        return Reports(entries, own.family[entries], *(getattr(own, name)[entries, 0] for name in _DESCRIBED))
+
+
+def _solved(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """A law whose cells are all known has an empty row."""
+    return np.linalg.solve(matrices + (1e-12 * np.abs(matrices) + EMPTY) * np.eye(matrices.shape[-1]), sides)
 
 
 def lasting_laws(model: Model) -> np.ndarray:

@@ -19,6 +19,7 @@ class FitRecord:
     optimum: dict[str, float]  # of those, within their bounds
     covariance: np.ndarray
     held: list[str]  # free, but at a bound or of no effect on the data
+    other_peaks: list[dict[str, float]]  # nearly as high; each is like `optimum`
     fixed: dict[str, float]
     overrides: dict[str, float]  # the other values that were set
     warnings: list[str]
@@ -28,6 +29,10 @@ def record_of(findings: Findings) -> FitRecord:
     analysis, names = findings.analysis, findings.parameters
     problem, estimate, model = analysis.problem, analysis.estimate, analysis.problem.model
     fixed = problem.fixed
+
+    def by_name(theta: np.ndarray) -> dict[str, float]:
+        return dict(zip(names, np.clip(theta, *model.bounds.T)[problem.free].tolist(), strict=True))
+
     return FitRecord(
         model_name=model.name,
         model_hash=model.hash,
@@ -35,7 +40,8 @@ def record_of(findings: Findings) -> FitRecord:
         converged=bool(estimate.converged),
         loglik=estimate.loglik,
         parameters=names,
-        optimum=dict(zip(names, np.clip(estimate.theta, *model.bounds.T)[problem.free].tolist(), strict=True)),
+        optimum=by_name(estimate.theta),
+        other_peaks=[by_name(peak.objective.transform.theta(peak.z)) for peak in estimate.rivals],
         covariance=analysis.covariance[: len(names), : len(names)],
         held=[model.parameters[at] for at in sorted({*estimate.unknown, *estimate.at_bound})],
         fixed=fixed,

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from epispec.data.counts import Counts
-from epispec.errors import ComputationError, listed, log
+from epispec.errors import ComputationError, EpispecError, listed, log
+from epispec.estimators.base import Estimator
 from epispec.estimators.problem import Problem
 from epispec.inference.diagnostics.dispersion import Diagnostics, diagnose
 from epispec.inference.request import Request
 from epispec.inference.uncertainty.analysis import Analysis
 from epispec.inference.uncertainty.hypotheses import HypothesisTest
+from epispec.inference.uncertainty.intervals import normal_quantile
 from epispec.inference.uncertainty.regions import JointRegion
+from epispec.inference.uncertainty.shape import second_peak
 from epispec.support.cluster import connected
 from epispec.support.progress import progress, told_if_slow
 
@@ -51,8 +53,7 @@ def fit_problem(problem: Problem, request: Request, scheduler: Any = None) -> Fi
         log.warning("only the bootstrap runs on a cluster, so the scheduler is not used")
     # Connected first, so that a cluster which does not answer costs no fit.
     with connected(scheduler if request.bootstrap else None) as cluster:
-        estimate = request.estimator.checked_estimate(problem)
-        analysis = Analysis(problem, request.estimator, estimate)
+        analysis = Analysis(problem, request.estimator, request.estimator.checked_estimate(problem))
         ends = diagnostics = tests = region = None
         notes = analysis.finished_notes
         region_notes: list[str] = []
@@ -77,12 +78,27 @@ def fit_problem(problem: Problem, request: Request, scheduler: Any = None) -> Fi
                 "the fit was interrupted after the estimates were found." + f" It lacks {missing}." * bool(missing)
             ]
     ends, diagnostics = analysis.finished_ends if ends is None else ends, diagnostics or Diagnostics(None, None)
-    misfit = diagnostics.warnings(is_log=not isinstance(problem.data, Counts))
-    warnings = [*estimate.warnings, *interruption, *notes, *misfit, *region_notes]
+    misfit = _doubts(analysis, diagnostics, request.level, request.spans_peaks)
+    warnings = [*analysis.estimate.warnings, *interruption, *notes, *misfit, *region_notes]
     for warning in warnings:
         log.warning(warning)
     warnings = [*problem.data.notes, *warnings]
     return Findings(request, analysis, ends, tests or [], region, diagnostics, warnings, bool(interruption))
+
+
+def _doubts(analysis: Analysis, diagnostics: Diagnostics, level: float, spans_peaks: bool | None) -> list[str]:
+    peak = second_peak(analysis, normal_quantile(level), spans_peaks)
+    return [*analysis.estimate.doubts, *peak, *diagnostics.warnings(analysis.problem)]
+
+
+def doubts_about(problem: Problem, estimator: Estimator, level: float = 0.95) -> list[str]:
+    """The warnings of a fit that bear on any use of its likelihood. With nothing free, those at the model's values."""
+    with progress("checking the fit"):
+        try:
+            analysis = Analysis(problem, estimator, estimator.checked_estimate(problem))
+        except EpispecError:  # the caller meets the same fault, and reports it in its own way
+            return []
+        return _doubts(analysis, diagnose(analysis), level, None)
 
 
 def _estimates_text(analysis: Analysis) -> str:

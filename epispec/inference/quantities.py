@@ -61,6 +61,11 @@ class Quantities:
             [self.model.bounds[free], np.tile([-np.inf, np.inf], (len(self.names) - free.sum(), 1))]
         )
 
+    def parameter_of(self, quantity: int) -> int | None:
+        """Its place among the model's parameters, if it is one."""
+        is_parameter = quantity < len(self._places) and self._places[quantity] < len(self.model.parameters)
+        return self._places[quantity] if is_parameter else None
+
     def position(self, name: str) -> int:
         if (compact := name.replace(", ", ",")) not in self.names:
             hint = suggest(name, self.names, f"The estimated quantities are {listed(self.names)}.")

@@ -29,6 +29,7 @@ class Request:
     region: Any
     region_kind: str | None
     bootstrap: Bootstrap | None  # for that kind of interval
+    shows_intervals: bool = True
 
     @classmethod
     def read(
@@ -65,6 +66,10 @@ class Request:
         )
 
     @property
+    def spans_peaks(self) -> bool | None:
+        return self.intervals in ("profile", "adjusted") if self.shows_intervals else None
+
+    @property
     def wants_region(self) -> bool:
         return self.region is not None or self.region_kind is not None
 
@@ -78,7 +83,7 @@ class Request:
             return intervals.moderate(analysis, self.alpha)[0], []
         if self.intervals == "wald":
             return intervals.wald(analysis, self.level), []
-        return intervals.profile(analysis, self.level, adjusted=self.intervals == "adjusted"), []
+        return intervals.profile(analysis, self.level, adjusted=self.intervals == "adjusted")
 
     def tests(self, analysis: Analysis) -> list[HypothesisTest]:
         return [run_test(analysis, hypothesis, self.statistic) for hypothesis in self.hypotheses]

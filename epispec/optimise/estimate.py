@@ -26,6 +26,7 @@ class Estimate:
     loglik: float | None = None
     loglik_error: float | None = None  # Monte Carlo
     warnings: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)  # warnings on the likelihood itself, which hold for any use of it
     unknown: list[int] = field(default_factory=list)  # parameters that the data say nothing about
     at_bound: dict[int, float] = field(default_factory=dict)
     flat: list[np.ndarray] = field(default_factory=list)  # directions along which the fit does not change

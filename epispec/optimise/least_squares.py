@@ -16,7 +16,7 @@ def descend(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The distinct minima below the rows of z, lowest first, and their sums of squares.
 
-    `misfits` gives [residual, point]. `unit` is a long step in each coordinate; those where it is zero stay as they are.
+    `misfits` gives [residual, point]. `unit` is a long step in each coordinate; zero holds one where it is.
     """
     moves = np.diag(unit)[unit > 0]
     count, size = len(z), len(moves)

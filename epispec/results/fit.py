@@ -41,7 +41,7 @@ class Fit(Result):
         aic: Akaike's criterion, likewise.
         dispersion: The residuals' variance over the model's; about 1 if the model fits.
         residuals: A DataFrame of standardised residuals, each given the data before it; time-rescaled for events.
-        states: A DataFrame of the compartments' means and sds, filtered and smoothed. It needs the method `lna`.
+        states: A DataFrame of the compartments' means and sds, filtered and smoothed. It needs `log-lna` or `lna`.
         seed: The seed of the bootstrap or the particles, or None where nothing was random.
     """
 
@@ -141,6 +141,7 @@ class Fit(Result):
             "fixed": self.fixed,
             "optimum": self._record.optimum,
             "held": self._record.held,
+            "other_peaks": self._record.other_peaks,
             "diagnostics": findings.diagnostics.to_dict(),
             "tests": [asdict(test) for test in self.tests],
             "region": self.requested_region and self.requested_region.to_dict(),

@@ -47,6 +47,7 @@ def _record(stored: Any, place: Place | None) -> FitRecord:
         optimum={**stored["optimum"]},
         covariance=np.array(stored["covariance"], dtype=float).reshape(len(names), len(names)),
         held=[*map(str, stored["held"])],
+        other_peaks=[{name: float(peak[name]) for name in names} for peak in stored.get("other_peaks", ())],
         fixed={**stored["fixed"]},
         overrides={**stored["options"]["parameters"]},
         warnings=[*map(str, stored["warnings"])],

@@ -55,7 +55,7 @@ def relative_rates(model: Model, theta: np.ndarray, t: np.ndarray, x: np.ndarray
 
 def closed_form(problem: Problem, exposure: Exposure) -> tuple[np.ndarray, np.ndarray] | None:
     """Events over exposure, and the events, where each route is proportional to one free parameter or to none."""
-    if exposure.shared.size:
+    if exposure.shared.size or not problem.free.any():
         return None
     theta, free = problem.model.inner_theta(problem.free), np.flatnonzero(problem.free)
     doubled = theta * (1 + np.eye(len(theta))[free])

@@ -1,6 +1,6 @@
 """The posterior by emcee, in coordinates without bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -65,7 +65,7 @@ class _Target:
             return lambda thetas: values(thetas) + self._extra(transform.coordinates(thetas[:, transform.free]))
 
         quick = with_prior(likelihood.quick) if likelihood.quick else None
-        posterior = Likelihood(with_prior(likelihood.values), quick, likelihood.multimodal, likelihood.why_impossible)
+        posterior = replace(likelihood, values=with_prior(likelihood.values), quick=quick, terms=None)
         inside = self.problem.model.at(transform.theta(transform.start))
         found = maximise(Problem(inside, self.problem.data, self.problem.free), posterior)
         centre = np.clip(transform.coordinates(found.theta[transform.free]), transform.floor + 1, transform.ceiling - 1)

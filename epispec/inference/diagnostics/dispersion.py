@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from epispec.data.counts import Counts
-from epispec.inference.diagnostics import rescaling, residuals
+from epispec.estimators.problem import Problem
+from epispec.inference.diagnostics import patterns, rescaling, residuals
 from epispec.inference.diagnostics.residuals import Residuals
 from epispec.inference.uncertainty.analysis import Analysis
 
@@ -34,18 +35,21 @@ class Diagnostics:
         listed = table if len(table["time"]) <= _MOST_IN_JSON else None
         return {"dispersion": self.dispersion, "p_value": self.p_value, "residuals": listed}
 
-    def warnings(self, is_log: bool) -> list[str]:
-        if not (self.p_value < _SIGNIFICANT and self.dispersion > _LARGE):
-            return []
-        remedy = (
-            "Check the model's structure, and whether a rate changes in time."
-            if is_log
-            else "Check the model's structure, or allow for more noise, as with negative_binomial 'observations'."
-        )
-        return [
-            f"the data vary more than the model allows (dispersion {self.dispersion:.3g}, where 1 is expected), "
-            f"so the intervals are too narrow. {remedy}"
-        ]
+    def warnings(self, problem: Problem) -> list[str]:
+        warnings, is_counts = [], isinstance(problem.data, Counts)
+        if self.p_value < _SIGNIFICANT and self.dispersion > _LARGE:
+            remedy = (
+                "Check the model's structure, or allow for more noise, as with negative_binomial 'observations'."
+                if is_counts
+                else "Check the model's structure, and whether a rate changes in time."
+            )
+            warnings.append(
+                f"the data vary more than the model allows (dispersion {self.dispersion:.3g}, where 1 is expected), "
+                f"so the intervals are too narrow. {remedy}"
+            )
+        if is_counts and self.residuals is not None:
+            warnings += patterns.streaks(self.residuals) + patterns.outliers(self.residuals, problem.schedule)
+        return warnings
 
 
 def diagnose(analysis: Analysis) -> Diagnostics:

@@ -23,6 +23,8 @@ class Residuals:
     squares: np.ndarray
     means: np.ndarray
     variances: np.ndarray
+    entry: np.ndarray | None = None  # in the schedule
+    is_normal_score: np.ndarray | None = None
 
 
 def of_counts(analysis: Analysis) -> Residuals:
@@ -33,6 +35,7 @@ def of_counts(analysis: Analysis) -> Residuals:
         return Residuals(run, time, np.full(len(time), "step"), blank, blank, steps, steps**2, ones, 2 * ones)
     schedule = problem.schedule
     mean, variance = analysis.estimate.predicted or predicted_at(KalmanFilter(problem.model, schedule), theta)
+    scores = analysis.estimator.normal_scores(problem, theta, variance)
     used = np.flatnonzero(schedule.read & (variance > 0) & np.isfinite(mean))
     observed, mean, variance = schedule.value[used], mean[used], variance[used]
     modelled = schedule.kind[used] == MODELLED
@@ -42,7 +45,7 @@ def of_counts(analysis: Analysis) -> Residuals:
     # The fourth cumulant of a negative binomial with this mean and variance, which is a Poisson's where they agree.
     excess = np.where(modelled, np.maximum(variance / np.maximum(mean, 1e-9), 1), 1)
     cumulant = counted * variance * (1 + 6 * excess * (excess - 1))
-    return Residuals(
+    found = Residuals(
         schedule.series[used],
         schedule.times[schedule.row[used]],
         np.array([schedule.name(entry) for entry in used.tolist()], dtype=str),
@@ -52,4 +55,11 @@ def of_counts(analysis: Analysis) -> Residuals:
         (observed - mean) ** 2 / scale,
         variance / scale,
         (2 * variance**2 + cumulant) / scale**2,
+        used,
+        np.zeros(len(used), dtype=bool) if scores is None else np.isin(used, scores.entries),
     )
+    if scores is not None:
+        own, kept = found.is_normal_score, np.isin(scores.entries, used)
+        found.residual[own], found.squares[own] = scores.score[kept], scores.score[kept] ** 2
+        found.means[own], found.variances[own] = scores.variance[kept], 2 * scores.variance[kept]
+    return found

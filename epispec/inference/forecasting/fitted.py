@@ -21,6 +21,7 @@ class FittedModel:
     free: np.ndarray
     uncertain: np.ndarray
     covariance: np.ndarray
+    other_peaks: list[np.ndarray]
     warnings: list[str]
 
     @property
@@ -46,4 +47,5 @@ def fitted_model(model: Model, record: FitRecord, place: Place | None = None) ->
         raise ComputationError("E313", message, "Hold one of them at a known value, with --fix.", place)
     free, uncertain = (np.isin(model.parameters, own) for own in (names, [names[at] for at in kept]))
     loglik = math.nan if record.loglik is None else record.loglik
-    return FittedModel(fitted, record.estimator, loglik, free, uncertain, covariance, record.warnings)
+    peaks = [fitted.with_values(peak).theta for peak in record.other_peaks]
+    return FittedModel(fitted, record.estimator, loglik, free, uncertain, covariance, peaks, record.warnings)

@@ -1,19 +1,21 @@
 """Draws of the parameters that a fit allows: the likelihood, read as a distribution within the bounds.
 
 It is weighed on the parameters' own scale. Over logs, small reporting rates weigh too much, and bands cover too seldom.
+But a negative binomial's size k is weighed over 1 / sqrt(k), its extra spread: over k, all the weight is near Poisson.
 """
 
 import numpy as np
 
 from epispec.errors import ComputationError, listed
 from epispec.estimators.problem import Problem
+from epispec.filters.kalman import KalmanFilter, matrix_roots
 from epispec.inference.forecasting.fitted import FittedModel
-from epispec.inference.forecasting.state_draws import matrix_roots
+from epispec.inference.forecasting.importance import Mixture
 from epispec.inference.uncertainty.sandwich import row_scores, sandwich_factor
-from epispec.optimise.objective import Likelihood
+from epispec.optimise.newton import local_maximum
+from epispec.optimise.objective import Likelihood, Objective
 from epispec.optimise.transform import Transform, central_pairs
 
-_FREEDOM = 6  # of the proposal, whose tails must be heavier than the likelihood's
 _FEWEST_EFFECTIVE = 0.2
 _MOST_WORK = 3e7  # in compartments cubed times parameter vectors: a large model is filtered at fewer of those
 _FEWEST_VECTORS, _USUAL_VECTORS = 100, 2000
@@ -33,7 +35,10 @@ def draw_parameters(
         warnings.append("the saved fit was made from other data. It gives the parameters, and these data the state.")
         likelihood = None
     margin = np.abs(model.bounds - model.theta[:, None]).min(axis=1)
-    on_bound = fit.held & problem.used & (margin < _ON_THE_BOUND * (1 + np.abs(model.theta))) & (likelihood is not None)
+    on_bound, dispersions = np.zeros((2, len(margin)), dtype=bool)
+    if likelihood is not None:
+        dispersions = _inverse_dispersions(problem, fit.free & problem.used)
+        on_bound = fit.held & problem.used & (dispersions | (margin < _ON_THE_BOUND * (1 + np.abs(model.theta))))
     if (held := fit.held & ~on_bound).any():
         names = listed(np.array(model.parameters)[held])
         warnings.append(f"the forecast takes {names} as known, so it may be too narrow.")
@@ -43,14 +48,35 @@ def draw_parameters(
     if likelihood is None:
         steps = random.normal(size=(count, len(transform.free)))
         return transform.theta(transform.start + steps @ _root(fit, transform).T)[np.arange(runs) % count]
-    density = _Density(fit, likelihood, transform)
-    if not on_bound.any() and np.all(margin[fit.uncertain] > 2 * np.sqrt(fit.covariance.diagonal())):
-        z, weights = _weighted(density, _root(fit, transform) * np.sqrt(density.factor), count, random)
-        if weights.sum() ** 2 > _FEWEST_EFFECTIVE * count * (weights @ weights):
-            marks = (np.arange(runs) + random.random()) / runs * weights.sum()
-            return transform.theta(z[np.minimum(np.searchsorted(weights.cumsum(), marks), count - 1)])
+    density = _Density(fit, likelihood, transform, dispersions[transform.free])
+    mixture = Mixture(density, len(transform.free), random)
+    is_inside = not on_bound.any() and np.all(margin[fit.uncertain] > 2 * np.sqrt(fit.covariance.diagonal()))
+    if is_inside and not fit.other_peaks:
+        mixture.add(transform.start, _root(fit, transform) * np.sqrt(density.factor), count)
+    else:
+        for theta in [model.theta, *fit.other_peaks]:
+            mixture.add(*density.mode_near(theta), count // 2)
+    mixture.refine(_FEWEST_EFFECTIVE * count, count // 8)
+    if mixture.effective_size > _FEWEST_EFFECTIVE * count / 2:
+        return transform.theta(mixture.resampled(runs))
     count = min(count, 10 * _WALKERS)
-    return transform.theta(_walked(density, on_bound[transform.free], count, random))[np.arange(runs) % count]
+    return transform.theta(_walked(density, mixture, count, random))[np.arange(runs) % count]
+
+
+def _inverse_dispersions(problem: Problem, free: np.ndarray) -> np.ndarray:
+    """A mask of the parameters that leave the reports' means alone, and lower their variances as they grow."""
+    model, uses = problem.model, problem.model.metadata.uses
+    found = free & ~(uses.rates | uses.initial_counts | uses.events | uses.noise) & np.isinf(model.bounds[:, 1])
+    if not (found := found & np.isfinite(model.bounds[:, 0])).any():
+        return found
+    schedule, lower = problem.schedule, model.bounds[:, 0]
+    centre = np.where(found, lower + 1, model.theta)
+    path = KalmanFilter(model, schedule, covariance=False)
+    mean, variance = schedule.moments(path.arguments(np.vstack([centre, centre + np.eye(len(centre))[found]])))
+    found[found] = np.isclose(mean[:, 1:], mean[:, :1]).all(axis=0) & (
+        variance[:, 1:].sum(axis=0) < variance[:, 0].sum()
+    )
+    return found
 
 
 def _root(fit: FittedModel, transform: Transform) -> np.ndarray:
@@ -61,41 +87,54 @@ def _root(fit: FittedModel, transform: Transform) -> np.ndarray:
 class _Density:
     """Its logarithm, over the transform's coordinates. It is widened where the method's intervals are."""
 
-    def __init__(self, fit: FittedModel, likelihood: Likelihood, transform: Transform) -> None:
+    def __init__(self, fit: FittedModel, likelihood: Likelihood, transform: Transform, dispersions: np.ndarray) -> None:
+        self.dispersions = dispersions
         self.fit, self.values, self.transform, self.factor = fit, likelihood.values, transform, 1.0
         if likelihood.quick and np.isfinite(likelihood.quick(fit.model.theta[None])[0]):
             self.values = likelihood.quick  # the model is not stiff here, so a draw that makes it so is far out
-        transform.set_radius(25)
+        transform.set_radius(40)
         if likelihood.terms is not None and fit.estimator.default_interval == "adjusted" and fit.uncertain.any():
             thetas, widths = central_pairs(fit.model.theta, fit.model.bounds, fit.uncertain)
             terms = likelihood.terms(thetas)
             self.factor = sandwich_factor(row_scores(terms[:, ::2], terms[:, 1::2], widths), fit.covariance)
-        # Such as the size of a negative binomial that is nearly Poisson. On its own scale it would have no end.
+        # On its own scale, a parameter on a plateau would have no end.
         far = transform.theta(transform.start + 6 * np.eye(len(transform.free)))
         unbounded = np.isinf(transform.upper - transform.lower) & ~transform.is_linear & fit.uncertain[transform.free]
-        self.on_plateau = unbounded & ((likelihood.quick or likelihood.values)(far) > fit.loglik - 10)
+        self.on_plateau = unbounded & ~dispersions & ((likelihood.quick or likelihood.values)(far) > fit.loglik - 10)
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
         transform, inside = self.transform, np.all((z > self.transform.floor) & (z < self.transform.ceiling), axis=1)
         loglik = self.values(transform.theta(np.where(inside[:, None], z, transform.start))) - self.fit.loglik
         tether = (((z - transform.start) / _TETHER)[:, self.on_plateau] ** 2).sum(axis=1) / 2
-        return np.where(inside, loglik / self.factor + transform.log_jacobian(z * ~self.on_plateau) - tether, -np.inf)
+        weight = (
+            transform.log_jacobian(z * ~self.on_plateau * ~self.dispersions) - z[:, self.dispersions].sum(axis=1) / 2
+        )
+        return np.where(inside, loglik / self.factor + weight - tether, -np.inf)
+
+    def mode_near(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With the root of a covariance. The weights move it off any bound at which the likelihood peaks."""
+        transform = self.transform
+        start = np.clip(transform.coordinates(theta[transform.free]), transform.floor + 1, transform.ceiling - 1)
+        found = local_maximum(_Climbable(self), start, tolerance=1e-2, iterations=30)
+        sizes, axes = np.linalg.eigh(-found.hessian)
+        return found.z, axes / np.sqrt(np.abs(sizes) + 0.25)
 
 
-def _weighted(
-    density: _Density, root: np.ndarray, count: int, random: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Importance sampling from a t distribution around the estimate."""
-    steps = random.normal(size=(count, len(root))) / np.sqrt(random.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
-    z = density.transform.start + steps @ root.T
-    logs = density(z) + (_FREEDOM + len(root)) / 2 * np.log1p((steps**2).sum(axis=1) / _FREEDOM)
-    return z, np.exp(logs - max(logs.max(), -1e300))
+class _Climbable(Objective):
+    def __init__(self, density: _Density) -> None:
+        super().__init__(Likelihood(density.values), density.transform)
+        self.density = density
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        return np.fmax(self.density(points), -np.inf)
+
+    quick = values
 
 
-def _walked(density: _Density, on_bound: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-    """Differential evolution (ter Braak 2006), for a likelihood that is far from an ellipse."""
-    size, halves, kept = len(on_bound), np.arange(_WALKERS).reshape(2, -1), []
-    z = density.transform.start + np.where(on_bound, 0.5, 0.01) * random.normal(size=(_WALKERS, size))
+def _walked(density: _Density, mixture: Mixture, count: int, random: np.random.Generator) -> np.ndarray:
+    """Differential evolution (ter Braak 2006), for where there are too many parameters for weights to serve."""
+    size, halves, kept = mixture.z.shape[1], np.arange(_WALKERS).reshape(2, -1), []
+    z = random.permutation(mixture.z[np.argsort(-mixture.weights)[:_WALKERS]])
     values = density(z)
     for step in range(_WARM_UP + _THINNING * -(-count // _WALKERS)):
         for movers, others in (halves, halves[::-1]):

@@ -13,12 +13,6 @@ from epispec.model import Model
 _MOST_FAILED = 0.25
 
 
-def matrix_roots(covariances: np.ndarray) -> np.ndarray:
-    """Of matrices that may be singular."""
-    variances, axes = np.linalg.eigh(covariances)
-    return axes * np.sqrt(np.maximum(variances, 0))[..., None, :]
-
-
 def draw_states(
     problem: Problem, estimator: Estimator, thetas: np.ndarray, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -30,13 +24,13 @@ def draw_states(
     if not isinstance(problem.data, Counts):
         return thetas, np.tile(final_state(problem), (len(thetas), 1))
     distinct, which = np.unique(thetas, axis=0, return_inverse=True)
-    kalman = KalmanFilter(model, problem.schedule, covariance=estimator.has_process_noise)
+    has_noise = estimator.has_process_noise
+    kalman = estimator.filter(model, problem.schedule) if has_noise else KalmanFilter(model, problem.schedule, False)
     states = np.full((len(thetas), kalman.solver.system.n), np.nan)
     for number, (mean, covariance) in enumerate(kalman.last_moments(distinct)):
         if np.isfinite(mean).all() and np.isfinite(covariance).all():
             own = which.ravel() == number
-            noise = random.normal(size=(own.sum(), len(mean))) @ matrix_roots(covariance).T
-            states[own] = mean + (covariance.diagonal() > 0) * noise
+            states[own] = kalman.states_from(mean, covariance, random.normal(size=(own.sum(), len(mean))))
     failed = np.isnan(states[:, 0])
     if failed.mean() > _MOST_FAILED:
         message = "the model cannot follow the data at many parameter values that the fit allows"

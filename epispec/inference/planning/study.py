@@ -95,9 +95,9 @@ class _Trial:
         truth, request, seed = self.replicator.setup.model, self.request, self.monte_carlo.seed + ((number + 1) << 64)
         problem = Problem(truth, data, self.free, replace(self.monte_carlo, seed=seed))
         analysis = Analysis(problem, request.estimator, request.estimator.checked_estimate(problem))
-        if not analysis.estimate.converged:
+        ends = request.ends(analysis, seed)[0] if analysis.estimate.converged else None
+        if ends is None or not analysis.estimate.converged:  # the profiles may have moved the estimate
             return "did not converge"
-        ends, _ = request.ends(analysis, seed)
         true, covered = analysis.quantities.values(truth.theta), False
         with suppress(ComputationError):  # a fit without a region does not cover
             region = request.joint_region(analysis, request.region, request.region_kind)
@@ -108,5 +108,5 @@ class _Trial:
             ends,
             covered,
             [test.p_value for test in request.tests(analysis)],
-            analysis.estimate.warnings,
+            [*analysis.estimate.warnings, *analysis.estimate.doubts],
         )

@@ -1,6 +1,9 @@
 """One estimate, with what intervals, regions and tests need from it."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,15 +11,23 @@ from epispec.errors import InputError, listed
 from epispec.estimators.base import Estimator
 from epispec.estimators.problem import Problem
 from epispec.inference.quantities import Quantities
-from epispec.inference.uncertainty.profile import Profile
+from epispec.inference.uncertainty.profile import HigherPoint, Profile
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.search import maximise
+
+Outcome = TypeVar("Outcome")
+
+_RESTARTS = 4
 
 
 class Analysis:
     def __init__(self, problem: Problem, estimator: Estimator, estimate: Estimate) -> None:
-        self.problem, self.estimator, self.estimate = problem, estimator, estimate
-        self.quantities = Quantities(problem)
+        self.problem, self.estimator, self.quantities = problem, estimator, Quantities(problem)
+        self._take(estimate)
+
+    def _take(self, estimate: Estimate) -> None:
+        self.estimate = estimate
+        vars(self).pop("profile", None)
         self.values, self.covariance = self.quantities.point_estimates(self.estimate)
         self.se = np.sqrt(np.maximum(self.covariance.diagonal(), 0))
         # Filled in as the intervals are found, so that Ctrl-C keeps them.
@@ -29,6 +40,27 @@ class Analysis:
         if found.optimum is None:  # a closed form did not need the optimiser
             found = maximise(self.problem, self.estimator.likelihood(self.problem), [found.theta])
         return Profile(found, self.quantities)
+
+    def at_highest_peak(self, profiling: Callable[[], Outcome]) -> Outcome:
+        """If the profiles find a point above the estimate, the fit starts again from there, and so do they."""
+        for _ in range(_RESTARTS):
+            try:
+                self.profile.is_final = False
+                return profiling()
+            except HigherPoint as higher:
+                starts, before = (higher.theta, self.estimate.theta), self.profile.optimum.value
+            finally:
+                self.profile.is_final = True
+            found = self.estimator.checked_estimate(replace(self.problem, starts=starts))
+            if found.optimum is None or not found.optimum.value > before:
+                break
+            self._take(found)
+            if not found.converged:
+                return profiling()
+        outcome = profiling()
+        if any(point.loglik > self.profile.optimum.value + 0.05 for point in self.profile.visited):
+            self.estimate.warnings.append("the profiles found higher points than the estimate. Go by the intervals.")
+        return outcome
 
 
 def require(estimator: Estimator, what: str, choice: str, offered: tuple[str, ...]) -> None:

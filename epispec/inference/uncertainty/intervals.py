@@ -5,6 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from epispec.inference.uncertainty.analysis import Analysis
+from epispec.inference.uncertainty.shape import ridge_notes
 
 
 def normal_quantile(level: float) -> float:
@@ -20,12 +21,26 @@ def wald(analysis: Analysis, level: float) -> np.ndarray:
     return around(analysis, normal_quantile(level) * analysis.se)
 
 
-def profile(analysis: Analysis, level: float, adjusted: bool) -> np.ndarray:
-    ends, which = around(analysis, 0 * analysis.se), np.flatnonzero(analysis.se > 0)
-    if len(which):
-        factor = analysis.profile.sandwich_factors(which[:, None].tolist()) if adjusted else np.ones(len(which))
-        ends[which] = analysis.profile.intervals(which, normal_quantile(level) ** 2 * factor)
-    return ends
+def profile(analysis: Analysis, level: float, adjusted: bool) -> tuple[np.ndarray, list[str]]:
+    """With notes on the likelihood's shape. A quantity at a bound or on a ridge has an interval too."""
+    quantile = normal_quantile(level)
+
+    def profiling() -> tuple[np.ndarray, list[str]]:
+        estimate, which = analysis.estimate, analysis.se > 0
+        if estimate.converged and (estimate.at_bound or estimate.flat):
+            which = ~np.isnan(analysis.values) & np.any(analysis.profile.slopes != 0, axis=1)
+        if not which.any():
+            return analysis.finished_ends, []
+        factors = np.ones(len(which))
+        if adjusted and (regular := np.flatnonzero(analysis.se > 0)).size:
+            factors[regular] = analysis.profile.sandwich_factors(regular[:, None].tolist())
+        analysis.profile.fill_intervals(np.flatnonzero(which), quantile**2 * factors[which], analysis.finished_ends)
+        ends = analysis.finished_ends
+        # An estimate at a bound is a limit, which no walk reaches.
+        ends[:, 0], ends[:, 1] = np.minimum(ends[:, 0], analysis.values), np.maximum(ends[:, 1], analysis.values)
+        return ends, ridge_notes(analysis, ends, quantile)
+
+    return analysis.at_highest_peak(profiling) if analysis.estimate.converged else profiling()
 
 
 def moderate(analysis: Analysis, alpha: float) -> tuple[np.ndarray, list[dict[str, float]]]:

@@ -1,31 +1,46 @@
 """The profile likelihood of any reported quantities: its deviance at given values, and the ends of intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from epispec.inference.quantities import Quantities
+from epispec.inference.uncertainty.held import Held
+from epispec.inference.uncertainty.quick_ends import quick_ends
 from epispec.inference.uncertainty.sandwich import row_scores, sandwich_factor
+from epispec.inference.uncertainty.walk import Point, Scale, Walk
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.newton import Optimum, differences_for, local_maximum
-from epispec.optimise.objective import Objective, Values
+from epispec.support.progress import progress
 
 _FAR = 1e6  # a deviance that stands for "impossible"
-_QUICK_ITERATIONS = 12
-_TOLERANCE = 0.01  # a step, in standard errors; the error that it leaves is about its square
-_DOUBLINGS = 12
+_HIGHER = 0.01  # in log-likelihood, than the estimate
+_SHOULDER = 0.01  # the log-likelihood that is lost where a plateau ends
+_SLACK = 0.05  # of the deviance, for a point that was found at a cutoff
+
+
+class HigherPoint(Exception):
+    """The estimate is not the highest peak."""
+
+    def __init__(self, theta: np.ndarray) -> None:
+        self.theta = theta
 
 
 class Profile:
+    """Unless it `is_final`, a point above the estimate raises `HigherPoint`."""
+
     def __init__(self, estimate: Estimate, quantities: Quantities) -> None:
         assert estimate.optimum is not None and estimate.z_covariance is not None
         self.optimum: Optimum = estimate.optimum
-        self.z_covariance, self.quantities = estimate.z_covariance, quantities
+        self.estimate, self.z_covariance, self.quantities = estimate, estimate.z_covariance, quantities
         self.objective, self.transform = self.optimum.objective, self.optimum.objective.transform
-        self.centre = self.values(self.optimum.z[None])[:, 0]
+        self.is_final, self.centre = True, self.values(self.optimum.z[None])[:, 0]
         self.slopes = quantities.slopes(self.transform.theta(self.optimum.z)) @ self.transform.slopes(self.optimum.z)
         with np.errstate(invalid="ignore"):
             self.se = np.sqrt(np.einsum("qi,ij,qj->q", self.slopes, self.z_covariance, self.slopes))
+        self.visited: list[Point] = []
+        self.end_points: dict[tuple[int, int], np.ndarray] = {}  # by quantity and side
 
     def values(self, points: np.ndarray) -> np.ndarray:
         """[quantity, point]."""
@@ -42,122 +57,150 @@ class Profile:
             factors.append(sandwich_factor(scores @ directions, np.linalg.pinv(slopes @ directions)))
         return np.array(factors)
 
+    @cached_property
+    def _shoulders(self) -> tuple[np.ndarray, np.ndarray]:
+        """A box that keeps each parameter at a bound where the likelihood still has a slope, so that it can leave."""
+        z, transform = self.optimum.z, self.transform
+        lower, upper = np.full((2, len(z)), [[-np.inf], [np.inf]])
+        for at, bound in self.estimate.at_bound.items():
+            own = int(np.searchsorted(transform.free, at))
+            outward = 1 if transform.bound_towards(own, 1) == bound else -1
+            line = z - outward * np.outer(np.arange(32.0), np.arange(len(z)) == own)
+            is_level = np.append(self.objective.quick(line) > self.optimum.value - _SHOULDER, False)
+            (upper if outward > 0 else lower)[own] = line[min(np.argmin(is_level), len(line) - 1), own]
+        return lower, upper
+
+    def reopened(self, z: np.ndarray) -> np.ndarray:
+        return np.clip(z, *self._shoulders) if self.estimate.at_bound else z
+
+    @cached_property
+    def peaks(self) -> list[Point]:
+        """The estimate, and then its rivals."""
+        return [Point(self.reopened(own.z), own.value, own.hessian) for own in (self.optimum, *self.estimate.rivals)]
+
+    def _visit(self, point: Point) -> None:
+        if np.isfinite(point.loglik):
+            self.visited.append(point)
+        if point.loglik > self.optimum.value + _HIGHER and not self.is_final:
+            raise HigherPoint(self.transform.theta(point.z))
+
+    def _walk(self, quantity: int) -> tuple[Walk, Callable[[float], float], Callable[[float], float]]:
+        """With the functions from a height on its scale to the quantity, and back."""
+        transform, size, parameter = self.transform, len(self.optimum.z), self.quantities.parameter_of(quantity)
+        if parameter is not None:
+            own = int(np.searchsorted(transform.free, parameter))
+            scale = Scale(lambda z: z[:, own], own, bool(transform.is_linear[own]))
+
+            def value_at(height: float) -> float:
+                if np.isinf(height):
+                    return transform.bound_towards(own, 1 if height > 0 else -1)
+                return float(transform.theta(np.full(size, height))[parameter])
+
+            def height_of(value: float) -> float:
+                return float(transform.coordinates(np.full(size, value))[own])
+
+            return Walk(self.objective, scale, self.optimum.value, self.reopened, self._visit), value_at, height_of
+        around = self.peaks[0].z + 5 * np.vstack([np.eye(size), -np.eye(size)])
+        unit = float(self.values(self.peaks[0].z[None])[quantity, 0])
+        keeps_its_sign = bool(np.all(self.values(around)[quantity] * unit > 0))
+        unit = unit if keeps_its_sign else float(np.fmax(self.se[quantity], 1e-3 * abs(unit)) or 1)
+
+        def heights(values: np.ndarray) -> np.ndarray:
+            with np.errstate(all="ignore"):
+                return np.log(values / unit) if keeps_its_sign else values / unit
+
+        scale = Scale(lambda z: heights(self.values(z)[quantity]), None, not keeps_its_sign)
+        return (
+            Walk(self.objective, scale, self.optimum.value, self.reopened, self._visit),
+            lambda height: unit * (float(np.exp(height)) if keeps_its_sign else height),
+            lambda value: float(heights(np.array(value))),
+        )
+
     def deviance(self, which: Sequence[int], targets: np.ndarray) -> float:
         """Twice the log-likelihood that is lost by holding these quantities at `targets`."""
-        held = _Held(self, list(which), np.asarray(targets, dtype=float))
-        directions = self.z_covariance @ self.slopes[list(which)].T
-        guess = (
-            directions @ np.linalg.pinv(self.slopes[list(which)] @ directions) @ (targets - self.centre[list(which)])
-        )
-        start = self.optimum.z + guess / max(1.0, float(np.abs(guess).max()) / 2)
-        if held.leads.all():
-            best = float(held.values(start[None])[0])
-        else:
-            best = local_maximum(held, held.solved(start[None])[0], held.leads).value
-            best = best if np.isfinite(best) else local_maximum(held, self.optimum.z, held.leads).value
-        return float(np.clip(2 * (self.optimum.value - best), 0, _FAR))
-
-    def intervals(self, which: np.ndarray, cutoffs: np.ndarray) -> np.ndarray:
-        """[quantity, end], where the deviance reaches each one's cutoff."""
-        quantities, signs, limits = np.repeat(which, 2), np.tile([-1.0, 1.0], len(which)), np.repeat(cutoffs, 2)
-        ends = self._quick_ends(quantities, signs, limits)
-        for at in np.flatnonzero(np.isnan(ends)):
-            ends[at] = self._searched_end(int(quantities[at]), signs[at], limits[at])
-        return ends.reshape(-1, 2)
-
-    def _quick_ends(self, quantities: np.ndarray, signs: np.ndarray, limits: np.ndarray) -> np.ndarray:
-        """All ends at once, after Venzon and Moolgavkar (1988), with the optimum's curvature. NaN where that fails."""
-        optimum, z_covariance, size = self.optimum, self.z_covariance, len(self.optimum.z)
-        steps = differences_for(optimum.hessian)
-        offsets = np.vstack([np.zeros(size), np.diag(steps)])
-        directions = (signs * np.sqrt(limits) / self.se[quantities])[:, None] * (self.slopes[quantities] @ z_covariance)
-        z, ends = optimum.z + directions, np.full(len(signs), np.nan)
-        going = np.flatnonzero(np.abs(directions).max(axis=1) < 3)
-        for _ in range(_QUICK_ITERATIONS):
-            if not len(going):
-                break
-            points, own = (z[going, None] + offsets).reshape(-1, size), np.arange(len(going))
-            loglik = self.objective.quick(points).reshape(len(going), -1)
-            values = self.values(points).reshape(-1, len(going), size + 1)[quantities[going], own]
-            with np.errstate(all="ignore"):
-                gradient = (loglik[:, 1:] - loglik[:, :1]) / steps - steps * optimum.hessian.diagonal() / 2
-                slope = (values[:, 1:] - values[:, :1]) / steps
-                uphill, outward = gradient @ z_covariance, slope @ z_covariance
-                slack = 2 * (loglik[:, 0] - optimum.value) + limits[going] + (gradient * uphill).sum(axis=1)
-                step = uphill + (signs[going] * np.sqrt(slack / (slope * outward).sum(axis=1)))[:, None] * outward
-                length = np.sqrt(np.abs(((step @ optimum.hessian) * step).sum(axis=1)))
-            converged = length < _TOLERANCE
-            z[going] += step
-            ends[going[converged]] = (values[:, 0] + (slope * step).sum(axis=1))[converged]
-            going = going[~converged & (np.abs(step).max(axis=1) < 1)]
-        return ends
-
-    def _searched_end(self, quantity: int, sign: float, limit: float) -> float:
-        """Step outwards until the cutoff is passed. If it never is, the end is the edge of what is possible."""
-        from scipy.optimize import brentq
-
-        centre, (lower, upper) = self.centre[quantity], self.quantities.bounds[quantity]
-        edge = upper if sign > 0 else lower
-        if not np.isfinite(edge) and sign * centre < 0 and self._keeps_its_sign(quantity):
-            edge = 0.0
-
-        def at(distance: float) -> float:
-            margin, move = abs(edge - centre), distance * self.se[quantity]
-            return centre + sign * (move if np.isinf(margin) else -margin * np.expm1(-min(move / margin, 13)))
-
-        def excess(distance: float) -> float:
-            return np.sqrt(self.deviance([quantity], np.array([at(distance)]))) - np.sqrt(limit)
-
-        near = 0.0
-        for far in np.sqrt(limit) * 2.0 ** np.arange(_DOUBLINGS):
-            if excess(far) > 0:
-                return at(brentq(lambda d: excess(d) if d else -np.sqrt(limit), near, far, xtol=1e-3))
-            near = far
-        return edge
-
-    def _keeps_its_sign(self, quantity: int) -> bool:
-        around = self.optimum.z + 5 * np.vstack([np.eye(len(self.optimum.z)), -np.eye(len(self.optimum.z))])
-        return bool(np.all(self.values(around)[quantity] * self.centre[quantity] > 0))
-
-
-class _Held(Objective):
-    """The likelihood with some quantities held, by solving for as many leading coordinates."""
-
-    def __init__(self, profile: Profile, which: list[int], targets: np.ndarray) -> None:
         from scipy.linalg import qr
 
-        super().__init__(profile.objective.likelihood, profile.transform)
-        self.profile, self.which, self.targets = profile, which, targets
-        influence = profile.slopes[which] * np.sqrt(profile.z_covariance.diagonal()) / profile.se[which, None]
-        self._leading = qr(influence, pivoting=True)[2][: len(which)]
-        self.leads = np.isin(np.arange(len(profile.optimum.z)), self._leading)
+        which, targets = list(which), np.asarray(targets, dtype=float)
+        influence = self.slopes[which] * np.sqrt(self.z_covariance.diagonal()) / self.se[which, None]
+        leading = qr(influence, pivoting=True)[2][: len(which)]
+        held = Held(self.objective, lambda z: self.values(z)[which], targets, 1e-9 * self.se[which], leading)
 
-    def solved(self, points: np.ndarray) -> np.ndarray:
-        """NaN where no values within the bounds reach the targets."""
-        points, nudges = points.copy(), 1e-6 * np.eye(points.shape[1])[self._leading]
-        tolerance = 1e-9 * self.profile.se[self.which] + 1e-14 * np.abs(self.targets)
-        for _ in range(60):
-            around = (points[:, None] + np.vstack([0 * nudges[0], nudges])).reshape(-1, points.shape[1])
-            values = self.profile.values(around)[self.which].T.reshape(len(points), -1, len(self.which))
-            misses = np.nan_to_num(self.targets - values[:, 0], nan=np.inf, posinf=1e300, neginf=-1e300)
-            reached = np.all(np.abs(misses) <= tolerance, axis=1)
-            if reached.all():
-                break
-            with np.errstate(all="ignore"):
-                slopes = np.nan_to_num((values[:, 1:] - values[:, :1]).swapaxes(1, 2) / 1e-6, posinf=0, neginf=0)
-                step = np.nan_to_num(np.linalg.pinv(slopes) @ misses[..., None])[..., 0]
-            longest = np.maximum(1, self.transform.is_linear[self._leading] * np.abs(points[:, self._leading]))
-            points[:, self._leading] += step / np.maximum(1, np.abs(step / longest).max(axis=1, keepdims=True))
-        return np.where(reached[:, None], points, np.nan)
+        def climbed(start: np.ndarray) -> float:
+            if held.leads.all():
+                return float(held.values(start[None])[0])
+            return local_maximum(held, held.solved(start[None])[0], held.leads).value
 
-    def _through(self, evaluate: Values, points: np.ndarray) -> np.ndarray:
-        values, solved = np.full(len(points), -np.inf), self.solved(np.nan_to_num(points))
-        if (possible := np.isfinite(solved[:, 0])).any():
-            values[possible] = evaluate(solved[possible])
-        return values
+        directions = self.z_covariance @ self.slopes[which].T
+        guess = directions @ np.linalg.pinv(self.slopes[which] @ directions) @ (targets - self.centre[which])
+        length = float(np.abs(guess).max())
+        best = climbed(self.peaks[0].z + guess / max(1.0, length / 2))
+        best = max(
+            [best if np.isfinite(best) else climbed(self.optimum.z), *(climbed(own.z) for own in self.peaks[1:])]
+        )
+        if len(which) == 1 and length > 1 and not held.leads.all():  # a ridge may have curved away from the guess
+            walk, _, height_of = self._walk(which[0])
+            if np.isfinite(height := height_of(float(targets[0]))):
+                best = max(best, walk.to_height(self.peaks[0], height).loglik)
+        return float(np.clip(2 * (self.optimum.value - best), 0, _FAR))
 
-    def values(self, points: np.ndarray) -> np.ndarray:
-        return self._through(super().values, points)
+    def fill_intervals(self, which: np.ndarray, cutoffs: np.ndarray, ends: np.ndarray) -> None:
+        """Into `ends[quantity, side]`, as they are found: the span of all the values within the cutoff."""
+        quantities, sides, limits = np.repeat(which, 2), np.tile([0, 1], len(which)), np.repeat(cutoffs, 2)
+        wanted = list(zip(quantities.tolist(), sides.tolist(), limits.tolist(), strict=True))
+        with progress("intervals") as show:
+            show(0)
+            found = self._quick_ends(quantities, 2.0 * sides - 1, limits, lambda share: show(share / 2))
+            for number, ((quantity, side, cutoff), end) in enumerate(zip(wanted, found.tolist(), strict=True)):
+                starts = [peak for peak in self.peaks[1:] if self._is_within(peak, cutoff)]
+                if np.isnan(end):
+                    starts.insert(0, self._outermost(quantity, side, cutoff, [self.peaks[0], *self.visited])[0])
+                ends[quantity, side] = self._extended(quantity, side, cutoff, end, starts)
+                show((1 + number / len(wanted)) / 2)
+            # One quantity's walk can find a branch that another's missed.
+            for quantity, side, cutoff in wanted if np.isnan(found).any() or self.estimate.rivals else ():
+                point, value = self._outermost(quantity, side, cutoff, [self.peaks[0], *self.visited])
+                end = ends[quantity, side]
+                if (2 * side - 1) * (value - end) > 0.02 * abs(value - self.centre[quantity]):
+                    ends[quantity, side] = self._extended(quantity, side, cutoff, value, [point])
 
-    def quick(self, points: np.ndarray) -> np.ndarray:
-        return self._through(super().quick, points)
+    def _is_within(self, point: Point, cutoff: float) -> bool:
+        return 2 * (self.optimum.value - point.loglik) < cutoff + _SLACK
+
+    def _outermost(self, quantity: int, side: int, cutoff: float, points: list[Point]) -> tuple[Point, float]:
+        inside = [point for point in points if self._is_within(point, cutoff)]
+        values = self.values(np.array([point.z for point in inside]))[quantity]
+        at = int(np.argmax(np.nan_to_num((2 * side - 1) * values, nan=-np.inf)))
+        return inside[at], float(values[at])
+
+    def _extended(self, quantity: int, side: int, cutoff: float, end: float, starts: list[Point]) -> float:
+        """The outermost of `end`, and of where the walks from `starts` lead."""
+        if not starts:
+            return end
+        walk, value_at, _ = self._walk(quantity)
+        sign = (2 * side - 1) * (1.0 if value_at(1.0) > value_at(0.0) else -1.0)
+        centre = float(walk.scale.of(self.peaks[0].z[None])[0])
+        for start in starts:
+            found = walk.to_cutoff(start, sign, cutoff, centre)
+            if not (2 * side - 1) * value_at(found.height) <= (2 * side - 1) * end:
+                end, self.end_points[quantity, side] = value_at(found.height), found.point.z
+        return end
+
+    def _quick_ends(
+        self, quantities: np.ndarray, signs: np.ndarray, limits: np.ndarray, show: Callable[[float], None]
+    ) -> np.ndarray:
+        """NaN where a walk is needed. They keep a parameter at its bound, which holds only if it would stay there."""
+        optimum, estimate = self.optimum, self.estimate
+        if estimate.flat:
+            return np.full(len(signs), np.nan)
+        ends, z = quick_ends(optimum, self.z_covariance, self.values, self.slopes, (quantities, signs, limits), show)
+        if estimate.at_bound and (done := np.flatnonzero(~np.isnan(ends))).size:
+            on_bounds = ~np.isfinite(self._shoulders).any(axis=0)
+            ends[np.any(self.slopes[quantities][:, ~on_bounds] != 0, axis=1)] = np.nan
+            for own in np.flatnonzero(~on_bounds):
+                inward = np.where(np.arange(len(optimum.z)) == own, self.reopened(z[done]), z[done])
+                values = self.objective.quick(np.vstack([z[done], inward])).reshape(2, -1)
+                ends[done[values[1] > values[0] - 1e-6]] = np.nan
+        for at in np.flatnonzero(~np.isnan(ends)).tolist():
+            self.visited.append(Point(z[at], optimum.value - limits[at] / 2, optimum.hessian))
+            self.end_points[int(quantities[at]), int(signs[at] > 0)] = z[at]
+        return ends

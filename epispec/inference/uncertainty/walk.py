@@ -1,0 +1,166 @@
+"""Follows one quantity's profile outwards. Each step starts from the one before, so it keeps to a curved ridge."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from epispec.inference.uncertainty.held import Held
+from epispec.optimise.newton import local_maximum
+from epispec.optimise.objective import Objective
+
+_MOST_STEPS = 60
+_CLOSE = 0.01  # in the deviance's root; the last interpolation leaves about its square
+_LONGEST = 2.0
+_FAR, _ENDLESS = 4.6, 11.5  # in logs: factors of a hundred, and of a hundred thousand
+_FLAT = 0.01  # a change of the deviance over a long step
+_GAIN = 1e-4
+
+
+@dataclass(frozen=True)
+class Point:
+    z: np.ndarray
+    loglik: float
+    hessian: np.ndarray  # there, or close by
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A rising function of a quantity, over which its profile is near a parabola: as a rule its logarithm."""
+
+    of: Callable[[np.ndarray], np.ndarray]  # at rows of z
+    coordinate: int | None = None  # if it is one of z's own
+    is_linear: bool = False  # so that steps may grow without limit
+
+
+@dataclass(frozen=True)
+class End:
+    height: float  # on the scale; infinite if the deviance never reaches the cutoff
+    point: Point  # the last that was found within the cutoff, or at it
+
+
+class Walk:
+    """`top` is the highest log-likelihood. `reopened` moves a point off the plateaus beside bounds."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        scale: Scale,
+        top: float,
+        reopened: Callable[[np.ndarray], np.ndarray],
+        visit: Callable[[Point], None],
+    ) -> None:
+        self.objective, self.scale, self.top, self.reopened, self.visit = objective, scale, top, reopened, visit
+
+    def _root(self, point: Point) -> float:
+        return math.sqrt(max(2 * (self.top - point.loglik), 0))
+
+    def _slopes(self, z: np.ndarray) -> np.ndarray:
+        around = self.scale.of(z + 1e-5 * np.vstack([np.eye(len(z)), -np.eye(len(z))]))
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num((around[: len(z)] - around[len(z) :]) / 2e-5, posinf=0, neginf=0)
+
+    def _tangent(self, point: Point) -> tuple[np.ndarray, float]:
+        """How z moves with the height, and the height's standard error. No direction counts as quite flat."""
+        sizes, axes = np.linalg.eigh(-point.hessian)
+        slopes = self._slopes(point.z)
+        direction = axes @ (slopes @ axes / (np.abs(sizes) + 0.25))
+        variance = float(slopes @ direction)
+        return (direction / variance, math.sqrt(variance)) if variance > 0 else (direction, 0.0)
+
+    def _climb(self, guess: np.ndarray, height: float, near: Point) -> Point:
+        """The best point at this height."""
+        transform, lead = self.objective.transform, self.scale.coordinate
+        z = np.clip(self.reopened(guess), transform.floor, transform.ceiling)
+        objective = self.objective
+        solved: Callable[[np.ndarray], np.ndarray] = np.copy
+        if lead is None:
+            lead = int(np.argmax(np.abs(self._slopes(z))))
+            held = Held(
+                self.objective, lambda own: self.scale.of(own)[None], np.array([height]), 1e-10, np.array([lead])
+            )
+            objective, solved = held, held.solved
+        else:
+            z[lead] = height
+        z = solved(z[None])[0]
+        loglik = float(self.objective.quick(z[None])[0]) if np.isfinite(z).all() else -math.inf
+        if len(z) > 1 and loglik > -math.inf:
+            found = local_maximum(objective, z, np.arange(len(z)) == lead, tolerance=_GAIN, iterations=30)
+            z, loglik = solved(found.z[None])[0], found.value
+        point = Point(z, loglik if np.isfinite(z).all() else -math.inf, near.hessian)
+        self.visit(point)
+        return point
+
+    def to_height(self, start: Point, target: float) -> Point:
+        """It gives up, with the last point, once the deviance is past any cutoff."""
+        height, (tangent, se) = float(self.scale.of(start.z[None])[0]), self._tangent(start)
+        point, step = start, min(3 * se, 0.5)
+        for _ in range(_MOST_STEPS if se else 0):
+            move = float(np.clip(target - height, -step, step))
+            found = self._climb(point.z + _shortened(tangent * move), height + move, point)
+            if abs(target - height) <= step or not np.isfinite(found.loglik):
+                return found
+            tangent, point, height, step = (found.z - point.z) / move, found, height + move, self._longer(step)
+        return Point(point.z, -math.inf, point.hessian)
+
+    def _longer(self, step: float) -> float:
+        return 2.5 * step if self.scale.is_linear else min(2.5 * step, _LONGEST)
+
+    def to_cutoff(self, start: Point, sign: float, cutoff: float, centre: float) -> End:
+        """From a point within the cutoff. Distances are measured from the height `centre`."""
+        wanted, (tangent, se) = math.sqrt(cutoff), self._tangent(start)
+        inner, height = start, float(self.scale.of(start.z[None])[0])
+        if not se:
+            return End(height, start)
+        step = float(np.clip(se * (wanted - self._root(start)), 0.05 * se, math.inf if self.scale.is_linear else 1))
+        outer: tuple[Point, float] | None = None
+        doubts, shrinking = 2, 1.0
+        for _ in range(_MOST_STEPS):
+            if outer is None:
+                guess = inner.z + _shortened(tangent * sign * step)
+            else:
+                width, rise = abs(outer[1] - height), self._root(outer[0]) - self._root(inner)
+                share = (
+                    float(np.clip((wanted - self._root(inner)) / rise * shrinking, 0.02, 0.98)) if rise < 50 else 0.4
+                )
+                step = share * width
+                guess = inner.z + (share * (outer[0].z - inner.z) if rise < 3 else _shortened(tangent * sign * step))
+            tried = height + sign * step
+            found = self._climb(guess, tried, inner)
+            root, rise = self._root(found), self._root(found) - self._root(inner)
+            if abs(root - wanted) < _CLOSE and rise > abs(root - wanted):
+                return End(tried + sign * step * (wanted - root) / rise, found)
+            if root > wanted:
+                outer, shrinking = (found, tried), 1.0 if outer is None else 0.8 * min(shrinking, 1)
+            else:
+                is_flat = step > 1 and 2 * (inner.loglik - found.loglik) < _FLAT
+                if outer is None and self._is_endless(abs(tried - centre), is_flat, found):
+                    return End(sign * math.inf, found)
+                tangent, inner, height = (found.z - inner.z) / (sign * step), found, tried
+                step = min(self._longer(step), 1.1 * step * (wanted - root) / rise if rise > 0 else math.inf)
+                shrinking = 1.0 if outer is None else 1.25 * max(shrinking, 1)
+            if outer is not None and abs(outer[1] - height) < 2e-3 * min(se, 1):
+                if not doubts or not np.isfinite(outer[0].loglik):
+                    return End(sign * math.inf if self._is_only_slow(outer[0]) else height, inner)
+                # A jump so sudden may be a climb that failed. Try again, from close by.
+                doubts, outer, step = doubts - 1, None, 0.05 * min(se, 1)
+        return End(sign * math.inf if outer is None else outer[1], inner)
+
+    def _is_endless(self, distance: float, is_flat: bool, point: Point) -> bool:
+        transform, own = self.objective.transform, self.scale.coordinate
+        if own is not None and not transform.floor[own] < point.z[own] < transform.ceiling[own]:
+            return True
+        distance = math.log1p(distance) if self.scale.is_linear else distance
+        return distance > _ENDLESS or (is_flat and distance > _FAR)
+
+    def _is_only_slow(self, point: Point) -> bool:
+        """Rates so fast that the equations are stiff are not thereby ruled out."""
+        return bool(
+            np.isinf(point.loglik) and np.isfinite(point.z).all() and self.objective.values(point.z[None]) > -np.inf
+        )
+
+
+def _shortened(move: np.ndarray) -> np.ndarray:
+    """A coordinate on a plateau can leap, and must not carry on so."""
+    return np.clip(move, -2 * _LONGEST, 2 * _LONGEST)
