@@ -1,1 +1,1 @@
-"""The source papers' simulation studies, rerun through epispec's public API. See docs/papers.md."""
+"""Simulation studies and fits, through epispec's public API. See docs/papers.md and docs/calibration.md."""

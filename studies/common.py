@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -24,15 +25,25 @@ class Runner:
 
     quick: bool
     workers: int | None
+    seed: int = SEED
+    asked_runs: int | None = None  # in place of each study's own number
+    data: Path | None = None  # the folder of public data
 
-    def runs(self, full: int) -> int:
+    def scaled(self, full: int) -> int:
         return max(2, full // _QUICK_DIVISOR) if self.quick else full
 
+    def runs(self, full: int) -> int:
+        return self.asked_runs or self.scaled(full)
+
     def study(self, model: Any, runs: int, seed: int = SEED, **options: Any) -> Any:
-        return epispec.study(model, runs=self.runs(runs), seed=seed, workers=self.workers, **options)
+        return epispec.study(model, runs=self.runs(runs), seed=self._shifted(seed), workers=self.workers, **options)
 
     def simulate(self, model: Any, seed: int = SEED, **options: Any) -> Any:
-        return epispec.simulate(model, seed=seed, workers=self.workers, **options)
+        return epispec.simulate(model, seed=self._shifted(seed), workers=self.workers, **options)
+
+    def _shifted(self, seed: int) -> int:
+        """A study's own seed, moved by as much as the command's is from the default."""
+        return seed + self.seed - SEED
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
