@@ -1,13 +1,26 @@
-"""The command that reruns the papers' studies."""
+"""The command that reruns the studies, and the outbreaks and scores by which they judge."""
 
+import importlib
+import itertools
 import os
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.optimize import brentq
 from support import ROOT
+
+PAPERS = ["calibration", "decisions", "guy", "guy-seasonal", "fierro", "bu-xue", "pan"]
+
+
+@pytest.fixture
+def study_module(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT)
+    return lambda name: importlib.import_module(f"studies.{name}")
 
 
 def studies(*arguments):
@@ -23,16 +36,53 @@ def rows(page, name):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [(["gy"], "there is no study 'gy'"), (["--workers", "0"], "at least 1"), (["--quick"], "--output")],
+    [
+        (["gy"], "there is no study 'gy'"),
+        (["--workers", "0"], "at least 1"),
+        (["--quick"], "--output"),
+        (["--seed", "2"], "--output"),
+        (["--runs", "1"], "at least 2"),
+        (["--data", "absent"], "must be a folder"),
+    ],
 )
 def test_bad_arguments_are_refused(arguments, message):
     ran = studies(*arguments)
     assert ran.returncode == 2 and message in ran.stderr
 
 
+def test_a_study_that_needs_data_is_skipped_without_them():
+    ran = studies("italy", "--output", "out")
+    assert ran.returncode == 0 and "needs --data" in ran.stderr
+    assert rows(Path("out/calibration.md").read_text(encoding="utf-8"), "italy") == []
+
+
+@pytest.mark.parametrize(
+    ("model", "change", "r0"), [("SIR", {}, 2), ("SEIR", {}, 2), ("SIR", {"f": 0.75, "tc": 10}, 1.5)]
+)
+def test_the_mean_final_size_solves_the_final_size_equation(study_module, model, change, r0):
+    outbreaks, random = study_module("outbreaks"), np.random.default_rng(1)
+    epidemic = outbreaks.Epidemic(model, 200_000, 10, **change)
+    runs = [outbreaks.simulate(epidemic, random) for _ in range(20)]
+    expected = brentq(lambda share: 1 - share - np.exp(-r0 * share), 0.1, 1)
+    assert np.mean([run.infected_share[-1] for run in runs]) == pytest.approx(expected, abs=0.004)
+    assert all(run.incidence.sum() == run.infections.sum() for run in runs)
+
+
+def test_sharing_ties_gives_a_true_forecast_its_level(study_module):
+    held, counts = study_module("scoring").held_with_ties_shared, np.random.default_rng(1).poisson(0.7, 101)
+    assert np.mean([held(np.delete(counts, at), counts[at], 0.9) for at in range(101)]) == pytest.approx(0.9)
+
+
+def test_the_grid_is_orthogonal(study_module):
+    grid = study_module("reports_grid").GRID
+    for first, second in itertools.combinations(["k", "population", "infectious", "rho"], 2):
+        assert len({(getattr(cell, first), getattr(cell, second)) for cell in grid}) == 16
+    assert list(Counter((cell.model, cell.period, cell.cut) for cell in grid).values()) == [2] * 8
+
+
 @pytest.mark.long
 def test_a_quick_run_fills_the_page_and_agrees_with_the_papers():
-    ran = studies("--quick", "--workers", "1", "--output", "out")
+    ran = studies(*PAPERS, "--quick", "--workers", "1", "--output", "out")
     assert ran.returncode == 0, ran.stderr
     page = Path("out/papers.md").read_text(encoding="utf-8")
     assert "Not run." not in page and not re.search(r"\bnan\b", page)
