@@ -59,6 +59,11 @@ def sir_filter(counts, start, beta, gamma, noisy=True):
     return tuple(map(np.array, zip(*found, strict=True)))
 
 
+def rounded_normal(mean, sd):
+    values = np.arange(int(mean + 12 * sd))
+    return stats.rv_discrete(values=(values, np.diff(stats.norm.cdf(values + 0.5, mean, sd), prepend=0)))
+
+
 def assert_peak(function, fit, names=None):
     """A Newton step on `function` from the estimate moves less than a hundredth of a standard error."""
     for name in names or fit.parameters:

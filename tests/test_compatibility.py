@@ -40,7 +40,7 @@ def stored():
     "model", ["town.yaml", "town.py", WITH_STRUCTURE], ids=["spec", "module", "module with structure"]
 )
 def test_a_stored_model_gives_its_stored_fit_and_forecasts_from_it(stored, model):
-    found = cli_json("fit", model, "cases.csv", "--fix", "gamma")
+    found = cli_json("fit", model, "cases.csv", "--fix", "gamma", "--method", stored["method"])
     assert found["model_hash"] == stored["model_hash"] and found["loglik"] == pytest.approx(stored["loglik"], abs=1e-4)
     for name, quantity in stored["estimates"].items():
         assert found["estimates"][name] == pytest.approx(quantity, rel=1e-3)

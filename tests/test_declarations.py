@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from references import rounded_normal
 from scipy import stats
 from support import assert_moments, refused
 
@@ -100,27 +101,30 @@ def test_the_schema_offers_each_distribution_and_its_arguments():
     assert {key for own in DISTRIBUTIONS.values() for key in own.arguments} <= keys.keys()
 
 
-# Each distribution's two arguments, the same from SciPy, and arguments that are out of range.
+# Each distribution's arguments, the same from SciPy, and arguments that are out of range.
 REFERENCES = {
-    "poisson": ((6.5, 0), stats.poisson(6.5), (-1, 0)),
+    "poisson": ((6.5,), stats.poisson(6.5), (-1,)),
     "negative_binomial": ((6.5, 2.5), stats.nbinom(2.5, 2.5 / 9), (6.5, 0)),
     "binomial": ((20, 0.3), stats.binom(20, 0.3), (20, 1.1)),
     "normal": ((6.5, 2.5), stats.norm(6.5, 2.5), (6.5, -1)),
-    "exact": ((7, 0), stats.randint(7, 8), (np.nan, 0)),
+    "exact": ((7,), stats.randint(7, 8), (np.nan,)),
+    "lognormal": ((6.5, 0.4), stats.lognorm(0.4, scale=6.5), (6.5, -1)),
+    "beta_binomial": ((20, 0.3, 5), stats.betabinom(20, 1.5, 3.5), (20, 0.3, 0)),
+    "rounded_normal": ((15.2, 2.5), rounded_normal(15.2, 2.5), (6.5, -1)),
 }
 
 
 @pytest.mark.parametrize("name", DISTRIBUTIONS)
 def test_a_distributions_density_moments_and_draws_are_scipys(name):
     distribution, (arguments, reference, wrong) = DISTRIBUTIONS[name], REFERENCES[name]
-    first, second = (np.full((1, 50_000), float(own)) for own in arguments)
+    given = np.array([np.full((1, 50_000), float(own)) for own in arguments])
     values = np.arange(25.0)
     expected = reference.logpdf(values) if distribution.is_continuous else reference.logpmf(values)
-    np.testing.assert_allclose(distribution.log_density(values, first[0, :25], second[0, :25]), expected, rtol=1e-10)
+    np.testing.assert_allclose(distribution.log_density(values, *given[:, 0, :25]), expected, rtol=1e-10)
     assert distribution.log_density(3.0, *np.array(wrong, float)) == -np.inf
     with np.errstate(all="ignore"):
         mean, variance = reference.stats()
-    assert [own[0, 0] for own in distribution.moments(first, second)] == pytest.approx([mean, variance])
-    drawn = distribution.draw(Variates(seeded_streams(1, 0, 1)), first, second)[0]
+    assert [own[0, 0] for own in distribution.moments(*given)] == pytest.approx([mean, variance])
+    drawn = distribution.draw(Variates(seeded_streams(1, 0, 1)), *given)[0]
     assert_moments(drawn, mean, variance)
     assert distribution.is_continuous == bool(np.any(drawn % 1))

@@ -79,6 +79,11 @@ def _check_values(model: Model, series: Series) -> None:
         _refuse(
             series, row, "E406", message, f"A count is zero or more, up to {_LARGEST:g}. Leave a missing one blank."
         )
+    positive = {name for name, own in model.metadata.observations.items() if own.distribution.is_positive}
+    for row, column in np.argwhere((series.values <= 0) & [name in positive for name in series.columns])[:1]:
+        message = f"{series.columns[column]} cannot be {series.values[row, column]:g}"
+        hint = "Its distribution has only values above zero. For counts, use negative_binomial."
+        _refuse(series, row, "E406", message, hint)
 
 
 def _known_totals(model: Model, p: np.ndarray, first: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

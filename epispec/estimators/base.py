@@ -47,6 +47,7 @@ class Estimator(ABC):
     default_interval: ClassVar[str] = "wald"
     statistics: ClassVar[tuple[str, ...]] = ("wald",)  # of tests; the first is the default
     has_likelihood: ClassVar[bool] = False  # one that can be evaluated without error, at any values
+    widens_forecasts: ClassVar[bool] = False  # by the sandwich factor of its likelihood's terms
     is_random: ClassVar[bool] = False  # it simulates, so its results have a seed and a Monte Carlo error
     smooths_states: ClassVar[bool] = False  # `fit.states` is its own estimate of the compartments
     # The chance that it allows for in the epidemic itself. Replicates and forecasts are simulated to match.
@@ -109,6 +110,10 @@ class Estimator(ABC):
     def increments(self, problem: Problem, theta: np.ndarray) -> Increments | None:
         """Its own residuals, if those of the Kalman filter would not judge it fairly."""
         return None
+
+    def few_rows_factor(self, problem: Problem, theta: np.ndarray) -> float:
+        """By which adjusted intervals, tests and regions raise their cutoff, beside the sandwich factor."""
+        return 1.0
 
     def normal_scores(self, problem: Problem, theta: np.ndarray, variance: np.ndarray) -> "NormalScores | None":
         """The residuals of the entries that it does not score as Gaussians. `variance` is the predicted one."""

@@ -14,6 +14,7 @@ from epispec.optimise.search import maximise
 class Lna(MaximumLikelihood):
     default_interval = "adjusted"
     statistics = ("adjusted", "lr", "wald")
+    widens_forecasts = True
     smooths_states = True
     is_efficient = True
     plan = Plan.OBSERVATIONS

@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from epispec.estimators.dispersions import dispersion_signs
+from epispec.estimators.doubts import while_active
 from epispec.estimators.lna import Lna
 from epispec.estimators.problem import Problem
 from epispec.filters.log_kalman import LogKalmanFilter, Reports
 from epispec.filters.normal_scores import NormalScores, normal_scores
+from epispec.filters.schedule import MODELLED
 from epispec.numerics.families import GAUSSIAN
 
 
 class LogLna(Lna):
-    default_interval = "profile"
-    statistics = ("lr", "adjusted", "wald")
+    widens_forecasts = False
     filter = LogKalmanFilter
     precedence = 1
 
@@ -24,6 +26,16 @@ class LogLna(Lna):
         found, reports = super().relative_variances(problem, theta), _reports(problem, theta)
         found[reports.entries] = reports.relative_variance
         return found
+
+    def few_rows_factor(self, problem: Problem, theta: np.ndarray) -> float:
+        """Few rows understate a dispersion. This is Bartlett's factor of a normal regression, so it gives a t test."""
+        dispersions, schedule = dispersion_signs(problem, theta) != 0, problem.schedule
+        if not dispersions.any():
+            return 1.0
+        spread = [own.number for own in schedule.observations if (own.uses & dispersions).any()]
+        rows = np.count_nonzero(while_active(problem) & (schedule.kind == MODELLED) & np.isin(schedule.target, spread))
+        others = np.count_nonzero(problem.free & problem.used & ~dispersions)
+        return max(1.0, int(rows) / max(int(rows - others) - 0.5, 0.75))
 
     def normal_scores(self, problem: Problem, theta: np.ndarray, variance: np.ndarray) -> NormalScores:
         reports = _reports(problem, theta)

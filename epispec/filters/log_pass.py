@@ -13,7 +13,6 @@ from epispec.numerics.elementary import fast_exp, fast_expm1, fast_log, fast_log
 from epispec.numerics.families import GAUSSIAN, ROUNDED_NORMAL
 
 _LARGEST_LOG_FACTOR = 100.0
-_KNOWN = 1e-11  # the variance of a cell that was counted exactly
 
 
 class LogPass(Frame):
@@ -122,10 +121,10 @@ def _restore_total(own: LogPass, law: Lanes) -> None:
 
 @routine
 def _conserve(own: LogPass) -> None:
-    """Factors do not keep totals. So each cell takes a share of the error, in proportion to its size."""
+    """Factors do not keep totals. So each cell takes a share of the error, by its size, unless it was counted exactly."""
     system, cells = own.kalman.system, own.kalman.compartments
     for i in range(cells):
-        own.room[i] = where(system.y[system.n + i * system.columns + i] > _KNOWN, larger(system.y[i], 0.0), 0.0)
+        own.room[i] = where(system.y[system.n + i * system.columns + i] != 0.0, larger(system.y[i], 0.0), 0.0)
     for number in range(own.law_count):
         law = own.basis[number * cells :]
         for i in range(cells):

@@ -189,17 +189,28 @@ def _unreported(own: Predictive, at: int, chance: Pack) -> Pack:
 
 
 @routine
+def _log_beta(first: Pack, second: Pack) -> Pack:
+    """Accurate however large the second is."""
+    return log_factorial(first) - fast_log(first) - log_rising(second, first) - first * fast_log(second)
+
+
+@routine
 def _over_beta(own: Predictive, at: int) -> Pack:
     value, size, chance, concentration = own.value[at], own.first[at], own.second[at], own.third[at]
     chance = smaller(larger(chance, 1e-15), 1.0 - 1e-15)
     hits, misses = concentration * chance, concentration * (1.0 - chance)
     own.centre[0], own.spread[0] = fast_log(hits / misses), sqrt(1.0 / hits + 1.0 / misses)
-    log_beta = log_factorial(hits) + log_factorial(misses) - log_factorial(concentration)
-    log_beta += fast_log(concentration / (hits * misses))
     seen, unseen = hits + value, misses + larger(size - value, 0.0)
     guess_variance = 1.0 / (value + 0.5) + larger(own.excess[0], 0.0)
     found = _integrate(own, at, fast_log(seen / unseen), guess_variance)
-    return found + value * floored_log(size) + fast_log(own.spread[0]) + HALF_LOG_TWO_PI - log_beta
+    # A beta's logit has long tails. So the nodes' error is taken from the beta that has the same peak.
+    unseen, stand_in = seen * fast_exp(-own.centre[0] - own.spread[0] * own.nodes[NODES // 2]), 0.0 * size
+    log_beta = _log_beta(seen, unseen)
+    for node in range(NODES):
+        level = own.centre[0] + own.spread[0] * own.nodes[node]
+        stand_in += fast_exp(seen * level - (seen + unseen) * softplus(level) - log_beta + _LOG_WEIGHTS[node])
+    width = (own.nodes[NODES - 1] - own.nodes[0]) / (_AT[NODES - 1] - _AT[0])
+    return found - floored_log(stand_in * width) + value * floored_log(size) - _log_beta(hits, misses)
 
 
 @routine

@@ -1,5 +1,6 @@
 """Simulated copies of a data set: the same times, columns and gaps, with new randomness."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -30,13 +31,13 @@ _MOST_EVENTS_FOR_SSA = 3e6
 _MOST_EVENTS_IN_ALL = 3e8  # where the user waits for the runs alone, and for no refits
 
 
-def simulator_for(estimator: Estimator, model: Model, end: float, runs: int) -> Simulator:
-    """One with the kinds of noise that the estimator allows for, and that takes a bearable time."""
+def simulator_for(estimator: Estimator, model: Model, is_quick: Callable[[], bool]) -> Simulator:
+    """One with the kinds of noise that the estimator allows for, and `ssa` only if that `is_quick`."""
     if not estimator.has_process_noise:
         return SIMULATORS["ode"]
     if model.metadata.noise:
         return SIMULATORS["diffusion" if estimator.demographic_noise else "sde"]
-    if expected_events(model, end).sum() <= min(_MOST_EVENTS_FOR_SSA, _MOST_EVENTS_IN_ALL / runs):
+    if is_quick():
         return SIMULATORS["ssa"]
     log.info("simulating with tau, because the runs have very many events; --simulator ssa is exact")
     return SIMULATORS["tau"]
@@ -101,8 +102,11 @@ class Replicator:
         """A copy starts where its series does; that of a `planned` one starts from the spec."""
         data, outlines = problem.data, _outlines(problem, planned)
         end, logs = max(outline.times[-1] for outline in outlines), not isinstance(data, Counts)
+        most = min(_MOST_EVENTS_FOR_SSA, _MOST_EVENTS_IN_ALL / runs)
         chosen = named_simulator(simulator) or (
-            SIMULATORS["ssa"] if logs else simulator_for(estimator, truth, end, runs)
+            SIMULATORS["ssa"]
+            if logs
+            else simulator_for(estimator, truth, lambda: expected_events(truth, end).sum() <= most)
         )
         if logs and not chosen.logs_events:
             raise InputError("E210", f"{chosen.name} has no single events to log", "Use --simulator ssa.")

@@ -67,10 +67,10 @@ def _check_not_negative(model: Model, times: np.ndarray, mean: np.ndarray) -> No
         raise ComputationError("E302", message, f"Its rate must be zero when {name} is empty.")
 
 
-def expected_events(model: Model, end: float) -> np.ndarray:
-    """Of each transition along the ODE."""
-    t, weights = time_nodes(model, model.values(), np.array([model.start, end]), smooth=True)
-    return model.rates(t, solve(model, t, (), covariance=False)[0].T, model.values()) @ weights
+def expected_events(model: Model, end: float, begin: tuple[float, np.ndarray] | None = None) -> np.ndarray:
+    """Of each transition along the ODE. `begin` is as for `solve`."""
+    t, weights = time_nodes(model, model.values(), np.array([begin[0] if begin else model.start, end]), smooth=True)
+    return model.rates(t, solve(model, t, (), False, begin)[0].T, model.values()) @ weights
 
 
 class _PathEngine(Engine):

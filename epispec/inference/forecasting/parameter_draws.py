@@ -7,8 +7,9 @@ But a negative binomial's size k is weighed over 1 / sqrt(k), its extra spread: 
 import numpy as np
 
 from epispec.errors import ComputationError, listed
+from epispec.estimators.dispersions import dispersion_signs
 from epispec.estimators.problem import Problem
-from epispec.filters.kalman import KalmanFilter, matrix_roots
+from epispec.filters.kalman import matrix_roots
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.importance import Mixture
 from epispec.inference.uncertainty.sandwich import row_scores, sandwich_factor
@@ -21,6 +22,7 @@ _MOST_WORK = 3e7  # in compartments cubed times parameter vectors: a large model
 _FEWEST_VECTORS, _USUAL_VECTORS = 100, 2000
 _WALKERS, _WARM_UP, _THINNING = 64, 200, 10
 _TETHER = 3.0  # in logs: it keeps a parameter on a plateau of the likelihood from drifting off
+_SLACK = 1.5  # in logs: above this, the weight of a parameter's own scale tapers off, or it would never end
 _ON_THE_BOUND = 1e-3
 
 
@@ -37,7 +39,7 @@ def draw_parameters(
     margin = np.abs(model.bounds - model.theta[:, None]).min(axis=1)
     on_bound, dispersions = np.zeros((2, len(margin)), dtype=bool)
     if likelihood is not None:
-        dispersions = _inverse_dispersions(problem, fit.free & problem.used)
+        dispersions = (dispersion_signs(problem, model.theta) < 0) & np.isinf(model.bounds[:, 1])
         on_bound = fit.held & problem.used & (dispersions | (margin < _ON_THE_BOUND * (1 + np.abs(model.theta))))
     if (held := fit.held & ~on_bound).any():
         names = listed(np.array(model.parameters)[held])
@@ -63,22 +65,6 @@ def draw_parameters(
     return transform.theta(_walked(density, mixture, count, random))[np.arange(runs) % count]
 
 
-def _inverse_dispersions(problem: Problem, free: np.ndarray) -> np.ndarray:
-    """A mask of the parameters that leave the reports' means alone, and lower their variances as they grow."""
-    model, uses = problem.model, problem.model.metadata.uses
-    found = free & ~(uses.rates | uses.initial_counts | uses.events | uses.noise) & np.isinf(model.bounds[:, 1])
-    if not (found := found & np.isfinite(model.bounds[:, 0])).any():
-        return found
-    schedule, lower = problem.schedule, model.bounds[:, 0]
-    centre = np.where(found, lower + 1, model.theta)
-    path = KalmanFilter(model, schedule, covariance=False)
-    mean, variance = schedule.moments(path.arguments(np.vstack([centre, centre + np.eye(len(centre))[found]])))
-    found[found] = np.isclose(mean[:, 1:], mean[:, :1]).all(axis=0) & (
-        variance[:, 1:].sum(axis=0) < variance[:, 0].sum()
-    )
-    return found
-
-
 def _root(fit: FittedModel, transform: Transform) -> np.ndarray:
     slopes = transform.slopes(transform.start)[transform.free].diagonal()
     return matrix_roots(fit.covariance / np.outer(slopes, slopes))
@@ -93,19 +79,21 @@ class _Density:
         if likelihood.quick and np.isfinite(likelihood.quick(fit.model.theta[None])[0]):
             self.values = likelihood.quick  # the model is not stiff here, so a draw that makes it so is far out
         transform.set_radius(40)
-        if likelihood.terms is not None and fit.estimator.default_interval == "adjusted" and fit.uncertain.any():
+        if likelihood.terms is not None and fit.estimator.widens_forecasts and fit.uncertain.any():
             thetas, widths = central_pairs(fit.model.theta, fit.model.bounds, fit.uncertain)
             terms = likelihood.terms(thetas)
             self.factor = sandwich_factor(row_scores(terms[:, ::2], terms[:, 1::2], widths), fit.covariance)
         # On its own scale, a parameter on a plateau would have no end.
         far = transform.theta(transform.start + 6 * np.eye(len(transform.free)))
         unbounded = np.isinf(transform.upper - transform.lower) & ~transform.is_linear & fit.uncertain[transform.free]
+        self.is_open = unbounded & ~dispersions
         self.on_plateau = unbounded & ~dispersions & ((likelihood.quick or likelihood.values)(far) > fit.loglik - 10)
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
         transform, inside = self.transform, np.all((z > self.transform.floor) & (z < self.transform.ceiling), axis=1)
         loglik = self.values(transform.theta(np.where(inside[:, None], z, transform.start))) - self.fit.loglik
         tether = (((z - transform.start) / _TETHER)[:, self.on_plateau] ** 2).sum(axis=1) / 2
+        tether += (np.maximum(z - transform.start - _SLACK, 0)[:, self.is_open] ** 2).sum(axis=1) / 2
         weight = (
             transform.log_jacobian(z * ~self.on_plateau * ~self.dispersions) - z[:, self.dispersions].sum(axis=1) / 2
         )

@@ -25,11 +25,13 @@ from epispec.numerics.streams import seeded_streams
 from epispec.simulators.base import Simulator
 from epispec.simulators.columns import OBSERVING, Columns
 from epispec.simulators.engine import Engine
+from epispec.simulators.ode import expected_events
 from epispec.support.memory import require_memory
 from epispec.support.progress import progress
 from epispec.support.threads import in_blocks
 
 _BLOCK = 50
+_MOST_EVENTS = 3e7  # in all the runs: about a second of exact simulation
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,16 @@ def _future_times(model: Model, past: Series, until: Any, every: Any, times: Any
         hint = "Give a later time. To forecast from an earlier row, add --data-until."
         raise InputError("E200", f"a forecast's times must lie after the last row, at {now:g}", hint)
     return chosen
+
+
+def _has_few_events(model: Model, p: np.ndarray, states: np.ndarray, span: tuple[float, float]) -> bool:
+    """Judged by a slow, a middling and a fast run: the fitted model's own path may be far from the data."""
+    counts, events = states[:, : len(model.compartments)], 0.0
+    order = np.argsort(model.rates(span[0], counts.T, p).sum(axis=0))
+    for run in order[(np.array([0.1, 0.5, 0.9]) * len(order)).astype(int)]:
+        own = model.at(p[: len(model.parameters), run])
+        events += expected_events(own, span[1], (span[0], counts[run])).sum() / 3
+    return len(order) * events <= _MOST_EVENTS
 
 
 @dataclass(frozen=True)
@@ -125,15 +137,18 @@ class Projection:
             "the forecast", 24.0 * self.runs * len(times) * len(columns.names), "Use fewer --runs, or --every."
         )
         changed = model.with_values(self.scenario)
-        simulator = self.simulator or simulator_for(estimator, changed, times[-1], self.runs)
-        setup = simulator.setup(changed, times[-1], self.dt, columns.counters, rounds=True)
         with progress("drawing states"):
             thetas, drawn = draw_states(problem, estimator, thetas, random)
+        set_anew = [at for name in self.scenario for at in places_of(name, model.metadata.parameters)]
+        p = changed.values(np.where(np.isin(np.arange(thetas.shape[1]), set_anew), changed.theta, thetas))
+
+        simulator = self.simulator or simulator_for(
+            estimator, changed, lambda: _has_few_events(changed, p, drawn, (now, float(times[-1])))
+        )
+        setup = simulator.setup(changed, times[-1], self.dt, columns.counters, rounds=True)
         states = np.zeros((self.runs, setup.n))
         carried = len(model.compartments) + len(model.metadata.tallies) * problem.has_observations
         states[:, :carried] = (round_states(drawn, random.random(len(drawn))) if setup.is_whole else drawn)[:, :carried]
-        set_anew = [at for name in self.scenario for at in places_of(name, model.metadata.parameters)]
-        p = changed.values(np.where(np.isin(np.arange(thetas.shape[1]), set_anew), changed.theta, thetas))
 
         def block(engine: Engine, runs: range) -> np.ndarray:
             streams, observing = (

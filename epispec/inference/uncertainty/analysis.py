@@ -1,6 +1,6 @@
 """One estimate, with what intervals, regions and tests need from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
@@ -40,6 +40,15 @@ class Analysis:
         if found.optimum is None:  # a closed form did not need the optimiser
             found = maximise(self.problem, self.estimator.likelihood(self.problem), [found.theta])
         return Profile(found, self.quantities)
+
+    def adjustments(self, groups: Sequence[Sequence[int]]) -> np.ndarray:
+        """For each group of quantities, the factor by which `adjusted` raises the deviance's cutoff."""
+        factors = np.full(len(groups), self.estimator.few_rows_factor(self.problem, self.estimate.theta))
+        if regular := [at for at, group in enumerate(groups) if all(self.se[own] > 0 for own in group)]:
+            factors[regular] = np.maximum(
+                factors[regular], self.profile.sandwich_factors([groups[at] for at in regular])
+            )
+        return factors
 
     def at_highest_peak(self, profiling: Callable[[], Outcome]) -> Outcome:
         """If the profiles find a point above the estimate, the fit starts again from there, and so do they."""

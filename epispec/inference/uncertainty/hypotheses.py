@@ -73,7 +73,7 @@ def run_test(analysis: Analysis, hypothesis: Hypothesis, statistic: str) -> Hypo
         value = 0.0 if gap == 0 and analysis.estimate.converged else math.nan  # at a bound that is the null
     elif statistic in ("lr", "adjusted"):
         deviance = analysis.profile.deviance([at], np.array([hypothesis.null]))
-        factor = analysis.profile.sandwich_factors([[at]])[0] if statistic == "adjusted" else 1
+        factor = analysis.adjustments([[at]])[0] if statistic == "adjusted" else 1
         value = math.copysign(math.sqrt(deviance / factor), gap)
     else:
         se = _null_se(analysis, hypothesis) if statistic == "null" else se

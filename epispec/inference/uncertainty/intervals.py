@@ -31,10 +31,9 @@ def profile(analysis: Analysis, level: float, adjusted: bool) -> tuple[np.ndarra
             which = ~np.isnan(analysis.values) & np.any(analysis.profile.slopes != 0, axis=1)
         if not which.any():
             return analysis.finished_ends, []
-        factors = np.ones(len(which))
-        if adjusted and (regular := np.flatnonzero(analysis.se > 0)).size:
-            factors[regular] = analysis.profile.sandwich_factors(regular[:, None].tolist())
-        analysis.profile.fill_intervals(np.flatnonzero(which), quantile**2 * factors[which], analysis.finished_ends)
+        chosen = np.flatnonzero(which)
+        factors = analysis.adjustments(chosen[:, None].tolist()) if adjusted else np.ones(len(chosen))
+        analysis.profile.fill_intervals(chosen, quantile**2 * factors, analysis.finished_ends)
         ends = analysis.finished_ends
         # An estimate at a bound is a limit, which no walk reaches.
         ends[:, 0], ends[:, 1] = np.minimum(ends[:, 0], analysis.values), np.maximum(ends[:, 1], analysis.values)

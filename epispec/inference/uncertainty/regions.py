@@ -133,5 +133,5 @@ def region_of(analysis: Analysis, names: Any, kind: str | None, level: float, de
         region.cutoff = len(which) * float(fdtri(len(which), regression.freedom, level)) * regression.variance_ratio
     elif kind != "normal":
         region.deviance = lambda at: analysis.profile.deviance(which, at)
-        region.cutoff *= float(analysis.profile.sandwich_factors([which])[0]) if kind == "adjusted" else 1
+        region.cutoff *= float(analysis.adjustments([which])[0]) if kind == "adjusted" else 1
     return region

@@ -134,7 +134,10 @@ class Walk:
             if root > wanted:
                 outer, shrinking = (found, tried), 1.0 if outer is None else 0.8 * min(shrinking, 1)
             else:
-                is_flat = step > 1 and 2 * (inner.loglik - found.loglik) < _FLAT
+                if rise < -_CLOSE:  # it climbs again, perhaps to a peak above the estimate
+                    peak = local_maximum(self.objective, found.z, tolerance=_GAIN, iterations=30)
+                    self.visit(Point(peak.z, peak.value, peak.hessian))
+                is_flat = step > 1 and 2 * abs(inner.loglik - found.loglik) < _FLAT
                 if outer is None and self._is_endless(abs(tried - centre), is_flat, found):
                     return End(sign * math.inf, found)
                 tangent, inner, height = (found.z - inner.z) / (sign * step), found, tried
