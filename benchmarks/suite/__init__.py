@@ -2,6 +2,7 @@
 
 BENCHMARKS = {
     "fit": "a warm fit, in Python and as a command",
+    "reported": "a warm default fit of reported cases",
     "first_fit": "fits that have to compile",
     "seasonal": "a warm fit of the seasonal SIRS",
     "scaling": "the time and memory of a fit to ten times the rows",

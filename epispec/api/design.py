@@ -39,7 +39,7 @@ def design(
         every: The time between rows. By default 1, where that suits the span.
         times: The rows' times or dates, in place of `every`.
         series: The number of independent series in a data set.
-        method: The estimator, such as "lna", "mle" or "particle". By default it is chosen from the model and the data.
+        method: The estimator, such as "log-lna", "mle" or "particle". By default, the one that suits the data.
         fix: Parameters to hold: their names, or a mapping to the values at which to hold them.
         parameters: Values in place of the spec's, for parameters, constants and N.
         level: The level of intervals and regions. Tests have the size 1 - level.

@@ -47,7 +47,7 @@ def fit(
     Args:
         model: A spec's path, a bundled spec's name, a generated module or its path, or what `load` returned.
         data: A path or a DataFrame: counts, an event log or a line list. A list of them is independent series.
-        method: The estimator, such as "lna", "mle" or "particle". By default it is chosen from the model and the data.
+        method: The estimator, such as "log-lna", "mle" or "particle". By default, the one that suits the data.
         fix: Parameters to hold: their names, or a mapping to the values at which to hold them.
         parameters: Starting values for parameters, and values for constants and N, in place of the spec's.
         level: The level of intervals and regions.

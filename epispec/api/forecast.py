@@ -60,7 +60,7 @@ def forecast(
         times: The rows' times or dates, in place of `every`.
         fit: A `Fit`, its `to_dict()`, or the path of its JSON, in place of a new fit. It has its own `method` and
             `fix`.
-        method: The estimator, such as "lna", "mle" or "particle". By default it is chosen from the model and the data.
+        method: The estimator, such as "log-lna", "mle" or "particle". By default, the one that suits the data.
         fix: Parameters to hold: their names, or a mapping to the values at which to hold them.
         parameters: A scenario: values that hold from the last row on. They change the future, and not the fit.
         level: The level of the columns `lower` and `upper`.

@@ -36,7 +36,7 @@ def loglik(
     Args:
         model: A spec's path, a bundled spec's name, a generated module or its path, or what `load` returned.
         data: A path or a DataFrame: counts, an event log or a line list. A list of them is independent series.
-        method: The estimator, such as "lna", "mle" or "particle". By default it is chosen from the model and the data.
+        method: The estimator, such as "log-lna", "mle" or "particle". By default, the one that suits the data.
         parameters: Values in place of the spec's, for parameters, constants and N.
         particles: How many, for the method "particle".
         simulator: The one that moves the particles. By default "ssa", or "diffusion" for a spec with noise.

@@ -56,7 +56,7 @@ def study(
         times: The rows' times or dates, in place of `every`.
         runs: The number of data sets.
         series: The number of independent series in a data set.
-        method: The estimator, such as "lna", "mle" or "particle". By default it is chosen from the model and the data.
+        method: The estimator, such as "log-lna", "mle" or "particle". By default, the one that suits the data.
         simulator: The one that makes the data. By default, the one that suits the method.
         dt: The longest step of a simulator that takes steps.
         min_final_size: Discard the runs that infect no more than this share of the susceptibles.

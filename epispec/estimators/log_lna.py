@@ -3,13 +3,14 @@
 import numpy as np
 
 from epispec.estimators.dispersions import dispersion_signs
-from epispec.estimators.doubts import while_active
 from epispec.estimators.lna import Lna
 from epispec.estimators.problem import Problem
 from epispec.filters.log_kalman import LogKalmanFilter, Reports
 from epispec.filters.normal_scores import NormalScores, normal_scores
 from epispec.filters.schedule import MODELLED
 from epispec.numerics.families import GAUSSIAN
+
+_TELLING_COUNT = 10  # below this, a count scatters mostly as a Poisson, and says little of the dispersion
 
 
 class LogLna(Lna):
@@ -33,9 +34,13 @@ class LogLna(Lna):
         if not dispersions.any():
             return 1.0
         spread = [own.number for own in schedule.observations if (own.uses & dispersions).any()]
-        rows = np.count_nonzero(while_active(problem) & (schedule.kind == MODELLED) & np.isin(schedule.target, spread))
+        weights = np.where(schedule.is_count, schedule.value / (np.abs(schedule.value) + _TELLING_COUNT), 1)
+        weights *= (schedule.kind == MODELLED) & np.isin(schedule.target, spread)
+        if not weights.any():
+            return 1.0
+        rows, share = weights.sum() ** 2 / (weights @ weights), weights @ weights / weights.sum()
         others = np.count_nonzero(problem.free & problem.used & ~dispersions)
-        return max(1.0, int(rows) / max(int(rows - others) - 0.5, 0.75))
+        return float(1 + share * (max(1, rows / max(rows - others - 0.5, 1)) - 1))
 
     def normal_scores(self, problem: Problem, theta: np.ndarray, variance: np.ndarray) -> NormalScores:
         reports = _reports(problem, theta)

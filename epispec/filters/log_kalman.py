@@ -6,7 +6,8 @@ import numpy as np
 
 from epispec.filters.kalman import KalmanFilter, matrix_roots
 from epispec.filters.log_pass import LogPass, run_log_rows
-from epispec.filters.predictive import EMPTY, KNOWN_SIZE, NODES, Predictive, score_all
+from epispec.filters.reports.predictive import EMPTY, KNOWN_SIZE, NODES, Predictive
+from epispec.filters.reports.scoring import score_all
 from epispec.filters.schedule import MODELLED, Schedule
 from epispec.jit import lanes
 from epispec.model import Model

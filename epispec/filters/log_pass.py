@@ -6,13 +6,16 @@ matrix, so their sum is one too, which the covariance of the logs would not prom
 """
 
 from epispec.filters.kalman_pass import KalmanPass, arrive, linearise, project_observation, take_entry
-from epispec.filters.predictive import EMPTY, Predictive, score
+from epispec.filters.reports.predictive import EMPTY, Predictive
+from epispec.filters.reports.scoring import score
 from epispec.jit import Floats, Frame, Lanes, Pack, call, inlined, kernel, routine
 from epispec.jit.packs import absolute, larger, smaller, sqrt, where
 from epispec.numerics.elementary import fast_exp, fast_expm1, fast_log, fast_log1p
 from epispec.numerics.families import GAUSSIAN, ROUNDED_NORMAL
+from epispec.numerics.special import floored_log
 
 _LARGEST_LOG_FACTOR = 100.0
+_SURE = 1e-6  # a mean whose relative sd is less has nothing to learn
 
 
 class LogPass(Frame):
@@ -61,22 +64,36 @@ def _log_covariance(relative: Pack) -> Pack:
     return where(relative > -0.5, fast_log1p(relative), fast_log(-0.25 / relative))
 
 
+@inlined
+def _log_regression_factor(slope: Pack, ratio: Pack) -> Pack:
+    """Of a cell that moves in a straight line with the report's mean. The line bends before it reaches zero."""
+    factor, bend = 1.0 + slope * (ratio - 1.0), 0.5 * smaller(ratio, 1.0)
+    return floored_log(where(factor < bend, bend * bend / (2.0 * bend - factor), factor))
+
+
 @routine
 def _correct(own: LogPass, entry: int) -> None:
     kalman, reports = own.kalman, own.reports
     system, gain = kalman.system, kalman.gain
     n, columns, matrix = system.n, system.columns, system.y[system.n :]
     spread, shrinkage, variance = reports.spread[0], reports.shrinkage[0], reports.mean_variance[entry]
-    learns = (spread > 1e-12) & (reports.log_density[entry] > -1e300)
+    learns = (spread > _SURE) & (reports.log_density[entry] > -1e300)
     unit = where(learns, 1.0 / sqrt(variance), 0.0)
-    narrowing = sqrt(fast_expm1(spread * spread) / fast_expm1(smaller(spread * spread * shrinkage, 600.0)))
+    relative = fast_expm1(spread * spread)
+    ratio = fast_exp(smaller(spread * (reports.shift[0] - 0.5 * spread * (1.0 - shrinkage)), _LARGEST_LOG_FACTOR))
+    # A count that is mostly zero adds its few events to the cells, and does not multiply them.
+    additive = relative / (1.0 + relative)
+    narrowing = sqrt(relative / fast_expm1(smaller(spread * spread * shrinkage, 600.0)))
     for i in range(n):
         mean = system.y[i]
         moves = learns & (mean > EMPTY)
-        shared = _log_covariance(where(moves, gain[i] / mean / reports.scale[0], 0.0))
+        covariance = where(moves, gain[i] / mean / reports.scale[0], 0.0)
+        shared = _log_covariance(covariance)
         slope = shared / spread
         narrowed = -0.5 * slope * slope * (1.0 - shrinkage)
-        factor = fast_exp(smaller(slope * reports.shift[0] + narrowed, _LARGEST_LOG_FACTOR))
+        log_factor = (1.0 - additive) * (slope * reports.shift[0] + narrowed)
+        log_factor += additive * _log_regression_factor(covariance / relative, ratio)
+        factor = fast_exp(smaller(log_factor, _LARGEST_LOG_FACTOR))
         kept = where(absolute(shared) > 1e-200, fast_expm1(shared * shrinkage) / fast_expm1(shared), shrinkage)
         system.y[i] = where(moves, mean * factor, mean)
         gain[i] = gain[i] * unit
@@ -121,7 +138,7 @@ def _restore_total(own: LogPass, law: Lanes) -> None:
 
 @routine
 def _conserve(own: LogPass) -> None:
-    """Factors do not keep totals. So each cell takes a share of the error, by its size, unless it was counted exactly."""
+    """Factors do not keep totals. So each cell that was not counted exactly takes a share of the error."""
     system, cells = own.kalman.system, own.kalman.compartments
     for i in range(cells):
         own.room[i] = where(system.y[system.n + i * system.columns + i] != 0.0, larger(system.y[i], 0.0), 0.0)

@@ -1,4 +1,4 @@
-"""How the log-scale filter scores an observation. A distribution names its family: see `filters/predictive.py`."""
+"""How the log-scale filter scores an observation. A distribution names its family: see `filters/reports/`."""
 
 GAUSSIAN = 0  # by its mean and variance, with an additive update
 POISSON = 1

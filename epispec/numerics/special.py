@@ -29,7 +29,7 @@ def _series(x: Pack) -> Pack:
 
 
 @routine
-def _stirling_error(x: Pack) -> Pack:
+def stirling_error(x: Pack) -> Pack:
     """log Gamma(x), less Stirling's formula."""
     small = x < _SHIFT
     if not lanes_where(small):
@@ -44,12 +44,12 @@ def _stirling_error(x: Pack) -> Pack:
 @routine
 def log_rising(x: Pack, count: Pack) -> Pack:
     """log of Gamma(x + count) / (Gamma(x) x^count). It stays accurate, and tends to zero, as x grows."""
-    return (x + count - 0.5) * fast_log1p(count / x) - count + _stirling_error(x + count) - _stirling_error(x)
+    return (x + count - 0.5) * fast_log1p(count / x) - count + stirling_error(x + count) - stirling_error(x)
 
 
 @routine
 def log_factorial(x: Pack) -> Pack:
-    return (x + 0.5) * fast_log(x + 1.0) - (x + 1.0) + HALF_LOG_TWO_PI + _stirling_error(x + 1.0)
+    return (x + 0.5) * fast_log(x + 1.0) - (x + 1.0) + HALF_LOG_TWO_PI + stirling_error(x + 1.0)
 
 
 @routine

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from references import rounded_normal
-from scipy import integrate, special, stats
+from scipy import special, stats
 from support import ROOT, SIR, cli_json, model, refused, values
 
 import epispec
@@ -42,6 +42,12 @@ def over_normal(log_density, centre, variance):
     return special.logsumexp(logs) + np.log(level[1] - level[0])
 
 
+def over_gamma(log_density, mean, shape):
+    level = np.log(mean) + np.linspace(-30 / np.sqrt(shape) - 30 / shape, min(30 / np.sqrt(shape), 12), 200_001)
+    logs = log_density(level) + stats.loggamma.logpdf(level, shape, np.log(mean / shape))
+    return special.logsumexp(logs) + np.log(level[1] - level[0])
+
+
 def rounded(seen, mean, sd):
     with np.errstate(divide="ignore"):
         return np.log(stats.norm.sf(seen - 0.5 if seen else -np.inf, mean, sd) - stats.norm.sf(seen + 0.5, mean, sd))
@@ -60,14 +66,27 @@ OF_THE_MEAN = {
 
 
 @pytest.mark.parametrize("observation", OF_THE_MEAN)
-def test_a_report_has_its_own_distribution_over_a_log_normal_mean(observation):
+def test_a_report_has_its_own_distribution_over_an_uncertain_mean(observation):
     own = model(YULE % observation)
-    for start, seen in [(4, 0), (4, 1), (4, 5), (4, 60), (1, 2), (3000, 2900), (3000, 3500), (100, 70)]:
-        if seen or "lognormal" not in observation:
+    for start, seen in [
+        (4, 0),
+        (4, 1),
+        (4, 5),
+        (4, 60),
+        (1, 2),
+        (0.05, 0),
+        (0.05, 3),
+        (3000, 2900),
+        (3000, 3500),
+        (100, 70),
+    ]:
+        if (seen or "lognormal" not in observation) and (start >= 1 or "normal" not in observation):
             mean, variance = yule_moments(start)
             spread = np.log1p(variance / mean**2)
             density = lambda level, seen=seen: OF_THE_MEAN[observation](seen, np.exp(level))  # noqa: E731
             expected = over_normal(density, np.log(0.3 * mean) - spread / 2, spread)
+            if "normal" not in observation:
+                expected = over_gamma(density, 0.3 * mean, mean**2 / variance)
             assert one_row(own, seen, x0=start) == pytest.approx(expected, abs=2e-3), (start, seen)
 
 
@@ -111,20 +130,14 @@ def test_a_share_of_a_small_count_has_the_jump_processs_own_probability(name, tr
         assert one_row(own, seen) == pytest.approx(expected, abs=1e-3)
 
 
-def test_the_update_gives_the_posterior_of_a_log_normal():
+def test_the_update_gives_the_posterior_of_a_gamma():
     found = epispec.fit(
         model(YULE.replace("1.2}", "{value: 1.2, bounds: [1.1999, 1.2001]}}") % "distribution: poisson, mean: a * X"),
         pd.DataFrame({"time": [1], "seen": [15]}),
         intervals="wald",
     )
     mean, variance = yule_moments(4)
-    spread = np.log1p(variance / mean**2)
-    prior = stats.norm(np.log(mean) - spread / 2, np.sqrt(spread))
-    total, first, second = (
-        integrate.quad(lambda u, n=n: u**n * prior.pdf(u) * stats.poisson.pmf(15, 0.3 * np.exp(u)), 0, 7)[0]
-        for n in range(3)
-    )
-    after = stats.lognorm(np.sqrt(second / total - (first / total) ** 2), scale=np.exp(first / total))
+    after = stats.gamma(mean**2 / variance + 15, scale=1 / (mean / variance + 0.3))
     last = found.states.iloc[-1]
     assert [last["X_filtered"], last["X_filtered_sd"]] == pytest.approx([after.mean(), after.std()], rel=2e-3)
     assert (last["R_filtered"], last["R_filtered_sd"]) == (5, 0)
@@ -161,6 +174,14 @@ def test_any_reports_leave_a_state_that_is_possible(counts, logs):
     assert np.linalg.eigvalsh(covariance)[0] >= -1e-6 * np.abs(covariance).max()
     drawn = kalman.states_from(mean, covariance, np.random.default_rng(1).normal(size=(20, len(mean))))
     assert drawn[:, :4].sum(axis=1) == pytest.approx(1e6, rel=1e-6) and drawn.min() >= -1e-3
+
+
+def test_it_follows_an_outbreak_that_takes_off_late():
+    late = {"N": 1e5, "I0": 1.5, "beta": 0.5, "sigma": 1 / 3, "gamma": 0.25, "rho": 0.05}
+    own = model(SEIR.read_text().replace("E: I0, I: I0", "E: 0, I: 2 * I0")).with_values(late)
+    table = pd.DataFrame({"time": 7 * np.arange(1, 15), "cases": [0, 0, 0, 0, 0, 0, 0, 1, 2, 1, 2, 10, 10, 13]})
+    exact = epispec.loglik(own, table, method="particle", particles=20_000, simulator="tau", seed=1)
+    assert float(epispec.loglik(own, table)) == pytest.approx(float(exact), abs=2.5)
 
 
 def test_overlapping_totals_all_hold():

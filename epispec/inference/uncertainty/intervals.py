@@ -23,7 +23,6 @@ def wald(analysis: Analysis, level: float) -> np.ndarray:
 
 def profile(analysis: Analysis, level: float, adjusted: bool) -> tuple[np.ndarray, list[str]]:
     """With notes on the likelihood's shape. A quantity at a bound or on a ridge has an interval too."""
-    quantile = normal_quantile(level)
 
     def profiling() -> tuple[np.ndarray, list[str]]:
         estimate, which = analysis.estimate, analysis.se > 0
@@ -31,13 +30,13 @@ def profile(analysis: Analysis, level: float, adjusted: bool) -> tuple[np.ndarra
             which = ~np.isnan(analysis.values) & np.any(analysis.profile.slopes != 0, axis=1)
         if not which.any():
             return analysis.finished_ends, []
-        chosen = np.flatnonzero(which)
-        factors = analysis.adjustments(chosen[:, None].tolist()) if adjusted else np.ones(len(chosen))
-        analysis.profile.fill_intervals(chosen, quantile**2 * factors, analysis.finished_ends)
+        chosen, cutoffs = np.flatnonzero(which), np.full(len(which), normal_quantile(level) ** 2)
+        cutoffs[chosen] *= analysis.adjustments(chosen[:, None].tolist()) if adjusted else 1
+        analysis.profile.fill_intervals(chosen, cutoffs[chosen], analysis.finished_ends)
         ends = analysis.finished_ends
         # An estimate at a bound is a limit, which no walk reaches.
         ends[:, 0], ends[:, 1] = np.minimum(ends[:, 0], analysis.values), np.maximum(ends[:, 1], analysis.values)
-        return ends, ridge_notes(analysis, ends, quantile)
+        return ends, ridge_notes(analysis, ends, cutoffs)
 
     return analysis.at_highest_peak(profiling) if analysis.estimate.converged else profiling()
 

@@ -24,8 +24,8 @@ def second_peak(analysis: Analysis, quantile: float, is_spanned: bool | None) ->
     return [f"a second peak fits almost as well, {loss:.2g} lower in log-likelihood, at {place}.{remedy}"]
 
 
-def ridge_notes(analysis: Analysis, ends: np.ndarray, quantile: float) -> list[str]:
-    """From the points at which the profile intervals end."""
+def ridge_notes(analysis: Analysis, ends: np.ndarray, cutoffs: np.ndarray) -> list[str]:
+    """From the points at which the profile intervals end. `cutoffs` are by quantity."""
     profile, model = analysis.profile, analysis.problem.model
     transform, names = profile.transform, analysis.quantities.names
 
@@ -53,7 +53,7 @@ def ridge_notes(analysis: Analysis, ends: np.ndarray, quantile: float) -> list[s
         reach = np.fmin(
             np.abs(ends - values), np.where(ends * values > 0, np.abs(values * np.log(ends / values)), np.nan)
         )
-        narrow = (reach.max(axis=1) > _MISLEADING * quantile * analysis.se) & np.isfinite(ends).all(axis=1)
+        narrow = (reach.max(axis=1) > _MISLEADING * np.sqrt(cutoffs) * analysis.se) & np.isfinite(ends).all(axis=1)
     if narrow.any():
         which = listed(np.array(names)[narrow])
         return [f"the standard error of {which} is far too small: the likelihood is no parabola. Go by the interval."]

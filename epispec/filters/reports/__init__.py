@@ -1,0 +1,1 @@
+"""The probability of a report under its own distribution, when the mean that it rests on is uncertain."""
