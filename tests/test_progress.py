@@ -168,7 +168,7 @@ def test_the_estimates_come_once_when_the_intervals_turn_out_slow(clock, monkeyp
             for share in (0.1, 0.5):
                 show(share)
                 clock.advance(5)
-        return intervals.wald(analysis, level)
+        return intervals.wald(analysis, level), []
 
     monkeypatch.setattr(intervals, "profile", slow_profile)
     ran = cli("fit", *EYAM, "--intervals", "profile", "--json")

@@ -10,7 +10,6 @@ from epispec.errors import ComputationError, EpispecError
 from epispec.estimators.base import Estimator, Evaluation, Plan
 from epispec.estimators.gaussian import restarted
 from epispec.estimators.problem import Problem
-from epispec.filters.log_kalman import LogKalmanFilter
 from epispec.filters.particle import ParticleFilter, pooled
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.objective import Likelihood
@@ -26,7 +25,7 @@ _FEWEST_EFFECTIVE = 20
 _ROUNDS = 12
 _POINTS_A_TERM = 14
 _RADIUS = 2.2  # standard errors: a little past the ends of a 95% interval
-_FIRST_SD = 0.3  # of a coordinate on which log-lna says nothing
+_FIRST_SD = 0.3  # of a coordinate on which lna says nothing
 
 
 class Particle(Estimator):
@@ -97,7 +96,7 @@ class _Search:
         self.size = size = len(self.transform.free)
         self.centre, covariance = self.transform.start, _FIRST_SD**2 * np.eye(size)
         with suppress(EpispecError):
-            first = maximise(problem, restarted(problem, LogKalmanFilter)[1])
+            first = maximise(problem, restarted(problem)[1])
             if first.converged and first.optimum and first.z_covariance is not None and not first.flat:
                 known = first.z_covariance.diagonal() > 0
                 self.centre = np.where(known, first.optimum.z, self.centre)

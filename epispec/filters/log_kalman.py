@@ -76,6 +76,7 @@ class LogKalmanFilter(KalmanFilter):
             before=lanes(n, width),
             room=lanes(n, width),
             along=lanes(n, width),
+            most=np.where(np.pad(laws.any(axis=0), (0, n - laws.shape[1])), 10, np.inf),
             law_count=len(laws),
             laws=laws.ravel(),
             laws_overlap=bool(np.count_nonzero(laws, axis=0).max(initial=0) > 1),

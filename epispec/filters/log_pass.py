@@ -15,6 +15,7 @@ from epispec.numerics.families import GAUSSIAN, ROUNDED_NORMAL
 from epispec.numerics.special import floored_log
 
 _LARGEST_LOG_FACTOR = 100.0
+_MOST_WIDENING = 1.0  # of a cell's relative sd, in logs, by a report far out in a heavy tail
 _SURE = 1e-6  # a mean whose relative sd is less has nothing to learn
 
 
@@ -28,6 +29,7 @@ class LogPass(Frame):
     before: Lanes  # the means, before the row's reports
     room: Lanes  # how much of a conserved total's error each cell takes
     along: Lanes
+    most: Floats  # by cell, as a multiple of all the compartments: far more would drown a total in rounding errors
     law_count: int
     laws: Floats  # [law, compartment]
     laws_overlap: bool
@@ -83,6 +85,9 @@ def _correct(own: LogPass, entry: int) -> None:
     ratio = fast_exp(smaller(spread * (reports.shift[0] - 0.5 * spread * (1.0 - shrinkage)), _LARGEST_LOG_FACTOR))
     # A count that is mostly zero adds its few events to the cells, and does not multiply them.
     additive = relative / (1.0 + relative)
+    total = 0.0 * spread
+    for i in range(kalman.compartments):
+        total += absolute(own.before[i])
     narrowing = sqrt(relative / fast_expm1(smaller(spread * spread * shrinkage, 600.0)))
     for i in range(n):
         mean = system.y[i]
@@ -90,15 +95,19 @@ def _correct(own: LogPass, entry: int) -> None:
         covariance = where(moves, gain[i] / mean / reports.scale[0], 0.0)
         shared = _log_covariance(covariance)
         slope = shared / spread
-        narrowed = -0.5 * slope * slope * (1.0 - shrinkage)
+        narrowed = smaller(-0.5 * slope * slope * (1.0 - shrinkage), _MOST_WIDENING)
         log_factor = (1.0 - additive) * (slope * reports.shift[0] + narrowed)
         log_factor += additive * _log_regression_factor(covariance / relative, ratio)
-        factor = fast_exp(smaller(log_factor, _LARGEST_LOG_FACTOR))
-        kept = where(absolute(shared) > 1e-200, fast_expm1(shared * shrinkage) / fast_expm1(shared), shrinkage)
+        factor = smaller(fast_exp(smaller(log_factor, _LARGEST_LOG_FACTOR)), own.most[i] * total / mean)
+        kept = where(
+            absolute(shared) > 1e-200,
+            fast_expm1(smaller(shared * shrinkage, shared + _MOST_WIDENING)) / fast_expm1(shared),
+            shrinkage,
+        )
         system.y[i] = where(moves, mean * factor, mean)
         gain[i] = gain[i] * unit
         own.new_gain[i] = where(learns, gain[i] * factor * kept * narrowing, 0.0)
-        own.factors[i] = where(moves, factor * fast_exp(smaller(narrowed, _LARGEST_LOG_FACTOR)), 1.0)
+        own.factors[i] = where(moves, factor * fast_exp(narrowed), 1.0)
     for i in range(n):
         for j in range(i + 1):
             rest = (matrix[i * columns + j] - gain[i] * gain[j]) * own.factors[i] * own.factors[j]

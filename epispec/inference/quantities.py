@@ -45,6 +45,7 @@ class Quantities:
     def __init__(self, problem: Problem) -> None:
         self.model, free = problem.model, problem.free
         places = {self.model.parameters[at]: int(at) for at in np.flatnonzero(free)}
+        self.parameter_count = len(places)  # they come first
         for definition in self.model.metadata.definitions.values():
             if definition.size <= _MOST_CELLS and (free & definition.uses).any():
                 places |= definition.cells
@@ -63,8 +64,7 @@ class Quantities:
 
     def parameter_of(self, quantity: int) -> int | None:
         """Its place among the model's parameters, if it is one."""
-        is_parameter = quantity < len(self._places) and self._places[quantity] < len(self.model.parameters)
-        return self._places[quantity] if is_parameter else None
+        return self._places[quantity] if quantity < self.parameter_count else None
 
     def position(self, name: str) -> int:
         if (compact := name.replace(", ", ",")) not in self.names:

@@ -25,7 +25,15 @@ ModelLike = Model | ModuleType | PathLike
 
 _MODULE_MARK = re.compile(r"# epispec module, format (\d+)$", re.MULTILINE)
 _MODULE_BYTES = 200_000_000
-COMPILER_SOURCES = ("compiler", "distributions", "spec", "support/delimited.py", "support/units.py", "version.py")
+COMPILER_SOURCES = (
+    "compiler",
+    "distributions",
+    "numerics/families.py",
+    "spec",
+    "support/delimited.py",
+    "support/units.py",
+    "version.py",
+)
 
 
 def load_model(model: ModelLike, parameters: Mapping[str, float] | None = None) -> Model:

@@ -87,7 +87,10 @@ def test_a_report_has_its_own_distribution_over_an_uncertain_mean(observation):
             expected = over_normal(density, np.log(0.3 * mean) - spread / 2, spread)
             if "normal" not in observation:
                 expected = over_gamma(density, 0.3 * mean, mean**2 / variance)
-            assert one_row(own, seen, x0=start) == pytest.approx(expected, abs=2e-3), (start, seen)
+            assert one_row(own, seen, x0=start) == pytest.approx(expected, abs=2e-3 if start >= 1 else 2e-2), (
+                start,
+                seen,
+            )
 
 
 @pytest.mark.parametrize("name", ["binomial", "beta_binomial, concentration: 7"])

@@ -328,4 +328,4 @@ def test_bad_observations_are_refused(extra, words):
 
 def test_methods_that_need_the_whole_state_name_those_that_do_not():
     ran = cli("fit", *SCHOOL, "--method", "contrast")
-    assert ran.status == 2 and "These suit: lna, ode and particle." in ran.err
+    assert ran.status == 2 and "These suit: lna, log-lna, ode and particle." in ran.err

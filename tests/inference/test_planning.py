@@ -121,7 +121,7 @@ def test_a_study_accounts_for_every_run():
 def test_a_study_of_a_poisson_process_by_hand():
     spec = model("compartments: {X: 0}\npopulation: 1\nparameters: {a: 3}\ntransitions:\n  arrival: {to: X, rate: a}")
     options = {"until": 10, "runs": 100, "seed": 1, "workers": 1}
-    found = epispec.study(spec, method="mle", level=0.8, test="a > 2.5", statistic="wald", **options)
+    found = epispec.study(spec, method="mle", level=0.8, intervals="wald", test="a > 2.5", statistic="wald", **options)
     rates = epispec.simulate(spec, **options).counts[:, -1, 0] / 10
     se = np.sqrt(rates / 10)
     lower, upper = stats.norm.interval(0.8, rates, se)

@@ -137,7 +137,13 @@ def test_a_second_peak_is_in_the_interval_the_warnings_and_the_forecast():
 
 def test_a_profile_that_finds_a_higher_point_restarts_the_fit(monkeypatch):
     monkeypatch.setattr(search._Search, "run", lambda self, given: self.climb(given[0]))
-    own = model(STEADY % ("a: 0.7", "distribution: poisson, mean: (20 + 20 * (a - 1)^2 * (a - 2)^2 - a) * X"))
+    own = model(
+        STEADY
+        % (
+            "a: 1",
+            "distribution: poisson, mean: (18 - exp(-8 * (a - 1)^2) - 4 / (1 + (a - 3)^6) + (a - 1)^4 / 100) * X",
+        )
+    )
     local, restarted = (epispec.fit(own, rows([12, 15]), intervals=kind) for kind in ("wald", "profile"))
     assert values(local)["a"] < 1.2 < 1.9 < values(restarted)["a"] and restarted.loglik > local.loglik
 

@@ -17,6 +17,8 @@ from epispec.support.progress import progress
 _FAR = 1e6  # a deviance that stands for "impossible"
 _HIGHER = 0.01  # in log-likelihood, than the estimate
 _SHOULDER = 0.01  # the log-likelihood that is lost where a plateau ends
+_MOST_PLATEAUS = 3
+_BRANCH = 2.0  # in logs, from the other end of the parameter's interval
 _SLACK = 0.05  # of the deviance, for a point that was found at a cutoff
 
 
@@ -156,12 +158,28 @@ class Profile:
                     starts.insert(0, self._outermost(quantity, side, cutoff, [self.peaks[0], *self.visited])[0])
                 ends[quantity, side] = self._extended(quantity, side, cutoff, end, starts)
                 show((1 + number / len(wanted)) / 2)
-            # One quantity's walk can find a branch that another's missed.
-            for quantity, side, cutoff in wanted if np.isnan(found).any() or self.estimate.rivals else ():
-                point, value = self._outermost(quantity, side, cutoff, [self.peaks[0], *self.visited])
-                end = ends[quantity, side]
-                if (2 * side - 1) * (value - end) > 0.02 * abs(value - self.centre[quantity]):
-                    ends[quantity, side] = self._extended(quantity, side, cutoff, value, [point])
+            if np.isnan(found).any() or self.estimate.rivals:
+                for quantity, side, cutoff in wanted:
+                    self._try_other_branches(quantity, side, cutoff, ends)
+
+    def _try_other_branches(self, quantity: int, side: int, cutoff: float, ends: np.ndarray) -> None:
+        """A walk keeps to its own branch, and those of other quantities may have found a better one."""
+        point, value = self._outermost(quantity, side, cutoff, [self.peaks[0], *self.visited])
+        if (2 * side - 1) * (value - ends[quantity, side]) > 0.02 * abs(value - self.centre[quantity]):
+            ends[quantity, side] = self._extended(quantity, side, cutoff, value, [point])
+        # The plateau beside a bound is often a branch of its own.
+        bounds = self.quantities.bounds
+        for other, own in np.argwhere((ends == bounds)[: self.quantities.parameter_count])[:_MOST_PLATEAUS].tolist():
+            corners = [self.end_points.get(key) for key in ((quantity, side), (other, own), (other, 1 - own))]
+            if other == quantity or any(corner is None for corner in corners):
+                continue
+            (walk, _, height_of), (here, *two) = self._walk(quantity), np.array(corners)
+            if np.isfinite(height := height_of(ends[quantity, side])):
+                lead = int(np.searchsorted(self.transform.free, self.quantities.parameter_of(other) or 0))
+                is_off = abs(here[lead] - two[1][lead]) < _BRANCH
+                point = walk.leap(Point(two[0 if is_off else 1], -np.inf, self.optimum.hessian), height)
+                if self._is_within(point, cutoff - 2 * _SLACK):
+                    ends[quantity, side] = self._extended(quantity, side, cutoff, ends[quantity, side], [point])
 
     def _is_within(self, point: Point, cutoff: float) -> bool:
         return 2 * (self.optimum.value - point.loglik) < cutoff + _SLACK

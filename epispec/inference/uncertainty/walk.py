@@ -92,6 +92,11 @@ class Walk:
         self.visit(point)
         return point
 
+    def leap(self, start: Point, target: float) -> Point:
+        """To a height in one step."""
+        move = target - float(self.scale.of(start.z[None])[0])
+        return self._climb(start.z + _shortened(self._tangent(start)[0] * move), target, start)
+
     def to_height(self, start: Point, target: float) -> Point:
         """It gives up, with the last point, once the deviance is past any cutoff."""
         height, (tangent, se) = float(self.scale.of(start.z[None])[0]), self._tangent(start)
