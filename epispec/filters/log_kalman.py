@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epispec.filters.kalman import KalmanFilter, matrix_roots
-from epispec.filters.log_pass import LogPass, run_log_rows
+from epispec.filters.log_pass import CERTAIN_TOTAL, LogPass, run_log_rows
 from epispec.filters.reports.predictive import EMPTY, KNOWN_SIZE, NODES, Predictive
 from epispec.filters.reports.scoring import score_all
 from epispec.filters.schedule import MODELLED, Schedule
@@ -15,8 +15,9 @@ from epispec.model.native import Over, values_function
 from epispec.numerics.families import BETA_BINOMIAL, BINOMIAL, GAUSSIAN
 
 _DESCRIBED = ("mean", "mean_variance", "first", "second", "third", "elasticity")
-_IN_HAND = ("centre", "spread", "excess", "scale", "shift", "shrinkage")
+_IN_HAND = ("centre", "spread", "excess", "scale", "shift", "shrinkage", "mirrored", "blur", "hits", "misses")
 _WIDTH = 8
+_PROBES = 12
 
 
 def _predictive(family: np.ndarray, value: np.ndarray, width: int) -> Predictive:
@@ -61,11 +62,15 @@ class LogKalmanFilter(KalmanFilter):
         n, width, observations = self.solver.system.n, self.solver.width, self.state.observations
         modelled = schedule.kind == MODELLED
         family = np.full(len(modelled), GAUSSIAN)
-        family[modelled] = _families(model, n)[schedule.target[modelled]] if modelled.any() else GAUSSIAN
+        family[modelled] = (
+            _families(model, n, schedule.times)[schedule.target[modelled]] if modelled.any() else GAUSSIAN
+        )
         self.state.observations.arguments_function = values_function(
             model, "_observations", Over.PARAMETERS, width, needed=bool(modelled.any())
         )
-        self.laws = laws = lasting_laws(model)
+        self.laws = laws = laws_of_jumps(model)
+        is_certain = lanes(len(laws), width)
+        is_certain[:] = 1
         self.log_state = LogPass(
             kalman=self.state,
             reports=_predictive(family, schedule.value[:, None], width),
@@ -80,6 +85,9 @@ class LogKalmanFilter(KalmanFilter):
             law_count=len(laws),
             laws=laws.ravel(),
             laws_overlap=bool(np.count_nonzero(laws, axis=0).max(initial=0) > 1),
+            has_events=bool(model.metadata.events),
+            is_certain=is_certain,
+            has_reports=bool(np.any(family != GAUSSIAN)),
             basis=lanes(laws.size, width),
         )
 
@@ -90,15 +98,17 @@ class LogKalmanFilter(KalmanFilter):
         """Log-normal, with each conserved total's error shared out as the filter does."""
         unsure = (mean > EMPTY) & (covariance.diagonal() > 0)
         sd = np.sqrt(np.where(unsure, covariance.diagonal(), 1))
-        relative = np.where(unsure, sd / np.maximum(mean, EMPTY), 0)
+        relative = np.where(unsure, np.minimum(sd / np.maximum(mean, EMPTY), 1e30), 0)
         log_sd = np.sqrt(np.log1p(relative**2))
         # Over the logs' own sds, so that a nearly constant cell keeps its precision.
         logs = np.log1p(np.maximum(covariance / sd / sd[:, None] * relative * relative[:, None], -0.99))
         root = matrix_roots(np.clip(logs / np.maximum(log_sd * log_sd[:, None], 1e-300), -1, 1))
         root *= (log_sd / np.maximum(np.linalg.norm(root, axis=1), 1e-300))[:, None]
         states, cells = mean * np.exp(normals @ root.T - log_sd**2 / 2), self.laws.shape[1]
-        room, errors = (states * unsure)[:, None, :cells] * self.laws, (states - mean)[:, :cells] @ self.laws.T
-        shares = _solved(room @ self.laws.T, errors[..., None])
+        totals = (self.laws @ covariance[:cells, :cells] * self.laws).sum(axis=1)
+        laws = self.laws[totals <= CERTAIN_TOTAL * covariance.diagonal()[:cells].max()]
+        room, errors = (states * unsure)[:, None, :cells] * laws, (states - mean)[:, :cells] @ laws.T
+        shares = _solved(room @ laws.T, errors[..., None])
         states[:, :cells] -= (shares * room).sum(axis=1)
         return states
 
@@ -114,19 +124,25 @@ def _solved(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
     return np.linalg.solve(matrices + (1e-12 * np.abs(matrices) + EMPTY) * np.eye(matrices.shape[-1]), sides)
 
 
-def lasting_laws(model: Model) -> np.ndarray:
-    """The conservation laws that no scheduled event breaks."""
-    lasting = np.ones(len(model.laws), dtype=bool)
-    for event in model.metadata.events:
-        arriving = model.laws[:, list(event.targets)] if event.targets else 0
-        lasting &= np.all(model.laws[:, list(event.cells)] == arriving, axis=1)
-    return model.laws[lasting]
+def laws_of_jumps(model: Model) -> np.ndarray:
+    """The totals that no transition changes. The model's own laws leave out those that a scheduled event does."""
+    if not model.metadata.events:
+        return model.laws
+    laws = np.eye(len(model.compartments))
+    for jump in model.jumps:
+        if (changed := np.flatnonzero(np.abs(changes := laws @ jump) > 1e-9)).size:
+            laws[changed] -= np.outer(changes[changed] / changes[changed[0]], laws[changed[0]])
+            laws = np.delete(laws, changed[0], axis=0)
+    return laws
 
 
-def _families(model: Model, cells: int) -> np.ndarray:
-    """Of each observation. A binomial's size is known if two unrelated states give the same one."""
-    p = model.values()
-    states = np.random.default_rng(0).uniform(0.1, 0.9, (cells, 2)) * model.scale(p) / cells
-    sizes = model.observation_arguments(model.start, states, p)[0]
+def _families(model: Model, cells: int, times: np.ndarray) -> np.ndarray:
+    """Of each observation. A binomial's size is known if states of every magnitude give the same one, at every time."""
     family = np.array([own.distribution.family for own in model.metadata.observations.values()])
-    return family + KNOWN_SIZE * (np.isin(family, (BINOMIAL, BETA_BINOMIAL)) & (sizes[:, 0] == sizes[:, 1]))
+    is_binomial = np.isin(family, (BINOMIAL, BETA_BINOMIAL))
+    if is_binomial.any():
+        p, random = model.values(), np.random.default_rng(0)
+        states = np.geomspace(0.1, max(model.scale(p), 10), _PROBES) * random.uniform(0.1, 1, (cells, 1, _PROBES))
+        sizes = model.observation_arguments(times[:: 1 + len(times) // 100, None], states, p)[0]
+        family += KNOWN_SIZE * (is_binomial & np.all(sizes == sizes[..., :1], axis=(1, 2)))
+    return family

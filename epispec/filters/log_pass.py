@@ -5,17 +5,25 @@ covariance is split into the part that the mean explains and the rest. Each is u
 matrix, so their sum is one too, which the covariance of the logs would not promise.
 """
 
+import math
+
 from epispec.filters.kalman_pass import KalmanPass, arrive, linearise, project_observation, take_entry
 from epispec.filters.reports.predictive import EMPTY, Predictive
 from epispec.filters.reports.scoring import score
+from epispec.filters.schedule import EXACT, MODELLED
 from epispec.jit import Floats, Frame, Lanes, Pack, call, inlined, kernel, routine
-from epispec.jit.packs import absolute, larger, smaller, sqrt, where
+from epispec.jit.packs import absolute, lanes_where, larger, smaller, sqrt, where
 from epispec.numerics.elementary import fast_exp, fast_expm1, fast_log, fast_log1p
 from epispec.numerics.families import GAUSSIAN, ROUNDED_NORMAL
 from epispec.numerics.special import floored_log
 
 _LARGEST_LOG_FACTOR = 100.0
 _MOST_WIDENING = 1.0  # of a cell's relative sd, in logs, by a report far out in a heavy tail
+_STEEPEST = (
+    6.0  # a cell's log, by the report's standard deviations; only the solver's error in an empty cell gives more
+)
+_ROUNDING = 1e-12  # of the largest variance
+CERTAIN_TOTAL = 1e-6  # a total's variance, likewise
 _SURE = 1e-6  # a mean whose relative sd is less has nothing to learn
 
 
@@ -33,6 +41,9 @@ class LogPass(Frame):
     law_count: int
     laws: Floats  # [law, compartment]
     laws_overlap: bool
+    has_events: bool  # which can make a total uncertain
+    is_certain: Lanes  # by law, 1 or 0
+    has_reports: bool
     basis: Lanes  # the laws, made orthogonal
 
 
@@ -49,7 +60,8 @@ def _describe(own: LogPass, entry: int, t: float) -> None:
     for cell in range(n):
         variance += observations.slopes[number * n + cell] * kalman.gain[cell]
     kalman.predicted[entry] = reports.mean[entry] = mean + 0.0 * system.y[0]
-    reports.mean_variance[entry] = larger(0.0, variance)
+    is_lost = variance < -1e-3 * (1.0 + mean * mean)  # to rounding errors
+    reports.mean_variance[entry] = where(is_lost, math.nan, larger(0.0, variance))
     reports.first[entry], reports.second[entry] = own.arguments[number], own.arguments[count + number]
     if own.argument_count > 2:
         reports.third[entry] = own.arguments[2 * count + number]
@@ -67,10 +79,26 @@ def _log_covariance(relative: Pack) -> Pack:
 
 
 @inlined
-def _log_regression_factor(slope: Pack, ratio: Pack) -> Pack:
-    """Of a cell that moves in a straight line with the report's mean. The line bends before it reaches zero."""
-    factor, bend = 1.0 + slope * (ratio - 1.0), 0.5 * smaller(ratio, 1.0)
-    return floored_log(where(factor < bend, bend * bend / (2.0 * bend - factor), factor))
+def _bent(value: Pack, bend: Pack) -> Pack:
+    """Below `bend`, it tends smoothly to zero."""
+    return where(value < bend, bend * bend / (2.0 * bend - value), value)
+
+
+@routine
+def _response(covariance: Pack, spread: Pack, shift: Pack, shrinkage: Pack) -> tuple[Pack, Pack, Pack]:
+    """Of a cell with this relative covariance with the report's mean.
+
+    The logs of the factors on its mean and on its unexplained relative sd, and the share of covariance that is kept.
+    """
+    shared, relative = _log_covariance(covariance), fast_expm1(spread * spread)
+    slope = larger(smaller(shared / spread, _STEEPEST), -_STEEPEST)
+    narrowed = smaller(-0.5 * slope * slope * (1.0 - shrinkage), _MOST_WIDENING)
+    ratio = fast_exp(smaller(spread * (shift - 0.5 * spread * (1.0 - shrinkage)), _LARGEST_LOG_FACTOR))
+    # A count that is mostly zero adds its few events to the cells, and does not multiply them.
+    added = floored_log(_bent(1.0 + covariance / relative * (ratio - 1.0), 0.5 * smaller(ratio, 1.0)))
+    kept = fast_expm1(smaller(shared * shrinkage, shared + _MOST_WIDENING)) / fast_expm1(shared)
+    log_factor = (slope * shift + narrowed + relative * added) / (1.0 + relative)
+    return log_factor, narrowed, where(absolute(shared) > 1e-200, kept, shrinkage)
 
 
 @routine
@@ -78,33 +106,25 @@ def _correct(own: LogPass, entry: int) -> None:
     kalman, reports = own.kalman, own.reports
     system, gain = kalman.system, kalman.gain
     n, columns, matrix = system.n, system.columns, system.y[system.n :]
-    spread, shrinkage, variance = reports.spread[0], reports.shrinkage[0], reports.mean_variance[entry]
+    spread, shift, shrinkage, mirrored = reports.spread[0], reports.shift[0], reports.shrinkage[0], reports.mirrored[0]
     learns = (spread > _SURE) & (reports.log_density[entry] > -1e300)
-    unit = where(learns, 1.0 / sqrt(variance), 0.0)
-    relative = fast_expm1(spread * spread)
-    ratio = fast_exp(smaller(spread * (reports.shift[0] - 0.5 * spread * (1.0 - shrinkage)), _LARGEST_LOG_FACTOR))
-    # A count that is mostly zero adds its few events to the cells, and does not multiply them.
-    additive = relative / (1.0 + relative)
-    total = 0.0 * spread
+    unit, total = where(learns, 1.0 / sqrt(reports.mean_variance[entry]), 0.0), 0.0 * spread
     for i in range(kalman.compartments):
         total += absolute(own.before[i])
-    narrowing = sqrt(relative / fast_expm1(smaller(spread * spread * shrinkage, 600.0)))
+    narrowing = sqrt(fast_expm1(spread * spread) / fast_expm1(smaller(spread * spread * shrinkage, 600.0)))
     for i in range(n):
         mean = system.y[i]
         moves = learns & (mean > EMPTY)
         covariance = where(moves, gain[i] / mean / reports.scale[0], 0.0)
-        shared = _log_covariance(covariance)
-        slope = shared / spread
-        narrowed = smaller(-0.5 * slope * slope * (1.0 - shrinkage), _MOST_WIDENING)
-        log_factor = (1.0 - additive) * (slope * reports.shift[0] + narrowed)
-        log_factor += additive * _log_regression_factor(covariance / relative, ratio)
-        factor = smaller(fast_exp(smaller(log_factor, _LARGEST_LOG_FACTOR)), own.most[i] * total / mean)
-        kept = where(
-            absolute(shared) > 1e-200,
-            fast_expm1(smaller(shared * shrinkage, shared + _MOST_WIDENING)) / fast_expm1(shared),
-            shrinkage,
-        )
-        system.y[i] = where(moves, mean * factor, mean)
+        log_factor, narrowed, kept = _response(covariance, spread, shift, shrinkage)
+        if lanes_where(mirrored > 0.0):
+            other_factor, other_narrowed, other_kept = _response(-covariance, spread, -shift, shrinkage)
+            log_factor += mirrored * (other_factor - log_factor)
+            narrowed += mirrored * (other_narrowed - narrowed)
+            kept += mirrored * (other_kept - kept)
+        most = own.most[i] * total / larger(sqrt(absolute(matrix[i * columns + i])), mean)
+        factor = where(moves, smaller(fast_exp(smaller(log_factor, _LARGEST_LOG_FACTOR)), larger(most, 1.0)), 1.0)
+        system.y[i] = mean * factor
         gain[i] = gain[i] * unit
         own.new_gain[i] = where(learns, gain[i] * factor * kept * narrowing, 0.0)
         own.factors[i] = where(moves, factor * fast_exp(narrowed), 1.0)
@@ -145,16 +165,53 @@ def _restore_total(own: LogPass, law: Lanes) -> None:
             matrix[i * columns + j] = matrix[j * columns + i] = matrix[i * columns + j] + change
 
 
+@inlined
+def _largest_variance(own: LogPass) -> Pack:
+    system, largest = own.kalman.system, 0.0 * own.room[0]
+    for i in range(own.kalman.compartments):
+        largest = larger(system.y[system.n + i * system.columns + i], largest)
+    return largest
+
+
+@routine
+def _note_totals(own: LogPass) -> None:
+    """Before a row's first correction."""
+    system, cells = own.kalman.system, own.kalman.compartments
+    for i in range(cells):
+        own.before[i] = system.y[i]
+    for number in range(own.law_count if own.has_events else 0):
+        law, variance = own.laws[number * cells :], 0.0 * own.room[0]
+        for i in range(cells):
+            for j in range(cells if law[i] else 0):
+                variance += law[i] * law[j] * system.y[system.n + i * system.columns + j]
+        own.is_certain[number] = where(variance > CERTAIN_TOTAL * _largest_variance(own), 0.0, 1.0)
+
+
+@routine
+def _take_additively(own: LogPass, entry: int, largest: Pack) -> None:
+    """A cell that is still uncertain stays above zero, or a later report of it would be impossible."""
+    system = own.kalman.system
+    for i in range(system.n):
+        own.factors[i] = system.y[i]
+    take_entry(own.kalman, entry, largest)
+    least = _ROUNDING * largest
+    for i in range(system.n):
+        variance = system.y[system.n + i * system.columns + i]
+        bend = 0.5 * smaller(own.factors[i], sqrt(variance))
+        system.y[i] = where((variance > least) & (bend > 0.0), _bent(system.y[i], bend), system.y[i])
+
+
 @routine
 def _conserve(own: LogPass) -> None:
     """Factors do not keep totals. So each cell that was not counted exactly takes a share of the error."""
     system, cells = own.kalman.system, own.kalman.compartments
+    least = _ROUNDING * _largest_variance(own)
     for i in range(cells):
-        own.room[i] = where(system.y[system.n + i * system.columns + i] != 0.0, larger(system.y[i], 0.0), 0.0)
+        own.room[i] = where(system.y[system.n + i * system.columns + i] > least, larger(system.y[i], 0.0), 0.0)
     for number in range(own.law_count):
         law = own.basis[number * cells :]
         for i in range(cells):
-            law[i] = own.laws[number * cells + i]
+            law[i] = own.laws[number * cells + i] * own.is_certain[number]
         for earlier in range(number if own.laws_overlap else 0):
             other = own.basis[earlier * cells :]
             norm = _weighted_product(own, other, other)
@@ -170,16 +227,19 @@ def run_log_rows(own: LogPass, first: int, last: int) -> None:
     for row in range(first, last):
         largest, corrected = arrive(kalman, row), False
         for entry in range(kalman.row_start[row], kalman.row_start[row + 1]):
-            if reports.family[entry] == GAUSSIAN:
+            if not own.has_reports or kalman.kind[entry] not in (EXACT, MODELLED):
                 take_entry(kalman, entry, largest)
                 continue
-            for i in range(0 if corrected else kalman.compartments):
-                own.before[i] = kalman.system.y[i]
+            if not corrected:
+                _note_totals(own)
+            corrected = True
+            if reports.family[entry] == GAUSSIAN:
+                _take_additively(own, entry, largest)
+                continue
             _describe(own, entry, kalman.times[row])
             score(reports, entry)
             kalman.log_density[entry] = reports.log_density[entry]
             kalman.loglik[0] += reports.log_density[entry]
             _correct(own, entry)
-            corrected = True
         if corrected:
             _conserve(own)

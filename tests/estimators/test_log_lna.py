@@ -133,6 +133,64 @@ def test_a_share_of_a_small_count_has_the_jump_processs_own_probability(name, tr
         assert one_row(own, seen) == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.parametrize(("chance", "concentration"), [(0.001, 5), (0.7, 5), (0.9, 10), (0.999, 10), (1, 10)])
+def test_a_beta_binomial_of_a_large_uncertain_count(chance, concentration):
+    own = model(YULE % "distribution: beta_binomial, size: incidence(birth), probability: a, concentration: b")
+    law, sizes = stats.nbinom(30, np.exp(-1.2)), np.arange(1, 400)
+    given = stats.betabinom(sizes, concentration * chance, concentration * (1 - chance) + 1e-12)
+    for seen in (np.array([0.7, 1, 1.3]) * law.mean() * chance).round():
+        expected = np.log(law.pmf(sizes) @ given.pmf(seen))
+        assert one_row(own, seen, x0=30, a=chance, b=concentration) == pytest.approx(
+            expected, abs=0.03 if seen else 2e-3
+        )
+
+
+def test_a_rounded_normal_without_spread_is_the_rounded_mean():
+    own, (mean, variance) = model(YULE % "distribution: rounded_normal, mean: X, sd: 0.001"), yule_moments(30)
+    spread = np.log1p(variance / mean**2)
+    law = stats.lognorm(np.sqrt(spread), scale=mean * np.exp(-spread / 2))
+    for seen in (70, 100, 140):
+        assert one_row(own, seen, x0=30) == pytest.approx(np.log(law.cdf(seen + 0.5) - law.cdf(seen - 0.5)), abs=0.01)
+
+
+def weekly(observations, more="", **columns):
+    own = model(SIR.replace("990, I: 10", "997, I: 3") + more + "observations:\n" + observations)
+    return own, pd.DataFrame({"time": 7 * np.arange(1, 1 + len(next(iter(columns.values())))), **columns})
+
+
+WEEKS = [1, 2, 9, 45, 110, 95, 30, 12, 2, 1]
+CASES = "  cases: {distribution: poisson, mean: 0.4 * incidence(infection)}\n"
+
+
+def test_one_model_has_one_likelihood_however_it_is_written():
+    def loglik(*spec, **columns):
+        return float(epispec.loglik(*weekly(*spec, **columns)))
+
+    survey, seen = "  n: {distribution: binomial, size: 200, probability: %s}", np.array([199, 183, 150, 95, 60, 47])
+    assert loglik(survey % "S / N", n=seen) == pytest.approx(loglik(survey % "(I + R) / N", n=200 - seen), abs=1e-6)
+    share = "  n: {distribution: binomial, size: '%s', probability: 0.4}"
+    sizes = ["incidence(infection)", "min(incidence(infection), 300)", "incidence(infection) * (1 if t > 0 else 0)"]
+    assert np.ptp([loglik(share % size, n=WEEKS[:4]) for size in sizes]) < 1e-6
+    late = "events: [{at: 1000, set: {I: I + 1}}]\n"
+    assert loglik(CASES, late, cases=WEEKS) == pytest.approx(loglik(CASES, cases=WEEKS), abs=1e-6)
+
+
+def test_a_total_holds_past_an_event_unless_the_event_makes_it_uncertain():
+    for amount, is_certain in (("I + 5", True), ("5", False)):
+        states = epispec.fit(*weekly(CASES, f"events: [{{at: 10, set: {{I: {amount}}}}}]\n", cases=WEEKS)).states
+        totals = states.loc[states["time"] > 10, ["S_filtered", "I_filtered", "R_filtered"]].sum(axis=1)
+        assert np.allclose(totals, 1005) if is_certain else np.ptp(totals) > 0.1
+
+
+def test_an_exact_count_stays_exact_and_leaves_a_report_possible():
+    removed = [2, 9, 30, 110, 330, 600, 740, 790, 805, 810]
+    states = epispec.fit(*weekly(CASES + "  gone: {distribution: exact, value: R}", cases=WEEKS, gone=removed)).states
+    assert states["R_filtered"][1:].to_numpy() == pytest.approx(removed)
+    own, table = weekly(CASES, cases=[1], R=[2])
+    exact = epispec.loglik(own, table, method="particle", seed=1)
+    assert float(epispec.loglik(own, table)) == pytest.approx(float(exact), abs=0.7)
+
+
 def test_the_update_gives_the_posterior_of_a_gamma():
     found = epispec.fit(
         model(YULE.replace("1.2}", "{value: 1.2, bounds: [1.1999, 1.2001]}}") % "distribution: poisson, mean: a * X"),
@@ -168,6 +226,7 @@ def test_a_residual_is_the_mean_normal_score_of_its_count(observation, law):
     st.tuples(st.floats(-3, 1), st.floats(-4, 6), st.floats(-8, 0), st.floats(-2, 8)),
 )
 def test_any_reports_leave_a_state_that_is_possible(counts, logs):
+    counts = np.minimum(counts, round(1e6 * np.exp(logs[2])))  # everybody, on one day
     own, table = epispec.load(SEIR), pd.DataFrame({"time": np.arange(1, len(counts) + 1), "cases": counts})
     kalman = LogKalmanFilter(own, read_problem(own, np.ones(4, bool), table, {}).schedule)
     ((mean, covariance),) = kalman.last_moments(np.exp([logs]))

@@ -112,6 +112,32 @@ def test_a_size_that_is_infinite_has_scipys_lower_limit():
         assert least == pytest.approx(3.841, abs=0.01)
 
 
+@pytest.mark.parametrize("start", [1e-4, 1, -50])
+def test_an_interval_crosses_zero_from_any_start(start):
+    parameter = f"b: {{value: {start}, bounds: [-.inf, .inf]}}"
+    own = model(
+        STEADY % (parameter, "distribution: poisson, mean: 20 * exp(b / 10) * X") + "    definitions: {c: -2 * b}"
+    )
+    found = epispec.fit(own, rows([19, 24, 20]), intervals="profile").estimates
+    ends = [
+        optimize.brentq(lambda m: 6 * (m - 21 - 21 * np.log(m / 21)) - 3.8415, *span) for span in ((9, 21), (21, 40))
+    ]
+    expected = 10 * np.log(np.array(ends) / 20)
+    assert [found["b"].lower, found["b"].upper] == pytest.approx(expected, abs=0.01)
+    assert [found["c"].upper, found["c"].lower] == pytest.approx(-2 * expected, abs=0.02)
+
+
+def test_an_exact_ridge_is_spanned_to_its_bounds():
+    shares = "a: {value: 0.5, bounds: [0, 1]}, c: {value: 0.5, bounds: [0, 1]}"
+    own = model(
+        STEADY % (shares, "distribution: poisson, mean: 100 * a * c * X") + "    definitions: {p: a * c, d: a - c}"
+    )
+    found = epispec.fit(own, rows([38, 44, 35]), intervals="profile")
+    a, p, d = (found.estimates[name] for name in "apd")
+    assert warns(found, "not identifiable") and np.isnan(a.se)
+    assert [a.lower, a.upper, d.lower, d.upper] == pytest.approx([p.lower, 1, p.lower - 1, 1 - p.lower], abs=0.005)
+
+
 def test_with_few_rows_the_default_interval_is_students():
     seen = np.array([12.0, 30, 18, 25, 9])
     own = model(STEADY % ("m: 20, s: 1", "distribution: lognormal, median: m * X, sd: s"))
@@ -148,10 +174,12 @@ def test_a_profile_that_finds_a_higher_point_restarts_the_fit(monkeypatch):
     assert values(local)["a"] < 1.2 < 1.9 < values(restarted)["a"] and restarted.loglik > local.loglik
 
 
-def test_a_forecast_carries_the_uncertainty_in_the_dispersion():
+@pytest.mark.parametrize("size", ["5", "{value: 5, bounds: [0, 1e9]}"])
+def test_a_forecast_carries_the_uncertainty_in_the_dispersion(size):
     """The predictive distribution by quadrature, with the mean and 1 / sqrt(k) weighed evenly."""
     seen = np.array([190, 215, 204, 188, 222])
-    ahead = epispec.forecast(model(STEADY % SPREAD), rows(seen), until=6, runs=8000, seed=1)
+    own = model((STEADY % SPREAD).replace("k: 5", f"k: {size}"))
+    ahead = epispec.forecast(own, rows(seen), until=6, runs=8000, seed=1)
     mean, k = np.linspace(100, 400, 301)[:, None], np.linspace(1e-3, 1, 500) ** -2
     law = stats.nbinom(k, k / (k + mean))
     weights = np.exp(sum(law.logpmf(own) for own in seen))

@@ -15,12 +15,13 @@ from epispec.filters.reports.predictive import (
 )
 from epispec.jit import Pack, routine
 from epispec.jit.packs import absolute, lanes_where, larger, smaller, sqrt, where
-from epispec.numerics.elementary import fast_exp, fast_log
+from epispec.numerics.elementary import fast_exp, fast_expm1, fast_log, fast_log1p
 from epispec.numerics.families import BETA_BINOMIAL, LOGNORMAL, ROUNDED_NORMAL
 from epispec.numerics.special import HALF_LOG_TWO_PI, floored_log, log_factorial, log_normal_mass, log_rising, softplus
 
 _STEPS_TO_PEAK = 3  # always taken, so that the result is a smooth function of the parameters
 _MOST_STEPS = 60
+_BLUR = 0.25  # a variance, in counts
 
 
 @routine
@@ -29,7 +30,7 @@ def _rounded_normal(own: Predictive, at: int, level: Pack) -> Pack:
     ratio, power = fast_exp(smaller(level, 300.0)), own.elasticity[at]
     blend = where(power < 1.0, 1.0 - power + power * ratio, ratio * (2.0 - power + (power - 1.0) * ratio))
     growth = where((power < 0.0) | (power > 2.0), fast_exp(smaller(power * level, 600.0)), blend)
-    sd, gap = larger(own.second[at] * sqrt(growth), 1e-30), own.value[at] - own.mean[at] * ratio
+    sd, gap = sqrt(own.second[at] ** 2 * growth + own.blur[0] + 1e-60), own.value[at] - own.mean[at] * ratio
     return log_normal_mass(where(own.value[at] < 0.5, -1e150, (gap - 0.5) / sd), (gap + 0.5) / sd)
 
 
@@ -48,7 +49,7 @@ def _integrand(own: Predictive, at: int, u: Pack) -> Pack:
         log_miss, concentration = -softplus(level), own.third[at]
         log_hit = level + log_miss
         if family == BETA_BINOMIAL:  # here u is the beta's, and no normal
-            beta = concentration * (own.second[at] * level + log_miss)
+            beta = own.hits[0] * log_hit + own.misses[0] * log_miss
             return beta + count_terms(value, log_hit, own.first[at] * fast_exp(log_hit), own.excess[0])
         misses = own.first[at] - value
         found = log_rising(larger(concentration * fast_exp(log_hit), EMPTY), value) + value * log_hit
@@ -102,8 +103,20 @@ def over_log_mean(own: Predictive, at: int) -> Pack:
         return constant + integrate(own, at, floored_log(value) + 0.5 * second * second, second * second)
     # A zero says only that the mean is not large.
     guess = where(value > 0.0, floored_log(value), own.centre[0] - softplus(own.centre[0]))
-    own.centre[0] -= level
-    return integrate(own, at, guess - level, smaller((second * second + 1 / 12) / (mean * mean), 1.0))
+    # With a small sd the integrand is a box, which nodes cannot measure. So some of the mean's variance blurs it.
+    spread, uncertain = own.spread[0], where(mean > EMPTY, own.mean_variance[at], 0.0)
+    wanted = _BLUR * fast_exp(-((second * second / _BLUR) ** 2))
+    own.blur[0] = wanted * uncertain / (uncertain + 2.0 * wanted + EMPTY)
+    kept = 1.0 - own.blur[0] / (uncertain + EMPTY)
+    variance = fast_log1p(kept * fast_expm1(variance))
+    own.centre[0], own.spread[0] = -0.5 * variance, sqrt(variance)
+    found = integrate(own, at, guess - level, smaller((second * second + own.blur[0] + 1 / 12) / (mean * mean), 1.0))
+    own.spread[0], own.shift[0], own.shrinkage[0] = (
+        spread,
+        own.shift[0] * sqrt(kept),
+        1.0 - kept * (1.0 - own.shrinkage[0]),
+    )
+    return found
 
 
 @routine

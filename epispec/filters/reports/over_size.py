@@ -25,6 +25,8 @@ from epispec.numerics.elementary import fast_exp, fast_log, fast_log1p
 from epispec.numerics.families import BINOMIAL
 from epispec.numerics.special import floored_log, log_factorial, log_rising, softplus
 
+_FEWEST_MISSES = 0.1  # a beta's second shape
+
 
 @inlined
 def _unreported(own: Predictive, at: int, chance: Pack) -> Pack:
@@ -35,27 +37,43 @@ def _unreported(own: Predictive, at: int, chance: Pack) -> Pack:
 
 @routine
 def _log_beta(first: Pack, second: Pack) -> Pack:
-    """Accurate however large the second is."""
+    """Accurate however large either is."""
+    first, second = smaller(first, second), larger(first, second)
     return log_factorial(first) - fast_log(first) - log_rising(second, first) - first * fast_log(second)
 
 
 @routine
 def over_beta(own: Predictive, at: int) -> Pack:
     value, size, chance, concentration = own.value[at], own.first[at], own.second[at], own.third[at]
-    chance = smaller(larger(chance, 1e-15), 1.0 - 1e-15)
-    hits, misses = concentration * chance, concentration * (1.0 - chance)
+    chance = smaller(larger(chance, 1e-15), 1.0)
+    hits, few_misses = concentration * chance, concentration * (1.0 - chance)
+    # A beta that piles up at 1 is split into a broader one and a chance of exactly 1, with the same mean.
+    misses = few_misses + _FEWEST_MISSES * fast_exp(-few_misses / _FEWEST_MISSES)
+    broad = few_misses * (hits + misses) / (misses * concentration)
+    own.hits[0], own.misses[0] = hits, misses
     own.centre[0], own.spread[0] = fast_log(hits / misses), sqrt(1.0 / hits + 1.0 / misses)
     seen, unseen = hits + value, misses + larger(size - value, 0.0)
     guess_variance = 1.0 / (value + 0.5) + larger(own.excess[0], 0.0)
     found = integrate(own, at, fast_log(seen / unseen), guess_variance)
-    # A beta's logit has long tails. So the nodes' error is taken from the beta that has the same peak.
-    unseen, stand_in = seen * fast_exp(-own.centre[0] - own.spread[0] * own.nodes[NODES // 2]), 0.0 * size
-    log_beta = _log_beta(seen, unseen)
+    # A beta's logit has long tails. So the nodes' error is taken from the beta with the same peak and curvature.
+    width = (own.nodes[NODES - 1] - own.nodes[0]) / (NODE_AT[NODES - 1] - NODE_AT[0])
+    odds, curvature = fast_exp(own.centre[0] + own.spread[0] * own.nodes[NODES // 2]), (width * own.spread[0]) ** -2
+    seen = where(value > 0.0, curvature * (1.0 + odds), hits)
+    unseen = seen / odds
+    log_beta, stand_in = _log_beta(seen, unseen), 0.0 * size
     for node in range(NODES):
         level = own.centre[0] + own.spread[0] * own.nodes[node]
         stand_in += fast_exp(seen * level - (seen + unseen) * softplus(level) - log_beta + LOG_WEIGHTS[node])
-    width = (own.nodes[NODES - 1] - own.nodes[0]) / (NODE_AT[NODES - 1] - NODE_AT[0])
-    return found - floored_log(stand_in * width) + value * floored_log(size) - _log_beta(hits, misses)
+    found += floored_log(broad) - floored_log(stand_in * width) + value * floored_log(size) - _log_beta(hits, misses)
+    whole = where(
+        broad < 1.0 - 1e-12,
+        floored_log(1.0 - broad) + count_terms(value, floored_log(size), size, own.excess[0]),
+        -1e300,
+    )
+    total = larger(found, whole) + softplus(-absolute(found - whole))
+    for node in range(NODES):
+        own.weights[node] *= fast_exp(found - total)
+    return total
 
 
 @routine

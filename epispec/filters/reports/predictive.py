@@ -43,6 +43,10 @@ class Predictive(Frame):
     scale: Lanes  # the mean's derivative by its log or logit
     shift: Lanes  # u's mean, given the report
     shrinkage: Lanes  # u's variance, likewise
+    mirrored: Lanes  # how far it is the misses, and not the hits, that move in proportion to the state
+    blur: Lanes  # the part of a rounded normal's mean's variance that is counted with its own
+    hits: Lanes  # a beta's two shapes
+    misses: Lanes
     nodes: Lanes
     weights: Lanes
 

@@ -31,6 +31,7 @@ def _is_valid(own: Predictive, at: int) -> Mask:
 def score(own: Predictive, at: int) -> None:
     """Sets the report's log density, which is NaN for arguments out of range; and what the report says of u."""
     family = own.family[at]
+    own.mirrored[0] = own.second[at] if family in (CHANCE, BETA_CHANCE) else where(own.value[at] > 0.0, 0.0, 0.0)
     if family in (POISSON, NEGATIVE_BINOMIAL):
         found = over_gamma(own, at)
     elif family in (BINOMIAL, BETA_BINOMIAL):

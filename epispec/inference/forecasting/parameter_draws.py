@@ -39,7 +39,7 @@ def draw_parameters(
     margin = np.abs(model.bounds - model.theta[:, None]).min(axis=1)
     on_bound, dispersions = np.zeros((2, len(margin)), dtype=bool)
     if likelihood is not None:
-        dispersions = (dispersion_signs(problem, model.theta) < 0) & np.isinf(model.bounds[:, 1])
+        dispersions = (dispersion_signs(problem, model.theta) < 0) & np.isfinite(model.bounds[:, 0])
         on_bound = fit.held & problem.used & (dispersions | (margin < _ON_THE_BOUND * (1 + np.abs(model.theta))))
     if (held := fit.held & ~on_bound).any():
         names = listed(np.array(model.parameters)[held])
@@ -91,12 +91,12 @@ class _Density:
 
     def __call__(self, z: np.ndarray) -> np.ndarray:
         transform, inside = self.transform, np.all((z > self.transform.floor) & (z < self.transform.ceiling), axis=1)
-        loglik = self.values(transform.theta(np.where(inside[:, None], z, transform.start))) - self.fit.loglik
+        thetas = transform.theta(np.where(inside[:, None], z, transform.start))
+        loglik = self.values(thetas) - self.fit.loglik
         tether = (((z - transform.start) / _TETHER)[:, self.on_plateau] ** 2).sum(axis=1) / 2
         tether += (np.maximum(z - transform.start - _SLACK, 0)[:, self.is_open] ** 2).sum(axis=1) / 2
-        weight = (
-            transform.log_jacobian(z * ~self.on_plateau * ~self.dispersions) - z[:, self.dispersions].sum(axis=1) / 2
-        )
+        sizes = (thetas[:, transform.free] - transform.lower)[:, self.dispersions]
+        weight = transform.log_jacobian(z * ~self.on_plateau) - 1.5 * np.log(np.maximum(sizes, 1e-300)).sum(axis=1)
         return np.where(inside, loglik / self.factor + weight - tether, -np.inf)
 
     def mode_near(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

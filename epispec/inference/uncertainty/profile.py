@@ -19,6 +19,7 @@ _HIGHER = 0.01  # in log-likelihood, than the estimate
 _SHOULDER = 0.01  # the log-likelihood that is lost where a plateau ends
 _MOST_PLATEAUS = 3
 _BRANCH = 2.0  # in logs, from the other end of the parameter's interval
+_WIDE = 20.0  # in logs: how far a definition is tried for a change of sign
 _SLACK = 0.05  # of the deviance, for a point that was found at a cutoff
 
 
@@ -102,9 +103,10 @@ class Profile:
                 return float(transform.coordinates(np.full(size, value))[own])
 
             return Walk(self.objective, scale, self.optimum.value, self.reopened, self._visit), value_at, height_of
-        around = self.peaks[0].z + 5 * np.vstack([np.eye(size), -np.eye(size)])
+        axes = np.diag(np.where(transform.is_linear, transform.ceiling, _WIDE))
+        around = self.peaks[0].z + np.vstack([axes, -axes, axes / 4, -axes / 4])
         unit = float(self.values(self.peaks[0].z[None])[quantity, 0])
-        keeps_its_sign = bool(np.all(self.values(around)[quantity] * unit > 0))
+        keeps_its_sign = unit != 0 and not np.any(self.values(around)[quantity] * np.sign(unit) < 0)
         unit = unit if keeps_its_sign else float(np.fmax(self.se[quantity], 1e-3 * abs(unit)) or 1)
 
         def heights(values: np.ndarray) -> np.ndarray:

@@ -95,7 +95,7 @@ class Walk:
     def leap(self, start: Point, target: float) -> Point:
         """To a height in one step."""
         move = target - float(self.scale.of(start.z[None])[0])
-        return self._climb(start.z + _shortened(self._tangent(start)[0] * move), target, start)
+        return self._climb(start.z + self._shortened(self._tangent(start)[0] * move), target, start)
 
     def to_height(self, start: Point, target: float) -> Point:
         """It gives up, with the last point, once the deviance is past any cutoff."""
@@ -103,7 +103,7 @@ class Walk:
         point, step = start, min(3 * se, 0.5)
         for _ in range(_MOST_STEPS if se else 0):
             move = float(np.clip(target - height, -step, step))
-            found = self._climb(point.z + _shortened(tangent * move), height + move, point)
+            found = self._climb(point.z + self._shortened(tangent * move), height + move, point)
             if abs(target - height) <= step or not np.isfinite(found.loglik):
                 return found
             tangent, point, height, step = (found.z - point.z) / move, found, height + move, self._longer(step)
@@ -123,14 +123,16 @@ class Walk:
         doubts, shrinking = 2, 1.0
         for _ in range(_MOST_STEPS):
             if outer is None:
-                guess = inner.z + _shortened(tangent * sign * step)
+                guess = inner.z + self._shortened(tangent * sign * step)
             else:
                 width, rise = abs(outer[1] - height), self._root(outer[0]) - self._root(inner)
                 share = (
                     float(np.clip((wanted - self._root(inner)) / rise * shrinking, 0.02, 0.98)) if rise < 50 else 0.4
                 )
                 step = share * width
-                guess = inner.z + (share * (outer[0].z - inner.z) if rise < 3 else _shortened(tangent * sign * step))
+                guess = inner.z + (
+                    share * (outer[0].z - inner.z) if rise < 3 else self._shortened(tangent * sign * step)
+                )
             tried = height + sign * step
             found = self._climb(guess, tried, inner)
             root, rise = self._root(found), self._root(found) - self._root(inner)
@@ -159,7 +161,8 @@ class Walk:
         transform, own = self.objective.transform, self.scale.coordinate
         if own is not None and not transform.floor[own] < point.z[own] < transform.ceiling[own]:
             return True
-        distance = math.log1p(distance) if self.scale.is_linear else distance
+        if self.scale.is_linear:  # its unit is arbitrary, so a step that seems flat says nothing
+            return own is None and distance > math.exp(2 * _ENDLESS)
         return distance > _ENDLESS or (is_flat and distance > _FAR)
 
     def _is_only_slow(self, point: Point) -> bool:
@@ -168,7 +171,6 @@ class Walk:
             np.isinf(point.loglik) and np.isfinite(point.z).all() and self.objective.values(point.z[None]) > -np.inf
         )
 
-
-def _shortened(move: np.ndarray) -> np.ndarray:
-    """A coordinate on a plateau can leap, and must not carry on so."""
-    return np.clip(move, -2 * _LONGEST, 2 * _LONGEST)
+    def _shortened(self, move: np.ndarray) -> np.ndarray:
+        """A log on a plateau can leap, and must not carry on so."""
+        return np.where(self.objective.transform.is_linear, move, np.clip(move, -2 * _LONGEST, 2 * _LONGEST))
