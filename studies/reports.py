@@ -17,7 +17,7 @@ from studies.pool import in_processes
 from studies.reports_grid import GRID, Cell
 from studies.scoring import Outcome, held_with_ties_shared, interval_outcome
 
-OUTBREAKS = 500
+OUTBREAKS = 400
 HORIZONS = (7, 14)  # days after the last fitted row
 BAND_LEVEL, FORECAST_RUNS = 0.9, 400
 INTERVAL_TARGET, BAND_TARGET = (0.92, 0.98), (0.85, 0.95)

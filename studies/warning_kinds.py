@@ -7,7 +7,7 @@ from studies.attempts import Attempt
 _KINDS = {
     r"did not converge": "not converged",
     r"vary more than the model allows": "dispersion",
-    r"counts are too small": "small counts",
+    r"counts .*are too small": "small counts",
     r"run in streaks": "streaks",
     r"is an outlier|are outliers": "outlier",
     r"a second peak": "second peak",

@@ -186,7 +186,7 @@ def test_a_forecast_carries_the_uncertainty_in_the_dispersion(size):
     for edge in (160, 180, 230, 250):
         below = (weights * law.cdf(edge)).sum() / weights.sum()
         assert np.mean(ahead.draws("seen") <= edge) == pytest.approx(below, abs=4 * np.sqrt(below * (1 - below) / 1500))
-    assert not warns(ahead, "as known")
+    assert not warns(ahead, "forecast takes")
 
 
 def test_event_logs_get_profile_intervals():
