@@ -75,10 +75,12 @@ def local_maximum(
     known: Sequence[Optimum] = (),
     tolerance: float = _GAIN_AT_OPTIMUM,
     iterations: int = _ITERATIONS,
+    enough: float = np.inf,
 ) -> Optimum:
     """The local maximum above z, within the transform's box and with the `held` coordinates unchanged.
 
-    A climb that comes close to a `known` peak returns that one. One that will end far below them stops, unconverged.
+    A climb that comes close to a `known` peak returns that one. One that will end far below them stops, unconverged,
+    and so does one whose value is `enough`.
     """
     transform, size = objective.transform, len(z)
     steps, hessian, value = np.full(size, LARGEST_DIFFERENCE), np.zeros((size, size)), -np.inf
@@ -92,6 +94,8 @@ def local_maximum(
         if local is None:
             return Optimum(objective, z, float(objective.values(z[None])[0]), hessian, False)
         value, gradient, hessian = local
+        if value > enough:
+            return Optimum(objective, z, value, hessian, False)
         for peak in known:
             if peak.converged and -1e-3 < peak.value - value < 1 and (z - peak.z) @ peak.hessian @ (peak.z - z) < 2:
                 return peak

@@ -34,5 +34,9 @@ class Objective:
     def values(self, points: np.ndarray) -> np.ndarray:
         return np.fmax(self.likelihood.values(self.transform.theta(points)), -np.inf)
 
+    def terms(self, points: np.ndarray) -> np.ndarray:
+        assert self.likelihood.terms is not None
+        return self.likelihood.terms(self.transform.theta(points))
+
     def quick(self, points: np.ndarray) -> np.ndarray:
         return np.fmax((self.likelihood.quick or self.likelihood.values)(self.transform.theta(points)), -np.inf)

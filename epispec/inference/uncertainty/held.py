@@ -53,6 +53,10 @@ class Held(Objective):
     def values(self, points: np.ndarray) -> np.ndarray:
         return self._through(super().values, points)
 
+    def terms(self, points: np.ndarray) -> np.ndarray:
+        solved = self.solved(_finite(points))
+        return super().terms(solved) if np.isfinite(solved).all() else np.full((1, len(points)), -np.inf)
+
     def quick(self, points: np.ndarray) -> np.ndarray:
         return self._through(super().quick, points)
 

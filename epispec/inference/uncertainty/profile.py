@@ -6,12 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from epispec.inference.quantities import Quantities
+from epispec.inference.uncertainty.economy import economical_objective
 from epispec.inference.uncertainty.held import Held
 from epispec.inference.uncertainty.quick_ends import quick_ends
 from epispec.inference.uncertainty.sandwich import row_scores, sandwich_factor
-from epispec.inference.uncertainty.walk import Point, Scale, Walk
+from epispec.inference.uncertainty.walk import End, Point, Scale, Walk
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.newton import Optimum, differences_for, local_maximum
+from epispec.optimise.objective import Objective
 from epispec.support.progress import progress
 
 _FAR = 1e6  # a deviance that stands for "impossible"
@@ -43,6 +45,7 @@ class Profile:
         with np.errstate(invalid="ignore"):
             self.se = np.sqrt(np.einsum("qi,ij,qj->q", self.slopes, self.z_covariance, self.slopes))
         self.visited: list[Point] = []
+        self.walked: list[End] = []
         self.end_points: dict[tuple[int, int], np.ndarray] = {}  # by quantity and side
 
     def values(self, points: np.ndarray) -> np.ndarray:
@@ -87,6 +90,13 @@ class Profile:
         if point.loglik > self.optimum.value + _HIGHER and not self.is_final:
             raise HigherPoint(self.transform.theta(point.z))
 
+    @cached_property
+    def _economical(self) -> Objective | None:
+        return economical_objective(self.optimum, self.quantities.model.metadata.uses.rates[self.transform.free])
+
+    def _along(self, scale: Scale) -> Walk:
+        return Walk(self.objective, self._economical, scale, self.optimum.value, self.reopened, self._visit)
+
     def _walk(self, quantity: int) -> tuple[Walk, Callable[[float], float], Callable[[float], float]]:
         """With the functions from a height on its scale to the quantity, and back."""
         transform, size, parameter = self.transform, len(self.optimum.z), self.quantities.parameter_of(quantity)
@@ -102,7 +112,7 @@ class Profile:
             def height_of(value: float) -> float:
                 return float(transform.coordinates(np.full(size, value))[own])
 
-            return Walk(self.objective, scale, self.optimum.value, self.reopened, self._visit), value_at, height_of
+            return self._along(scale), value_at, height_of
         axes = np.diag(np.where(transform.is_linear, transform.ceiling, _WIDE))
         around = self.peaks[0].z + np.vstack([axes, -axes, axes / 4, -axes / 4])
         unit = float(self.values(self.peaks[0].z[None])[quantity, 0])
@@ -115,7 +125,7 @@ class Profile:
 
         scale = Scale(lambda z: heights(self.values(z)[quantity]), None, not keeps_its_sign)
         return (
-            Walk(self.objective, scale, self.optimum.value, self.reopened, self._visit),
+            self._along(scale),
             lambda height: unit * (float(np.exp(height)) if keeps_its_sign else height),
             lambda value: float(heights(np.array(value))),
         )
@@ -157,7 +167,8 @@ class Profile:
             for number, ((quantity, side, cutoff), end) in enumerate(zip(wanted, found.tolist(), strict=True)):
                 starts = [peak for peak in self.peaks[1:] if self._is_within(peak, cutoff)]
                 if np.isnan(end):
-                    starts.insert(0, self._outermost(quantity, side, cutoff, [self.peaks[0], *self.visited])[0])
+                    near = [] if self._economical else self.visited  # a rough point says little of the way on
+                    starts.insert(0, self._outermost(quantity, side, cutoff, [self.peaks[0], *near])[0])
                 ends[quantity, side] = self._extended(quantity, side, cutoff, end, starts)
                 show((1 + number / len(wanted)) / 2)
             if np.isnan(found).any() or self.estimate.rivals:
@@ -170,8 +181,8 @@ class Profile:
         if (2 * side - 1) * (value - ends[quantity, side]) > 0.02 * abs(value - self.centre[quantity]):
             ends[quantity, side] = self._extended(quantity, side, cutoff, value, [point])
         # The plateau beside a bound is often a branch of its own.
-        bounds = self.quantities.bounds
-        for other, own in np.argwhere((ends == bounds)[: self.quantities.parameter_count])[:_MOST_PLATEAUS].tolist():
+        bounds, most = self.quantities.bounds, 0 if self._economical else _MOST_PLATEAUS
+        for other, own in np.argwhere((ends == bounds)[: self.quantities.parameter_count])[:most].tolist():
             corners = [self.end_points.get(key) for key in ((quantity, side), (other, own), (other, 1 - own))]
             if other == quantity or any(corner is None for corner in corners):
                 continue
@@ -196,11 +207,17 @@ class Profile:
         """The outermost of `end`, and of where the walks from `starts` lead."""
         if not starts:
             return end
-        walk, value_at, _ = self._walk(quantity)
+        walk, value_at, height_of = self._walk(quantity)
         sign = (2 * side - 1) * (1.0 if value_at(1.0) > value_at(0.0) else -1.0)
         centre = float(walk.scale.of(self.peaks[0].z[None])[0])
         for start in starts:
-            found = walk.to_cutoff(start, sign, cutoff, centre)
+            if self._economical and end == value_at(sign * np.inf):
+                break
+            others = (own for own in self.walked if self._economical and self._is_within(own.point, cutoff))
+            if other := next((own for own in others if walk.is_carried_off(own, sign, centre)), None):
+                found = End(sign * np.inf, other.point)
+            else:
+                self.walked.append(found := walk.to_cutoff(start, sign, cutoff, centre, height_of(end)))
             if not (2 * side - 1) * value_at(found.height) <= (2 * side - 1) * end:
                 end, self.end_points[quantity, side] = value_at(found.height), found.point.z
         return end

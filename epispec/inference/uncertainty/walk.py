@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epispec.inference.uncertainty.economy import economical_climb
 from epispec.inference.uncertainty.held import Held
 from epispec.optimise.newton import local_maximum
 from epispec.optimise.objective import Objective
 
 _MOST_STEPS = 60
 _CLOSE = 0.01  # in the deviance's root; the last interpolation leaves about its square
-_LONGEST = 2.0
+_LONG_STEP, _LONGEST = 0.5, 2.0
 _FAR, _ENDLESS = 4.6, 11.5  # in logs: factors of a hundred, and of a hundred thousand
-_FLAT = 0.01  # a change of the deviance over a long step
 _GAIN = 1e-4
 
 
@@ -38,20 +38,26 @@ class Scale:
 class End:
     height: float  # on the scale; infinite if the deviance never reaches the cutoff
     point: Point  # the last that was found within the cutoff, or at it
+    before: Point | None = None  # the one before that, on a walk without end
 
 
 class Walk:
-    """`top` is the highest log-likelihood. `reopened` moves a point off the plateaus beside bounds."""
+    """`top` is the highest log-likelihood. `reopened` moves a point off the plateaus beside bounds.
+
+    With many parameters, the climbs use the `economical` objective.
+    """
 
     def __init__(
         self,
         objective: Objective,
+        economical: Objective | None,
         scale: Scale,
         top: float,
         reopened: Callable[[np.ndarray], np.ndarray],
         visit: Callable[[Point], None],
     ) -> None:
         self.objective, self.scale, self.top, self.reopened, self.visit = objective, scale, top, reopened, visit
+        self.economical = economical
 
     def _root(self, point: Point) -> float:
         return math.sqrt(max(2 * (self.top - point.loglik), 0))
@@ -69,24 +75,24 @@ class Walk:
         variance = float(slopes @ direction)
         return (direction / variance, math.sqrt(variance)) if variance > 0 else (direction, 0.0)
 
-    def _climb(self, guess: np.ndarray, height: float, near: Point) -> Point:
-        """The best point at this height."""
-        transform, lead = self.objective.transform, self.scale.coordinate
-        z = np.clip(self.reopened(guess), transform.floor, transform.ceiling)
-        objective = self.objective
+    def _climb(self, guess: np.ndarray, height: float, near: Point, sure_within: float = 0) -> Point:
+        """The best point at this height. One whose deviance is below `sure_within` need not be quite the best."""
+        objective, lead = self.economical or self.objective, self.scale.coordinate
+        z = np.clip(self.reopened(guess), objective.transform.floor, objective.transform.ceiling)
         solved: Callable[[np.ndarray], np.ndarray] = np.copy
         if lead is None:
             lead = int(np.argmax(np.abs(self._slopes(z))))
-            held = Held(
-                self.objective, lambda own: self.scale.of(own)[None], np.array([height]), 1e-10, np.array([lead])
-            )
+            held = Held(objective, lambda own: self.scale.of(own)[None], np.array([height]), 1e-10, np.array([lead]))
             objective, solved = held, held.solved
         else:
             z[lead] = height
-        z = solved(z[None])[0]
-        loglik = float(self.objective.quick(z[None])[0]) if np.isfinite(z).all() else -math.inf
-        if len(z) > 1 and loglik > -math.inf:
-            found = local_maximum(objective, z, np.arange(len(z)) == lead, tolerance=_GAIN, iterations=30)
+        z, leads = solved(z[None])[0], np.arange(len(z)) == lead
+        loglik = float(self.objective.quick(z[None])[0]) if np.isfinite(z).all() and not self.economical else -math.inf
+        if self.economical and np.isfinite(z).all():
+            z, loglik = economical_climb(objective, z, leads, near.z, near.hessian, self.top - sure_within / 2)
+            z = solved(z[None])[0]
+        elif len(z) > 1 and loglik > -math.inf:
+            found = local_maximum(objective, z, leads, tolerance=_GAIN, iterations=30)
             z, loglik = solved(found.z[None])[0], found.value
         point = Point(z, loglik if np.isfinite(z).all() else -math.inf, near.hessian)
         self.visit(point)
@@ -112,8 +118,8 @@ class Walk:
     def _longer(self, step: float) -> float:
         return 2.5 * step if self.scale.is_linear else min(2.5 * step, _LONGEST)
 
-    def to_cutoff(self, start: Point, sign: float, cutoff: float, centre: float) -> End:
-        """From a point within the cutoff. Distances are measured from the height `centre`."""
+    def to_cutoff(self, start: Point, sign: float, cutoff: float, centre: float, known: float) -> End:
+        """From a point within the cutoff. Distances are from the height `centre`. One end is `known` already."""
         wanted, (tangent, se) = math.sqrt(cutoff), self._tangent(start)
         inner, height = start, float(self.scale.of(start.z[None])[0])
         if not se:
@@ -134,19 +140,24 @@ class Walk:
                     share * (outer[0].z - inner.z) if rise < 3 else self._shortened(tangent * sign * step)
                 )
             tried = height + sign * step
-            found = self._climb(guess, tried, inner)
+            found = self._climb(guess, tried, inner, (wanted - 10 * _CLOSE) ** 2)
             root, rise = self._root(found), self._root(found) - self._root(inner)
             if abs(root - wanted) < _CLOSE and rise > abs(root - wanted):
                 return End(tried + sign * step * (wanted - root) / rise, found)
+            if root > wanted and self.economical and sign * (known - tried) > 0:
+                return End(height, inner)
+            if root > wanted and self._meets_the_box(found, height - centre):
+                return End(sign * math.inf, inner)
             if root > wanted:
                 outer, shrinking = (found, tried), 1.0 if outer is None else 0.8 * min(shrinking, 1)
             else:
                 if rise < -_CLOSE:  # it climbs again, perhaps to a peak above the estimate
                     peak = local_maximum(self.objective, found.z, tolerance=_GAIN, iterations=30)
                     self.visit(Point(peak.z, peak.value, peak.hessian))
-                is_flat = step > 1 and 2 * abs(inner.loglik - found.loglik) < _FLAT
+                # At this rate, the deviance would stay within the cutoff for as long as any walk goes on.
+                is_flat = step > _LONG_STEP and abs(rise) / step * _ENDLESS < wanted - root
                 if outer is None and self._is_endless(abs(tried - centre), is_flat, found):
-                    return End(sign * math.inf, found)
+                    return End(sign * math.inf, found, inner)
                 tangent, inner, height = (found.z - inner.z) / (sign * step), found, tried
                 step = min(self._longer(step), 1.1 * step * (wanted - root) / rise if rise > 0 else math.inf)
                 shrinking = 1.0 if outer is None else 1.25 * max(shrinking, 1)
@@ -157,13 +168,27 @@ class Walk:
                 doubts, outer, step = doubts - 1, None, 0.05 * min(se, 1)
         return End(sign * math.inf if outer is None else outer[1], inner)
 
+    def is_carried_off(self, other: End, sign: float, centre: float) -> bool:
+        """Whether another quantity's walk without end has taken this one far along, and still does."""
+        if other.before is None or self.scale.is_linear:
+            return False
+        before, last = sign * (self.scale.of(np.array([other.before.z, other.point.z])) - centre)
+        return bool(last > _FAR and last - before > _LONG_STEP / 2)
+
     def _is_endless(self, distance: float, is_flat: bool, point: Point) -> bool:
-        transform, own = self.objective.transform, self.scale.coordinate
+        transform, own = (self.economical or self.objective).transform, self.scale.coordinate
         if own is not None and not transform.floor[own] < point.z[own] < transform.ceiling[own]:
             return True
         if self.scale.is_linear:  # its unit is arbitrary, so a step that seems flat says nothing
             return own is None and distance > math.exp(2 * _ENDLESS)
         return distance > _ENDLESS or (is_flat and distance > _FAR)
+
+    def _meets_the_box(self, point: Point, distance: float) -> bool:
+        """If a parameter's ridge has taken another to the economical box, a fall of the likelihood proves nothing."""
+        if self.economical is None or self.scale.coordinate is None or distance < _FAR / 2:
+            return False
+        lowered = self.economical.transform.ceiling < self.objective.transform.ceiling
+        return bool(np.any(lowered & (point.z >= self.economical.transform.ceiling)))
 
     def _is_only_slow(self, point: Point) -> bool:
         """Rates so fast that the equations are stiff are not thereby ruled out."""
