@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from scipy import optimize, stats
 from support import ROOT, cli, cli_json, model, shared, values, write
 
@@ -96,6 +97,22 @@ def test_an_interval_follows_a_ridge_away_from_a_bound():
     for name, end in (("beta", beta.upper), ("gamma", gamma.upper), ("I0", found.estimates["I0"].lower)):
         held = epispec.fit(*case("early_ridge"), parameters=start, fix={name: end}, intervals="wald")
         assert 2 * (found.loglik - held.loglik) == pytest.approx(3.84, abs=0.05)
+
+
+def test_parameters_that_have_nothing_to_do_with_a_ridge_leave_its_intervals_alone():
+    """With six parameters the walks take their economical steps."""
+    spec, table = case("early_ridge")
+    start, text = {"I0": 5, "rho": 0.2}, yaml.safe_load(spec.read_text())
+    text["parameters"] |= {"level": 10, "size": 3}
+    text["observations"]["seen"] = {"distribution": "negative_binomial", "mean": "level", "size": "size"}
+    more = pd.read_csv(table).assign(seen=lambda own: np.random.default_rng(1).negative_binomial(3, 0.2, len(own)))
+    few, many = (
+        epispec.fit(own, data, parameters=start, intervals="profile")
+        for own, data in ((spec, table), (model(yaml.safe_dump(text, sort_keys=False)), more))
+    )
+    assert len(few.parameters) <= 5 < len(many.parameters) and many.warnings == few.warnings
+    for name, own in few.estimates.items():
+        assert (many.estimates[name].lower, many.estimates[name].upper) == pytest.approx((own.lower, own.upper), 0.005)
 
 
 def test_a_size_that_is_infinite_has_scipys_lower_limit():

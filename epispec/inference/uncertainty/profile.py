@@ -181,8 +181,8 @@ class Profile:
         if (2 * side - 1) * (value - ends[quantity, side]) > 0.02 * abs(value - self.centre[quantity]):
             ends[quantity, side] = self._extended(quantity, side, cutoff, value, [point])
         # The plateau beside a bound is often a branch of its own.
-        bounds, most = self.quantities.bounds, 0 if self._economical else _MOST_PLATEAUS
-        for other, own in np.argwhere((ends == bounds)[: self.quantities.parameter_count])[:most].tolist():
+        bounds = self.quantities.bounds
+        for other, own in np.argwhere((ends == bounds)[: self.quantities.parameter_count])[:_MOST_PLATEAUS].tolist():
             corners = [self.end_points.get(key) for key in ((quantity, side), (other, own), (other, 1 - own))]
             if other == quantity or any(corner is None for corner in corners):
                 continue

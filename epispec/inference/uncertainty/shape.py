@@ -35,11 +35,10 @@ def ridge_notes(analysis: Analysis, ends: np.ndarray, cutoffs: np.ndarray) -> li
 
     on_ridge = np.zeros(len(transform.free), dtype=bool)
     if len(on_ridge) > 1 and profile.end_points and not analysis.estimate.flat:
-        moves = np.abs(sizes(np.array([*profile.end_points.values()])) - sizes(profile.peaks[0].z))
-        # One that stays on its plateau has not moved.
-        moves[
-            :, np.isin(transform.free, [at for at, bound in analysis.estimate.at_bound.items() if np.isinf(bound)])
-        ] = 0
+        # One that stays on its plateau has not moved, and a move from infinity has no size.
+        moves = np.abs(sizes(profile.reopened(np.array([*profile.end_points.values()]))) - sizes(profile.peaks[0].z))
+        endless = [at for at, bound in analysis.estimate.at_bound.items() if np.isinf(bound)]
+        moves[:, np.isin(transform.free, endless)] = 0
         along = moves > _ALONG
         on_ridge = along[(moves.max(axis=1) > _LONG) & (along.sum(axis=1) > 1)].any(axis=0)
     if on_ridge.any():

@@ -184,11 +184,11 @@ class Walk:
         return distance > _ENDLESS or (is_flat and distance > _FAR)
 
     def _meets_the_box(self, point: Point, distance: float) -> bool:
-        """If a parameter's ridge has taken another to the economical box, a fall of the likelihood proves nothing."""
+        """If a rate's ridge has taken another to the economical box, a fall of the likelihood proves nothing."""
         if self.economical is None or self.scale.coordinate is None or distance < _FAR / 2:
             return False
         lowered = self.economical.transform.ceiling < self.objective.transform.ceiling
-        return bool(np.any(lowered & (point.z >= self.economical.transform.ceiling)))
+        return bool(lowered[self.scale.coordinate] and np.any(lowered & (point.z >= self.economical.transform.ceiling)))
 
     def _is_only_slow(self, point: Point) -> bool:
         """Rates so fast that the equations are stiff are not thereby ruled out."""
