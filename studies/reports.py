@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
@@ -21,6 +21,7 @@ OUTBREAKS = 400
 HORIZONS = (7, 14)  # days after the last fitted row
 BAND_LEVEL, FORECAST_RUNS = 0.9, 400
 INTERVAL_TARGET, BAND_TARGET = (0.92, 0.98), (0.85, 0.95)
+_NAMES = ("beta", "rho", "k")
 _CUT_SHARE, _PAST_PEAK_SHARE, _LEAST_ROWS = 0.08, 0.6, 3
 
 
@@ -135,11 +136,6 @@ class Coverage:
     bands: dict[int, float]
     bands_ties_shared: dict[int, float]
 
-    @property
-    def met(self) -> bool:
-        targets = [(self.intervals.values(), INTERVAL_TARGET), (self.bands_ties_shared.values(), BAND_TARGET)]
-        return all(least <= share <= most for shares, (least, most) in targets for share in shares)
-
 
 def _mean(values: Sequence[float]) -> float:
     return fmean(values) if values else math.nan
@@ -160,36 +156,53 @@ def _pair(*shares: float) -> str:
     return " / ".join("–" if math.isnan(share) else f"{share:.3f}" for share in shares)
 
 
-def _row(records: Sequence[Record]) -> list[object]:
-    cell, every, unwarned = records[0].cell, coverage(records), coverage(records, unwarned_only=True)
+def verdict(every: Iterable[float], unwarned: Iterable[float], target: tuple[float, float]) -> str:
+    """A miss is named by the unwarned fits, since nothing else tells a user of it."""
+    (least, most), unwarned = target, list(unwarned)
+    if all(least <= share <= most for share in every):
+        return "met"
+    if any(map(math.isnan, unwarned)):
+        return "missed; all are warned"
+    misses = ["too narrow"] * (min(unwarned) < least) + ["too wide"] * (max(unwarned) > most)
+    return f"missed: {' and '.join(misses)}" if misses else "met where unwarned"
+
+
+def _setting_row(cell: Cell) -> list[object]:
+    reports, rows = "Poisson" if cell.k is None else f"NB {cell.k:g}", "daily" if cell.period == 1 else "weekly"
+    extent = "cut" if cell.cut else "whole"
+    return [cell.number, cell.model, reports, f"{cell.population:,}", cell.infectious, f"{cell.rho:g}", rows, extent]
+
+
+def _interval_row(records: Sequence[Record]) -> list[object]:
+    every, unwarned = coverage(records).intervals, coverage(records, unwarned_only=True).intervals
+    shares = (_pair(every[name], unwarned[name]) if name in every else "–" for name in _NAMES)
+    judged = verdict(every.values(), unwarned.values(), INTERVAL_TARGET)
+    return [records[0].cell.number, fmean(record.fit.warned for record in records), *shares, judged]
+
+
+def _band_row(records: Sequence[Record]) -> list[object]:
+    every, unwarned = coverage(records), coverage(records, unwarned_only=True)
     return [
-        cell.number,
-        "Poisson" if cell.k is None else f"NB {cell.k:g}",
-        f"{cell.population:,}",
-        cell.infectious,
-        f"{cell.rho:g}",
-        f"{cell.model}, {'daily' if cell.period == 1 else 'weekly'}, {'cut' if cell.cut else 'whole'}",
-        len(records),
-        fmean(record.fit.warned for record in records),
-        *(
-            _pair(every.intervals[name], unwarned.intervals[name]) if name in every.intervals else "–"
-            for name in ("beta", "rho", "k")
-        ),
+        records[0].cell.number,
         fmean(record.bands.warned for record in records),
-        *(_pair(every.bands[days], unwarned.bands[days]) for days in HORIZONS),
         *(_pair(every.bands_ties_shared[days], unwarned.bands_ties_shared[days]) for days in HORIZONS),
-        "met" if every.met else "met where unwarned" if unwarned.met else "missed",
+        _pair(*every.bands.values()),
+        verdict(every.bands_ties_shared.values(), unwarned.bands_ties_shared.values(), BAND_TARGET),
     ]
 
 
-def summary(records: Sequence[Record]) -> str:
-    """A row for each cell that has records. Each coverage is over all outbreaks / over the unwarned."""
-    header = ["Cell", "Reports", "N", "I0", "rho, true", "Setting", "Outbreaks", "Fits warned", "beta", "rho", "k"]
-    header += ["Forecasts warned", *(f"{days} days{kind}" for kind in ("", ", ties shared") for days in HORIZONS)]
+def summary(records: Sequence[Record]) -> dict[str, str]:
+    """Tables with a row for each cell that has records. A coverage is over all outbreaks / over the unwarned."""
     cells = dict.fromkeys(record.cell for record in records)
-    return table([*header, "Target"], (_row([own for own in records if own.cell == cell]) for cell in cells))
+    by_cell = [[own for own in records if own.cell == cell] for cell in cells]
+    horizons, ends_in = [f"{days} days" for days in HORIZONS], f"With ties in, {' / '.join(map(str, HORIZONS))} days"
+    return {
+        "reports-grid": table(["Cell", "Model", "Reports", "N", "I0", "rho", "Rows", "Data"], map(_setting_row, cells)),
+        "reports-intervals": table(["Cell", "Warned", *_NAMES, "Target"], map(_interval_row, by_cell)),
+        "reports-bands": table(["Cell", "Warned", *horizons, ends_in, "Target"], map(_band_row, by_cell)),
+    }
 
 
 def run(runner: Runner) -> Findings:
     calls = [(cell, runner.seed, number) for cell in GRID for number in range(runner.runs(OUTBREAKS))]
-    return Findings({"reports": summary(in_processes(trial, calls, runner.workers))}, {})
+    return Findings(summary(in_processes(trial, calls, runner.workers)), {})

@@ -73,6 +73,20 @@ def test_sharing_ties_gives_a_true_forecast_its_level(study_module):
     assert np.mean([held(np.delete(counts, at), counts[at], 0.9) for at in range(101)]) == pytest.approx(0.9)
 
 
+@pytest.mark.parametrize(
+    ("every", "unwarned", "right"),
+    [
+        ([0.92, 0.98], [0.5, 0.5], "met"),
+        ([0.91, 0.95], [0.93, 0.95], "met where unwarned"),
+        ([0.91, 0.95], [0.91, 0.95], "missed: too narrow"),
+        ([0.91, 0.95], [0.95, 0.99], "missed: too wide"),
+        ([0.99, 0.95], [np.nan, np.nan], "missed; all are warned"),
+    ],
+)
+def test_a_cells_verdict(study_module, every, unwarned, right):
+    assert study_module("reports").verdict(every, unwarned, (0.92, 0.98)) == right
+
+
 def test_the_grid_is_orthogonal(study_module):
     grid = study_module("reports_grid").GRID
     for first, second in itertools.combinations(["k", "population", "infectious", "rho"], 2):
