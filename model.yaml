@@ -1,35 +1,12 @@
-population: 1000000
-compartments:
-  S: N - I0
-  I: I0
-  R: 0
-parameters:
-  beta: 0.5
-  gamma: 0.25
-  rho:
-    value: 0.3
-    bounds:
-    - 0
-    - 1
-  I0: 3
-  level: 10
-  size: 3
-definitions:
-  R0: beta / gamma
+population: 5364500
+compartments: {S: N - 1, E: 0, I: 1, R: 0}
+constants: {sigma: 1/6}
+parameters: {beta: 0.3, gamma: 0.15, q: 0.1, k: 10, cfr: {value: 0.7, bounds: [0,1]}, c: 10}
+definitions: {R0: beta/gamma}
 transitions:
-  infection:
-    from: S
-    to: I
-    rate: beta * S * I / N
-  removal:
-    from: I
-    to: R
-    per_capita: gamma
+  infection: {from: S, to: E, rate: "beta * exp(-q * max(t - 123, 0)) * S * I / N"}
+  onset: {from: E, to: I, per_capita: sigma}
+  removal: {from: I, to: R, per_capita: gamma}
 observations:
-  cases:
-    distribution: poisson
-    mean: rho * incidence(infection)
-  seen:
-    distribution: negative_binomial
-    mean: level
-    size: size
+  onsets: {distribution: negative_binomial, mean: 0.92 * incidence(onset), size: k}
+  deaths: {distribution: beta_binomial, size: incidence(removal), probability: cfr, concentration: c}

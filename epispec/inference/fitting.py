@@ -104,7 +104,7 @@ def doubts_about(problem: Problem, estimator: Estimator, level: float = 0.95) ->
 def _estimates_text(analysis: Analysis) -> str:
     names, width = analysis.quantities.names, max(map(len, analysis.quantities.names))
     rows = [
-        f"  {name:<{width}}  {value:>11.5g}  (se {se:.3g})"
+        f"  {name:<{width}}  {value:>11.5g}" + f"  (se {se:.3g})" * bool(np.isfinite(se))
         for name, value, se in zip(names, analysis.values, analysis.se, strict=True)
     ]
     return "\n".join(

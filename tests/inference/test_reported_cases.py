@@ -231,6 +231,10 @@ def test_every_command_passes_the_diagnostics_on(command):
     assert any("vary more" in warning for warning in json.loads(ran.out)["warnings"])
 
 
+def test_scatter_in_all_the_large_counts_is_not_blamed_on_single_rows():
+    assert not warns(epispec.fit(*case("overdispersed"), fix="gamma"), "outlier")
+
+
 def test_an_outlier_is_named_by_its_line():
     table = epispec.simulate(CASES / "seir.yaml", method="tau", until=100, observe=True, every=1, seed=1).to_frame()
     table = table[["time", "cases"]][1:]

@@ -49,7 +49,8 @@ def outliers(residuals: Residuals, schedule: DataSchedule) -> list[str]:
     if not np.any(sizes > limits):
         return []
     telling = sizes[residuals.means > 0.5]  # a zero that was bound to be one says nothing of the spread
-    spread = max(1.0, float(np.median(telling)) / 0.6745) if len(telling) else 1.0
+    # Extra scatter may show in the large counts alone, so the upper quartile counts too.
+    spread = max(1.0, *np.quantile(telling, [0.5, 0.75]) / [0.6745, 1.1503]) if len(telling) else 1.0
     far = [at for at in np.argsort(-sizes)[: _MOST_NAMED + 1].tolist() if sizes[at] > limits[at] * spread]
     warnings = []
     for at in sorted(far[:_MOST_NAMED]):
