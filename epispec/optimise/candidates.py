@@ -3,6 +3,7 @@
 import numpy as np
 
 from epispec.optimise.least_squares import descend
+from epispec.optimise.newton import local_maximum
 from epispec.optimise.objective import Objective
 
 _NEAR, _FAR = 2.6, 5.0  # in logs: a little over a factor of ten, and of a hundred
@@ -10,6 +11,7 @@ _SHARES = (-9.0, 4.0)  # logits: from one in ten thousand to nearly all
 _TOGETHER = np.array([-3, -1.7, -1, -0.6, -0.3, 0.3, 0.6, 1])
 _SCANNED, _DESCENTS = 256, 24
 _MOST_DESCENT_LANES = 200  # starts times parameters
+_MOST_GAPS, _VALLEY = 10, 4.0  # on each side of a peak; and the fall in log-likelihood that ends the tries
 _SWEEP = np.array([-9, -6, -4, -2.5, -1.2, 0, 1.2, 3])
 
 
@@ -44,14 +46,23 @@ class Candidates:
         together = self._inside(self.transform.start + _NEAR * _TOGETHER[:, None])
         return np.vstack([self.scatter(8 * min(2 * self.size, 12), _NEAR), together])
 
-    def other_gaps(self, z: np.ndarray) -> np.ndarray:
-        """z with one of its times moved to a gap close by. Each gap can have a peak of its own."""
-        points = []
+    def other_gaps(self, z: np.ndarray, value: float) -> list[np.ndarray]:
+        """Beside the peak at z, the gaps in which one of its times does nearly as well, with the best first.
+
+        Each gap can have a peak of its own. They are tried one by one, outwards, with the other parameters refitted.
+        """
+        found = []
         for at, gaps in self.gaps.items():
-            own = int(np.argmin(np.abs(gaps - z[at])))
-            near = gaps[max(own - 2, 0) : own + 3]
-            points += [np.where(np.arange(self.size) == at, gap, z) for gap in near]
-        return np.reshape(points, (-1, self.size))
+            own, is_time = int(np.argmin(np.abs(gaps - z[at]))), np.arange(self.size) == at
+            for side in (gaps[own::-1], gaps[own + 1 :]):
+                last = z
+                for step, gap in enumerate(side[:_MOST_GAPS]):
+                    held = local_maximum(self.objective, np.where(is_time, gap, last), is_time, (), 0.02, 8)
+                    found.append(held)
+                    if step and not held.value > value - _VALLEY:
+                        break
+                    last = held.z
+        return [own.z for own in sorted(found, key=lambda own: -own.value) if own.value > value - _VALLEY]
 
     def of_rough_fits(self, given: np.ndarray) -> np.ndarray:
         """The minima of the likelihood's cheap stand-in, if it has one, with the best first."""

@@ -89,9 +89,10 @@ class _Search:
     def best(self) -> Optimum:
         return max(self.peaks, key=lambda peak: peak.value + _SAME_OPTIMUM * peak.converged)
 
-    def climb(self, z: np.ndarray) -> None:
+    def climb(self, z: np.ndarray, alone: bool = False) -> None:
+        """Unless it goes `alone`, it ends where it nears a known peak. That would hide another just past a kink."""
         later = {"iterations": _LATER_ITERATIONS} if self.peaks else {}
-        found = local_maximum(self.objective, z, None, self.peaks, **later)
+        found = local_maximum(self.objective, z, None, () if alone else self.peaks, **later)
         self.confirmed = bool(self.peaks) and found is self.best
         self.peaks += [found] * all(found is not peak for peak in self.peaks)
         self.climbs += 1
@@ -127,8 +128,8 @@ class _Search:
         if not self.peaks:
             self.climb(given[0])
         while candidates.gaps and np.isfinite(before := self.best.value):
-            for z in self.ranked(candidates.other_gaps(self.best.z), most, apart=0):
-                self.climb(z)
+            for z in candidates.other_gaps(self.best.z, before)[:most]:
+                self.climb(z, alone=True)
             if self.best.value < before + _SAME_OPTIMUM:
                 break
 
