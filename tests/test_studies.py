@@ -115,3 +115,9 @@ def test_a_quick_run_fills_the_page_and_agrees_with_the_papers():
 
     assert studies("bu-xue", "--quick", "--workers", "2", "--output", "out").returncode == 0
     assert Path("out/papers.md").read_text(encoding="utf-8") == page  # seeded, and the other tables are left alone
+
+
+@pytest.mark.parametrize(("seed", "number"), [(1, 175), (2, 72)], ids=["three gaps away", "just past a row"])
+def test_the_best_day_of_a_change_is_found_from_any_start(study_module, seed, number):
+    starts = study_module("starts")
+    assert starts.trial(starts.SETTINGS[3], seed, number).agree

@@ -1,9 +1,12 @@
 """Where the highest peak may be. The scatters are fixed, so the same input always gives the same estimate."""
 
+from copy import copy
+from itertools import pairwise
+
 import numpy as np
 
 from epispec.optimise.least_squares import descend
-from epispec.optimise.newton import local_maximum
+from epispec.optimise.newton import Optimum, local_maximum
 from epispec.optimise.objective import Objective
 
 _NEAR, _FAR = 2.6, 5.0  # in logs: a little over a factor of ten, and of a hundred
@@ -23,10 +26,13 @@ class Candidates:
         transform, rows = self.transform, np.unique(objective.likelihood.times)
         middles = (rows[1:] + rows[:-1]) / 2
         self.gaps: dict[int, np.ndarray] = {}  # for each time, the middle of each gap between rows
+        self._rows: dict[int, np.ndarray] = {}  # and the rows themselves, within its bounds
         for at in np.flatnonzero(is_time).tolist():
             z = transform.coordinates(middles[:, None] * np.ones(self.size))[:, at]
             if len(inside := z[(z > transform.floor[at]) & (z < transform.ceiling[at])]):
                 self.gaps[at] = np.sort(inside)
+                z = transform.coordinates(rows[:, None] * np.ones(self.size))[:, at]
+                self._rows[at] = np.sort(z[(z > transform.floor[at]) & (z < transform.ceiling[at])])
 
     def _inside(self, points: np.ndarray) -> np.ndarray:
         return np.clip(points, self.transform.floor, self.transform.ceiling)
@@ -47,22 +53,28 @@ class Candidates:
         return np.vstack([self.scatter(8 * min(2 * self.size, 12), _NEAR), together])
 
     def other_gaps(self, z: np.ndarray, value: float) -> list[np.ndarray]:
-        """Beside the peak at z, the gaps in which one of its times does nearly as well, with the best first.
+        """Beside the peak at z, the best points of the gaps in which one of its times does nearly as well.
 
-        Each gap can have a peak of its own. They are tried one by one, outwards, with the other parameters refitted.
+        The likelihood has a kink at each row, so each gap can have a peak. They are tried one by one, outwards.
         """
         found = []
-        for at, gaps in self.gaps.items():
-            own, is_time = int(np.argmin(np.abs(gaps - z[at]))), np.arange(self.size) == at
-            for side in (gaps[own::-1], gaps[own + 1 :]):
+        for at in self.gaps:
+            rows = self._rows[at]
+            for side in (rows[rows < z[at]][::-1], rows[rows > z[at]]):
                 last = z
-                for step, gap in enumerate(side[:_MOST_GAPS]):
-                    held = local_maximum(self.objective, np.where(is_time, gap, last), is_time, (), 0.02, 8)
-                    found.append(held)
-                    if step and not held.value > value - _VALLEY:
+                for near, far in pairwise(side[: _MOST_GAPS + 1]):
+                    found.append(peak := self._within_gap(last, at, near, far))
+                    if not peak.value > value - _VALLEY:
                         break
-                    last = held.z
+                    last = peak.z
         return [own.z for own in sorted(found, key=lambda own: -own.value) if own.value > value - _VALLEY]
+
+    def _within_gap(self, z: np.ndarray, at: int, near: float, far: float) -> Optimum:
+        box, start = copy(self.transform), z.copy()
+        box.floor, box.ceiling = box.floor.copy(), box.ceiling.copy()
+        box.floor[at], box.ceiling[at] = sorted(near + (far - near) * np.array([0.03, 0.97]))
+        start[at] = near + 0.15 * (far - near)
+        return local_maximum(Objective(self.objective.likelihood, box), start, tolerance=0.02, iterations=8)
 
     def of_rough_fits(self, given: np.ndarray) -> np.ndarray:
         """The minima of the likelihood's cheap stand-in, if it has one, with the best first."""
