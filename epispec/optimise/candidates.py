@@ -1,6 +1,5 @@
 """Where the highest peak may be. The scatters are fixed, so the same input always gives the same estimate."""
 
-from copy import copy
 from itertools import pairwise
 
 import numpy as np
@@ -23,16 +22,19 @@ class Candidates:
 
     def __init__(self, objective: Objective, is_time: np.ndarray) -> None:
         self.objective, self.transform, self.size = objective, objective.transform, len(is_time)
-        transform, rows = self.transform, np.unique(objective.likelihood.times)
+        rows = np.unique(objective.likelihood.times)
         middles = (rows[1:] + rows[:-1]) / 2
         self.gaps: dict[int, np.ndarray] = {}  # for each time, the middle of each gap between rows
         self._rows: dict[int, np.ndarray] = {}  # and the rows themselves, within its bounds
         for at in np.flatnonzero(is_time).tolist():
-            z = transform.coordinates(middles[:, None] * np.ones(self.size))[:, at]
-            if len(inside := z[(z > transform.floor[at]) & (z < transform.ceiling[at])]):
-                self.gaps[at] = np.sort(inside)
-                z = transform.coordinates(rows[:, None] * np.ones(self.size))[:, at]
-                self._rows[at] = np.sort(z[(z > transform.floor[at]) & (z < transform.ceiling[at])])
+            if len(inside := self._coordinates_of(middles, at)):
+                self.gaps[at], self._rows[at] = inside, self._coordinates_of(rows, at)
+
+    def _coordinates_of(self, times: np.ndarray, at: int) -> np.ndarray:
+        """In order, and only those inside the box."""
+        transform = self.transform
+        z = transform.coordinates(times[:, None] * np.ones(self.size))[:, at]
+        return np.sort(z[(z > transform.floor[at]) & (z < transform.ceiling[at])])
 
     def _inside(self, points: np.ndarray) -> np.ndarray:
         return np.clip(points, self.transform.floor, self.transform.ceiling)
@@ -70,11 +72,10 @@ class Candidates:
         return [own.z for own in sorted(found, key=lambda own: -own.value) if own.value > value - _VALLEY]
 
     def _within_gap(self, z: np.ndarray, at: int, near: float, far: float) -> Optimum:
-        box, start = copy(self.transform), z.copy()
-        box.floor, box.ceiling = box.floor.copy(), box.ceiling.copy()
-        box.floor[at], box.ceiling[at] = sorted(near + (far - near) * np.array([0.03, 0.97]))
+        floor, ceiling, start = self.transform.floor.copy(), self.transform.ceiling.copy(), z.copy()
+        floor[at], ceiling[at] = sorted(near + (far - near) * np.array([0.03, 0.97]))
         start[at] = near + 0.15 * (far - near)
-        return local_maximum(Objective(self.objective.likelihood, box), start, tolerance=0.02, iterations=8)
+        return local_maximum(self.objective.within(floor, ceiling), start, tolerance=0.02, iterations=8)
 
     def of_rough_fits(self, given: np.ndarray) -> np.ndarray:
         """The minima of the likelihood's cheap stand-in, if it has one, with the best first."""

@@ -1,6 +1,7 @@
 """What is maximised: a log-likelihood, and the same over a transform's coordinates."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,12 @@ class Objective:
 
     def __init__(self, likelihood: Likelihood, transform: Transform) -> None:
         self.likelihood, self.transform = likelihood, transform
+
+    def within(self, floor: np.ndarray, ceiling: np.ndarray) -> "Objective":
+        """The same likelihood and coordinates, in another box."""
+        transform = copy(self.transform)
+        transform.floor, transform.ceiling = floor, ceiling
+        return Objective(self.likelihood, transform)
 
     def values(self, points: np.ndarray) -> np.ndarray:
         return np.fmax(self.likelihood.values(self.transform.theta(points)), -np.inf)

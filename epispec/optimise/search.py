@@ -98,7 +98,7 @@ class _Search:
         self.climbs += 1
         self.show(self.climbs / (self.climbs + 3))
 
-    def ranked(self, points: np.ndarray, most: int, apart: float = _APART) -> list[np.ndarray]:
+    def ranked(self, points: np.ndarray, most: int) -> list[np.ndarray]:
         """The highest that are possible, and not beside a higher one."""
         if not len(points):
             return []
@@ -106,7 +106,7 @@ class _Search:
         if not np.isfinite(values).any() and not any(np.isfinite(peak.value) for peak in self.peaks):
             values = self.objective.values(points)
         for at in np.argsort(-values)[: np.isfinite(values).sum()]:
-            if len(chosen) < most and all(np.abs(points[at] - z).max() >= apart for z in chosen):
+            if len(chosen) < most and all(np.abs(points[at] - z).max() >= _APART for z in chosen):
                 chosen.append(points[at])
         return chosen
 

@@ -1,7 +1,5 @@
 """What makes profiles affordable with many parameters: cheaper climbs, kept clear of very fast rates."""
 
-from copy import copy
-
 import numpy as np
 
 from epispec.optimise.newton import Optimum, local_maximum
@@ -15,12 +13,12 @@ _FASTEST = 100.0  # a rate, over both its estimate and its start; the solver's s
 
 def economical_objective(optimum: Optimum, is_rate: np.ndarray) -> Objective | None:
     """The same likelihood, in a box that keeps out very fast rates. None for few parameters, or without rows."""
-    likelihood, transform = optimum.objective.likelihood, copy(optimum.objective.transform)
+    likelihood, transform = optimum.objective.likelihood, optimum.objective.transform
     if len(optimum.z) <= _FEW or likelihood.terms is None:
         return None
     fastest = np.minimum(np.maximum(optimum.z, transform.start) + np.log(_FASTEST), transform.ceiling)
-    transform.ceiling = np.where(is_rate & ~transform.is_linear & ~transform.is_logit, fastest, transform.ceiling)
-    return Objective(likelihood, transform)
+    ceiling = np.where(is_rate & ~transform.is_linear & ~transform.is_logit, fastest, transform.ceiling)
+    return optimum.objective.within(transform.floor, ceiling)
 
 
 def economical_climb(

@@ -87,11 +87,12 @@ class Walk:
         else:
             z[lead] = height
         z, leads = solved(z[None])[0], np.arange(len(z)) == lead
-        loglik = float(self.objective.quick(z[None])[0]) if np.isfinite(z).all() and not self.economical else -math.inf
-        if self.economical and np.isfinite(z).all():
+        if not np.isfinite(z).all():
+            loglik = -math.inf
+        elif self.economical:
             z, loglik = economical_climb(objective, z, leads, near.z, near.hessian, self.top - sure_within / 2)
             z = solved(z[None])[0]
-        elif len(z) > 1 and loglik > -math.inf:
+        elif (loglik := float(self.objective.quick(z[None])[0])) > -math.inf and len(z) > 1:
             found = local_maximum(objective, z, leads, tolerance=_GAIN, iterations=30)
             z, loglik = solved(found.z[None])[0], found.value
         point = Point(z, loglik if np.isfinite(z).all() else -math.inf, near.hessian)
@@ -144,11 +145,11 @@ class Walk:
             root, rise = self._root(found), self._root(found) - self._root(inner)
             if abs(root - wanted) < _CLOSE and rise > abs(root - wanted):
                 return End(tried + sign * step * (wanted - root) / rise, found)
-            if root > wanted and self.economical and sign * (known - tried) > 0:
-                return End(height, inner)
-            if root > wanted and self._meets_the_box(found, height - centre):
-                return End(sign * math.inf, inner)
             if root > wanted:
+                if self.economical and sign * (known - tried) > 0:
+                    return End(height, inner)
+                if self._meets_the_box(found, height - centre):
+                    return End(sign * math.inf, inner)
                 outer, shrinking = (found, tried), 1.0 if outer is None else 0.8 * min(shrinking, 1)
             else:
                 if rise < -_CLOSE:  # it climbs again, perhaps to a peak above the estimate
