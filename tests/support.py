@@ -25,6 +25,8 @@ transitions:
   infection: {from: S, to: I, rate: beta * S * I / N}
   removal: {from: I, to: R, per_capita: gamma}
 """
+REPORTED = SIR + "observations:\n  cases: {distribution: poisson, mean: incidence(infection)}\n"
+SINCE_PREVIOUS = REPORTED.replace("(infection)}", "(infection), period: since_previous}")
 
 
 def write(name, text):
@@ -129,3 +131,43 @@ def values(fit):
 
 def outbreak(spec="sir", until=40, every=1, seed=1, **options):
     return epispec.simulate(spec, until=until, every=every, seed=seed, **options).to_frame()
+
+
+def case(name):
+    return ROOT / "tests" / "cases" / name
+
+
+def workbook(change=lambda book: None, **sheets):
+    """The bytes of one with these rows in its sheets, once `change` has had it."""
+    import openpyxl
+
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    change(book)
+    book.save(content)
+    return content.getvalue()
+
+
+def read(content, spec=REPORTED, **options):
+    """What `read_data` makes of a file's content, or of a path or a DataFrame."""
+    if isinstance(content, str | bytes):
+        Path("data.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+        content = "data.csv"
+    return epispec.read_data(model(spec) if "\n" in str(spec) else spec, content, **options)
+
+
+def cells(table, name="cases"):
+    """A column, with None for what is missing and dates as text."""
+    column = table.to_frame()[name]
+    return [
+        None if gone else str(cell)[:10] if name == "date" else cell
+        for cell, gone in zip(column, column.isna(), strict=True)
+    ]
+
+
+def warned(result, *words):
+    return any(all(word in warning for word in words) for warning in result.warnings)

@@ -16,10 +16,14 @@ from epispec.simulators.methods import WITH_RUNS
 from epispec.support import options
 
 
+def fixed_values(fix: Fixed | None) -> dict[str, Any]:
+    """None for a parameter that keeps its value."""
+    return dict(fix) if isinstance(fix, Mapping) else dict.fromkeys([fix] if isinstance(fix, str) else fix or ())
+
+
 def fix_parameters(model: Model, fix: Fixed | None) -> tuple[Model, np.ndarray]:
     """The model with the fixed values in place, and a mask of the parameters that stay free."""
-    fixed = dict(fix) if isinstance(fix, Mapping) else dict.fromkeys([fix] if isinstance(fix, str) else fix or ())
-    free = np.ones(len(model.parameters), dtype=bool)
+    fixed, free = fixed_values(fix), np.ones(len(model.parameters), dtype=bool)
     for name in fixed:
         if not (places := places_of(name, model.metadata.parameters)):
             is_constant = places_of(name, model.metadata.constants)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from epispec.api.argument_types import Fixed, Tables, TimeLike
-from epispec.api.arguments import fix_parameters
+from epispec.api.arguments import fix_parameters, fixed_values
 from epispec.data.reading import read_sources
 from epispec.data.table_options import TableOptions
 from epispec.errors import InputError, log
@@ -15,8 +15,10 @@ from epispec.inference.fit_record import record_of
 from epispec.inference.fitting import fit_problem
 from epispec.inference.forecasting.fitted import fitted_model
 from epispec.inference.forecasting.projection import Projection
+from epispec.inference.forecasting.scenario import values_from_start
 from epispec.inference.request import Request
 from epispec.model.loading import ModelLike, load_model
+from epispec.model.values import places_of
 from epispec.results.fit import Fit
 from epispec.results.forecast import Forecast
 from epispec.results.saved import open_fit
@@ -63,6 +65,7 @@ def forecast(
         method: The estimator, such as "log-lna", "mle" or "particle". By default, the one that suits the data.
         fix: Parameters to hold: their names, or a mapping to the values at which to hold them.
         parameters: A scenario: values that hold from the last row on. They change the future, and not the fit.
+            But N, and a name that only the initial counts use, hold from the start.
         level: The level of the columns `lower` and `upper`.
         runs: The number of runs.
         simulator: The one for the future. By default, the one that suits the method.
@@ -83,11 +86,12 @@ def forecast(
     """
     loaded, scenario = load_model(model), parameters or {}
     loaded.with_values(scenario)  # so that a mistyped name is refused before the fit
+    from_start = values_from_start(loaded, scenario)
     projection = Projection(
         until=until,
         every=every,
         times=times,
-        scenario=scenario,
+        scenario={name: value for name, value in scenario.items() if name not in from_start},
         runs=options.whole_number("runs", runs, least=20),
         simulator=named_simulator(simulator),
         dt=options.step(dt),
@@ -103,7 +107,8 @@ def forecast(
     if fit is not None and (method is not None or fix):
         raise InputError("E200", "a saved fit has its own method and fixed values", "Leave out --method and --fix.")
     if fit is None:
-        start, free = fix_parameters(loaded, fix)
+        held = [name for name in from_start if places_of(name, loaded.metadata.parameters)]
+        start, free = fix_parameters(loaded.overridden(from_start), dict.fromkeys(held) | fixed_values(fix))
         past = read_sources(start, data, reading)
         problem = Problem(start, past, free, MonteCarlo(seed=projection.seed, workers=projection.workers))
         request = Request.read(problem, choose(problem, method), kind="wald", level=max(level, 0.95))
@@ -112,7 +117,7 @@ def forecast(
             raise KeyboardInterrupt
         fitted, logged = fitted_model(loaded, record_of(findings)), findings.warnings
     else:
-        fitted, logged = fitted_model(loaded, *open_fit(fit)), []
+        fitted, logged = fitted_model(loaded, *open_fit(fit)).with_start(from_start), []
         past = read_sources(fitted.model, data, reading)
     forecasts, warnings = projection.of(fitted, past)
     for warning in warnings:

@@ -7,7 +7,7 @@ import numpy as np
 
 from epispec.api.argument_types import Tables
 from epispec.api.arguments import read_problem
-from epispec.data.counts import Counts
+from epispec.data.series import Counts
 from epispec.data.table_options import TableArguments
 from epispec.data.tidy import tidy_frame
 from epispec.errors import InputError, log
@@ -31,10 +31,13 @@ def read_data(
         **table: How to read the tables. Every function that takes data has these options.
 
     Keyword Args:
-        time: The column of times or dates; or two, as "YEAR,WEEK". By default it is found by its title.
+        time: The column of times or dates; or two, as "YEAR,WEEK" or "YEAR,MONTH". By default it is found by its title.
         column: The table's titles for the model's names, such as {"cases": "Fallzahl"}.
         where: Keep only the rows that have these values, such as {"region": "Lazio"}.
         cumulative: The names of the columns that hold running totals.
+        sum: Add up the rows that share a time, such as provinces or ages.
+        count: The table has a row for each case: count them by these columns of dates, such as {"cases": "onset"}.
+        per: "day" or "week", the period to count them in.
         since: Drop the rows before this time or date.
         until: Drop the rows after this time or date. A log of events was watched until then.
         dates: "dmy" or "mdy", where the table does not show whether the day or the month comes first.

@@ -118,6 +118,11 @@ _TABLE_FLAGS = {
     "cumulative": Annotated[
         list[str] | None, option(TABLES, "--cumulative", "NAME", "The column holds running totals. Repeatable.")
     ],
+    "sum": Annotated[bool | None, switch(TABLES, "--sum", "Add up the rows that share a time.")],
+    "count": Annotated[
+        list[str] | None, option(TABLES, "--count", "NAME=COLUMN", "Count a list of cases by this date. Repeatable.")
+    ],
+    "per": Annotated[str | None, option(TABLES, "--per", "day|week", "The period to count them in.")],
     "since": Annotated[str | None, option(TABLES, "--since", "T", "Drop rows before this time or date.")],
     "until": Annotated[
         str | None, option(TABLES, "--until", "T", "Drop rows after this time or date. A log was watched until then.")

@@ -62,8 +62,9 @@ def forward(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
         [arguments["model"], *arguments.get("data", ()), *map(arguments.get, ("network", "nodes", "fit"))],
         plot,
     )
-    for name, flag in {"parameters": "--set", "fix": "--fix", "column": "--column", "where": "--where"}.items():
+    for name in ("parameters", "fix", "column", "where", "count"):
         if name in arguments:
+            flag = "--set" if name == "parameters" else f"--{name}"
             arguments[name] = pairs(flag, arguments[name], value_optional=name == "fix")
     try:
         result = function(**arguments)

@@ -17,7 +17,7 @@ SavedFit = Annotated[
 ]
 Scenario = Annotated[
     list[str] | None,
-    flags.option(flags.MODEL, "--set", "NAME=VALUE", "Change a parameter or a constant from the last row on."),
+    flags.option(flags.MODEL, "--set", "NAME=VALUE", "Change a value from the last row on; or N, from the start."),
 ]
 DataUntil = Annotated[str | None, flags.option(flags.TABLES, "--data-until", "T", "Drop rows after this time or date.")]
 

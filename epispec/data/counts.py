@@ -1,171 +1,246 @@
-"""Tables of counts, as independent series in time order."""
+"""Reads a table of counts as independent series."""
 
-import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from epispec.data import corrections
+from epispec.data.case_lists import count_hint, dated_title
+from epispec.data.doubts import doubts_of_kind, doubts_of_population, fixes_state
 from epispec.data.io.table import Table
+from epispec.data.reporting import (
+    at_ends_of_weeks,
+    at_one_hour,
+    counts_since_previous,
+    kept_begins,
+    reporting_spacing,
+    spacing_notes,
+)
+from epispec.data.series import Counts, Series, begins_title, column_names, event_names
+from epispec.data.stamps import Stamps, date_text
+from epispec.data.summing import summed
 from epispec.data.table_options import TableOptions
-from epispec.data.times import Stamps, read_stamps
-from epispec.dynamics.observations import SAME_SPACING, period_starts, usual_spacing
-from epispec.errors import InputError, Place, listed, log, quoted, suggest
+from epispec.data.times import read_stamps
+from epispec.dynamics.observations import period_starts
+from epispec.errors import InputError, listed, log, quoted, suggest
 from epispec.model import Model
-from epispec.model.metadata import Observation
 from epispec.support.units import days_in
 
-_BEGINNING = re.compile("start|begin|commenc", re.IGNORECASE)
 
-
-@dataclass(frozen=True)
-class Series:
-    """`values[row, column]`, with NaN for what is missing. `origin` is the date of the model's start."""
-
-    label: str
-    times: np.ndarray
-    columns: tuple[str, ...]
-    values: np.ndarray
-    origin: Any = None
-    place: Callable[[int], Place | None] = lambda row: None
-
-
-@dataclass(frozen=True)
-class Counts:
-    series: tuple[Series, ...]
-    notes: tuple[str, ...] = ()
-
-
-def column_names(model: Model) -> tuple[str, ...]:
-    return (*model.sums, *model.metadata.observations, *model.transition_sums)
-
-
-def read_counts(model: Model, table: Table, options: TableOptions) -> Counts:
-    known, stamps, run = column_names(model), read_stamps(model, table, options), table.find("run")
-    used = {name: at for name in known if (at := table.find(name, known)) is not None and at not in stamps.columns}
-    if not used:
-        message = f"none of the columns {listed(map(quoted, table.header), 20)} belongs to the model"
+def read_counts(model: Model, table: Table, options: TableOptions, stamps: Stamps | None = None) -> Counts:
+    known, run = column_names(model), table.find("run")
+    found = {name: at for name in known if (at := table.find(name, known)) is not None}
+    stamps = stamps or read_stamps(model, table, options, [at for name, at in found.items() if len(name) > 1])
+    if not (used := {name: at for name, at in found.items() if at not in stamps.columns}):
+        message = f"none of the columns {listed(map(quoted, filter(None, table.header)), 20)} belongs to the model"
         hint = (
             f"Name one after {listed(known)}, or use --column {next(iter(model.metadata.observations), known[0])}=NAME."
         )
-        raise InputError("E402", message, hint, table.place())
+        advice = count_hint(model, title) if (title := dated_title(table)) else ""
+        raise InputError("E402", message, f"{hint} {advice}".strip(), table.place())
     reader = _SeriesReader(model, table, options, stamps, used)
-    series = tuple(found for label, rows in table.groups(run) if (found := reader.read(label, rows)))
+    series = tuple(own for label, rows in table.groups(run) if (own := reader.read(label, rows)))
     if not series:
-        raise InputError(
-            "E402", "the table has no values in the chosen span", "Check --since and --until.", table.place()
-        )
+        is_cut = options.since is not None or options.until is not None
+        hint = "Check --since and --until." if is_cut else "Blank and negative values are missing ones."
+        raise InputError("E402", "the table has no values" + " in the chosen span" * is_cut, hint, table.place())
     own_date = table.find("date") if table.find("time") in stamps.columns else None  # as `simulate` writes it
-    notes = table.unused_note([*stamps.columns, run, own_date, *used.values()], [n for n in known if n not in used])
+    taken = [*stamps.columns, run, own_date, *used.values(), *reader.begins_columns.values()]
+    notes = [] if table.was_wide else table.unused_note(taken, [name for name in known if name not in used])
     return Counts(series, (*notes, *dict.fromkeys(reader.notes)))
 
 
 class _SeriesReader:
+    """Works out what all of a series' rows mean, and only then drops those outside the span."""
+
     def __init__(self, model: Model, table: Table, options: TableOptions, stamps: Stamps, used: dict[str, int]) -> None:
-        self.model, self.table, self.options, self.stamps, self.used = model, table, options, stamps, used
-        self.values = np.column_stack([table.numbers(at) for at in used.values()])
-        self.observations, self.notes = model.metadata.observations, list[str]()
-        counted = [
-            n for n in used if n in model.transition_sums or (n in self.observations and self.observations[n].resets)
-        ]
-        aliases = {str(title): name for name, title in options.column.items()}
+        self.model, self.table, self.options, self.used, self.notes = model, table, options, used, list[str]()
+        self.values = np.column_stack([table.numbers(at, as_counts=True) for at in used.values()])
+        self.events = [name for name in used if name in event_names(model)]
+        if self.events and stamps.dated and not used.keys() & model.sums.keys():
+            stamps = at_one_hour(table, stamps, options.sum)
+        self.stamps = at_ends_of_weeks(table, stamps, self.events) if self.events else stamps
+        self.titles = {name: str(title) for name, title in options.column.items()}
+        aliases = {title: name for name, title in self.titles.items()}
         self.cumulative = [aliases.get(name, name) for name in options.cumulative]
-        for name in set(self.cumulative) - set(counted):
-            hint = suggest(name, counted, "It must name a column of incidence(...) or of a transition's events.")
+        for name in set(self.cumulative) - set(self.events):
+            hint = suggest(name, self.events, "It must name a column of incidence(...) or of a transition's events.")
             raise InputError("E201", f"{quoted(name)} cannot be read as cumulative", hint, table.place())
+        titles = {} if stamps.dated else {name: begins_title(name) for name in self.events}
+        self.begins_columns = {name: table.header.index(own) for name, own in titles.items() if own in table.header}
+        self.stated = {name: table.numbers(at) for name, at in self.begins_columns.items()}
+        taken = {*used.values(), *stamps.columns, *self.begins_columns.values()}
+        others = [at for at, title in enumerate(table.header) if title and at not in taken]
+        self.labels = sorted(others, key=lambda at: table.columns[at].dtype.kind != "O")
 
     def read(self, label: str, rows: np.ndarray) -> Series | None:
-        model, options, stamps = self.model, self.options, self.stamps
-        rows = rows[np.argsort(stamps.values[rows], kind="stable")]
-        own = Stamps(stamps.values[rows], stamps.columns)
-        self._check_distinct(rows)
-        origin = model.start_date or self._origin(own)
-        kept = own.within(model, "since", options.since, origin) & own.within(model, "until", options.until, origin)
-        times, values = own.on_clock(model, origin), self.values[rows]
-        for column, name in enumerate(self.used):
-            if name in self.cumulative:
-                values[:, column] = self._increments(name, rows, times, values[:, column], kept)
+        model, options, table = self.model, self.options, self.table
+        rows, values = self._one_for_each_time(rows[np.argsort(self.stamps.values[rows], kind="stable")])
+        stamps = self.stamps.rows(rows)
+        origin = model.start_date or self._origin(stamps, values, options.since)
+        if stamps.dated and stamps.calendar_is_sure and not model.start_date:
+            log.info(f"the model starts on {date_text(origin)}; time.start in the spec sets another date")
+        unmoved = model.start_date or self._origin(stamps, values, None)
+        late_enough = stamps.within(model, "since", options.since, origin)
+        kept = late_enough & stamps.within(model, "until", options.until, origin)
+        if not kept.any():
+            return None
+        times, begins = stamps.on_clock(model, origin), {}
+        for name, column in zip(self.used, values.T, strict=True):
+            reported = self._correct(name, column, rows, kept)
+            if name in self.events:
+                begins[name] = self._periods(name, column, reported, times, rows, kept)
         if np.isnan(values[kept]).all():
             return None
-        self.notes += self._doubts(times[kept], values[kept])
-        rows, shown = rows[kept], origin if stamps.calendar_is_sure else None
-        return Series(
-            label, times[kept], tuple(self.used), values[kept], shown, lambda row: self.table.place(rows[row])
-        )
+        shown = origin if stamps.calendar_is_sure else None
+        whole = Series(label, times, tuple(self.used), values, shown, lambda row: table.place(rows[row]))
+        series = replace(whole.rows(kept), begins={name: own for name, own in begins.items() if np.isfinite(own).any()})
+        self.notes += doubts_of_kind(model, whole, table.file, self.titles, self.cumulative)
+        self.notes += doubts_of_population(model, replace(whole, times=stamps.on_clock(model, unmoved)), table.file)
+        self.notes += spacing_notes(model, series, table.file, stamps.dated, self.cumulative)
+        if unmoved != origin:
+            self._note_moved_start(series, values[~late_enough], unmoved, origin)
+        return series
 
-    def _doubts(self, times: np.ndarray, values: np.ndarray) -> Iterator[str]:
-        """What can be read, but is more often a mistake."""
-        file, title, spacing = self.table.file, self.table.header[self.stamps.columns[0]], usual_spacing(times)
-        if not self.stamps.dated and np.all((times // 100 >= 1900) & (times // 100 < 2100) & (times % 100 <= 53)):
-            yield f"{file}: the times are taken as plain numbers. If they are years and weeks, name the column 'week'"
-        for name, own in zip(self.used, values.T, strict=True):
-            if (observation := self.observations.get(name)) is None:
-                continue
-            if observation.distribution.is_discrete and np.any(own % 1 > 0):
-                yield f"{file}: {name} is a count, but holds {own[own % 1 > 0][0]:g}. Check the decimal mark"
-            if observation.resets and _BEGINNING.search(title):
-                yield f"{file}: {quoted(title)} is taken as the end of each period of {name}, and not as its start"
-            gaps = int(np.sum(np.diff(times) > (1 + 2 * SAME_SPACING) * spacing))
-            if observation.resets and observation.period is None and gaps and name not in self.cumulative:
-                yield (
-                    f"{file}: each row of {name} is taken to count a period of {spacing:g}, and {gaps} longer gaps as "
-                    "missing rows. If a row holds all since the one before, give it 'period: since_previous'"
-                )
+    def _one_for_each_time(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        table, moments, values = self.table, self.stamps.values[rows], self.values[rows]
+        repeats = np.flatnonzero(moments[1:] == moments[:-1])
+        if not len(repeats):
+            return rows, values
+        if self.options.sum:
+            first, sums = summed(table, rows, moments, values, [at for at in self.labels if self._may_be_label(at)])
+            return rows[first], sums
+        first_row, second = rows[repeats[0]], rows[repeats[0] + 1]
+        hint = "Remove one of the rows, or add them up with --sum. Separate series need a 'run' column."
+        if choice := self._choice_of_series(rows):
+            hint = f"Choose one series, as in {choice}; or add them up with --sum."
+        message = f"the time is given twice; it is also on line {table.lines[first_row]}"
+        raise InputError("E404", message, hint, table.place(second))
 
-    def _origin(self, stamps: Stamps) -> Any:
-        """Without a date in the spec, the model starts at the first row, or one period before it for incidence."""
-        dates = stamps.values[stamps.within(self.model, "since", self.options.since, None)]
-        if not stamps.dated or not len(dates):
+    def _may_be_label(self, column: int) -> bool:
+        """Where there is text, numbers are more often other counts."""
+        kinds = [self.table.columns[at].dtype.kind for at in (column, self.labels[0])]
+        return kinds[0] == "O" or kinds[1] != "O"
+
+    def _choice_of_series(self, rows: np.ndarray) -> str:
+        """The flags that leave one row for each time, if any do."""
+        table, flags = self.table, []
+        for column in self.labels:
+            moments, which = self.stamps.values[rows], table.distinct(column, rows)[1]
+            differing = np.flatnonzero((moments[1:] == moments[:-1]) & (which[1:] != which[:-1]))
+            if len(differing) and 2 * np.sum(same := which == which[differing[0]]) >= len(np.unique(moments)):
+                flags.append(f'--where "{table.header[column]}={table.texts(column)[rows[differing[0]]]}"')
+                rows = rows[same]
+        return " ".join(flags) if len(np.unique(self.stamps.values[rows])) == len(rows) else ""
+
+    def _origin(self, stamps: Stamps, values: np.ndarray, since: Any) -> Any:
+        """Without a date in the spec, the model starts at the first row, or where that row's period begins."""
+        model, kept = self.model, stamps.within(self.model, "since", since, None)
+        if not stamps.dated or not kept.any():
             return stamps.values[0] if stamps.dated else None
-        lead, days = 0.0, (dates - dates[0]) / np.timedelta64(1, "D")
-        if any(name in self.observations and self.observations[name].resets for name in self.used):
-            periods = [self.observations[name].period for name in self.used if name in self.observations]
-            given = [period * days_in(self.model.time_unit) for period in periods if isinstance(period, float)]
-            lead = max(given, default=usual_spacing(days) or days_in(self.model.time_unit))
-        origin = dates[0] - np.timedelta64(round(lead * 86400), "s")
-        if self.stamps.calendar_is_sure:
-            log.info(
-                f"the model starts on {str(origin).removesuffix('T00:00:00')}; time.start in the spec sets another date"
-            )
-        return origin
+        dates, unit, leads = stamps.values[kept], days_in(model.time_unit), [0.0]
+        days = (stamps.values - dates[0]) / np.timedelta64(1, "D")
+        spacing = reporting_spacing(days, kept) or {"week": 7, "month": 30}.get(stamps.period or "", unit)
+        has_state = bool(self.used.keys() & model.sums.keys())
+        for name, column in zip(self.used, values.T, strict=True):
+            observation = model.metadata.observations.get(name)
+            if name not in self.events or (observation is None and has_state):
+                continue
+            earlier = days[~kept & (~np.isnan(column) | (observation is None))]
+            if counts_since_previous(observation) and len(earlier):
+                leads.append(-earlier[-1])
+            else:
+                leads.append(
+                    observation.period * unit if observation and isinstance(observation.period, float) else spacing
+                )
+        return dates[0] - np.timedelta64(round(max(leads) * 86400), "s")
 
-    def _check_distinct(self, rows: np.ndarray) -> None:
-        table, stamps = self.table, self.stamps.values[rows]
-        for at in np.flatnonzero(stamps[1:] == stamps[:-1])[:1]:
-            first, second = rows[at], rows[at + 1]
-            others = [c for c in range(len(table.header)) if c not in self.used.values() and table.header[c]]
-            differing = next((c for c in others if table.columns[c][first] != table.columns[c][second]), None)
-            hint = "Remove one of the rows. Separate series need a 'run' column."
-            if differing is not None:
-                hint = f'Choose one series, as in --where "{table.header[differing]}={table.texts(differing)[first]}".'
-            raise InputError(
-                "E404", f"the time is given twice; it is also on line {table.lines[first]}", hint, table.place(second)
-            )
-
-    def _increments(
-        self, name: str, rows: np.ndarray, times: np.ndarray, totals: np.ndarray, kept: np.ndarray
-    ) -> np.ndarray:
-        """A difference is kept only where it spans just the reporting period of its row."""
-        observation: Observation | None = self.observations.get(name)
-        since_previous = observation is not None and observation.period == "since_previous"
-        recorded = ~np.isnan(totals) & (kept if since_previous else True)
-        at, increments = np.flatnonzero(recorded), np.full(len(totals), np.nan)
-        earlier = totals[~np.isnan(totals) & ~kept & (times <= self.model.start)] if since_previous else []
-        increments[at] = np.diff(totals[at], prepend=earlier[-1] if len(earlier) else 0)
-        for row in np.flatnonzero((increments < 0) & kept)[:1]:
-            message = f"the cumulative {name} falls from {totals[row] - increments[row]:g} to {totals[row]:g}"
-            hint = "Correct it, or leave the values that were revised blank."
-            raise InputError("E408", message, hint, self.table.place(rows[row]))
-        start = self.model.start
-        wanted = period_starts(observation, times, recorded, start) if observation else np.append(start, times[:-1])
-        misfit = (
-            at[~np.isclose(np.append(start, times[at[:-1]]), np.maximum(wanted[at], np.minimum(start, times[0])))]
-            if len(at)
-            else at
+    def _correct(self, name: str, column: np.ndarray, rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        """Blanks the corrections, and turns totals into rises, in place. Returns a mask of the rows that reported."""
+        table, observation = self.table, self.model.metadata.observations.get(name)
+        is_total, reported = name in self.cumulative, ~np.isnan(column)
+        may_be_negative = observation and not (
+            observation.distribution.is_discrete or observation.distribution.is_positive
         )
-        increments[misfit] = np.nan
-        if lost := int(kept[misfit].sum()):
-            note = f"{self.table.file}: {lost} rises of {name} span more or less than one period, and are left out"
-            self.notes.append(f"{note}; 'period: since_previous' uses them all")
-        return increments
+        if is_total or not (may_be_negative or name in self.model.sums):
+            negative = (column < 0) & np.isfinite(column)
+            if (negative & kept).any():
+                where = table.lines_text(rows[negative & kept])
+                self.notes.append(f"{table.file}: {name} is negative on {where}, and is taken as missing there")
+            column[negative] = np.nan
+        if is_total:
+            reported = ~np.isnan(column)
+            column[:] = self._rises(name, column, rows, kept)
+        return reported
+
+    def _rises(self, name: str, totals: np.ndarray, rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        table, file = self.table, self.table.file
+        for row in np.flatnonzero(np.isinf(totals))[:1]:
+            raise InputError("E406", f"{name} cannot be {totals[row]:g}", "Leave it blank.", table.place(rows[row]))
+        rises = corrections.rises_of(totals)
+        falls = rises < 0
+        if (falls & kept).any() and corrections.cannot_be_totals(totals[kept]):
+            message = f"{name} falls {falls.sum()} times in {np.isfinite(totals).sum()} rows, so it is no running total"
+            hint = "If these are new cases, leave out --cumulative. Otherwise blank the totals that are wrong."
+            raise InputError("E408", message, hint, table.place(rows[np.argmax(falls & kept)]))
+        if (falls & kept).any():
+            self.notes.append(
+                f"{file}: the running total of {name} falls on {table.lines_text(rows[falls & kept])}, so the new "
+                "cases there are taken as missing"
+            )
+        if slips := [slip for slip, rise in corrections.slips(totals) if kept[rise]]:
+            self.notes.append(
+                f"{file}: the total of {name} on {table.lines_text(rows[slips])} is far out of line with both its "
+                "neighbours. If it is wrong, so is the rise beside it: leave it blank"
+            )
+        if corrections.holds_earlier_cases(rises) and kept[first := np.argmax(~np.isnan(totals))]:
+            self.notes.append(
+                f"{file}: the first total of {name}, {totals[first]:g}, is far above the rises after it. It may hold "
+                "cases from before the model's start: if so, set time.start in the spec to before the first of them"
+            )
+        return np.where(falls, np.nan, rises)
+
+    def _periods(
+        self, name: str, column: np.ndarray, reported: np.ndarray, times: np.ndarray, rows: np.ndarray, kept: np.ndarray
+    ) -> np.ndarray:
+        """The series' `begins`. Blanks each rise of a total that does not span just its row's period."""
+        model, observation = self.model, self.model.metadata.observations.get(name)
+        wanted = kept_begins(observation, times, reported, kept, model.start)
+        if name in self.stated:
+            stated = self.stated[name][rows]
+            previous = np.append(-np.inf, times[:-1])
+            for row in np.flatnonzero((stated >= times) | (stated < (previous if observation is None else -np.inf)))[
+                :1
+            ]:
+                message = f"the period of {name} cannot begin at {stated[row]:g}"
+                hint = f"Under {quoted(begins_title(name))}, give a time from the row before up to this one."
+                raise InputError("E417", message, hint, self.table.place(rows[row]))
+            wanted = np.where(np.isnan(stated[kept]), wanted, stated[kept])
+        if name in self.cumulative:
+            spanned = np.full(len(times), np.nan)
+            spanned[reported] = np.append(model.start, times[reported])[:-1]
+            fits = np.isclose(spanned[kept], np.maximum(wanted, min(model.start, times[0])))
+            if len(misfits := np.flatnonzero(kept)[~fits & ~np.isnan(column[kept])]):
+                column[misfits] = np.nan
+                advice = "; 'period: since_previous' uses them all" * (not counts_since_previous(observation))
+                self.notes.append(
+                    f"{self.table.file}: {len(misfits)} rises of {name} span more or less than one period, and are "
+                    f"left out{advice}"
+                )
+        usual = period_starts(observation, times[kept], ~np.isnan(column[kept]), model.start)
+        return np.where(np.isclose(wanted, usual, 0, 1e-9) | np.isnan(column[kept]), np.nan, wanted)
+
+    def _note_moved_start(self, series: Series, dropped: np.ndarray, unmoved: Any, origin: Any) -> None:
+        metadata = self.model.metadata
+        follows_clock = bool(metadata.events) or any(transition.timed for transition in metadata.transitions)
+        if follows_clock:
+            effect = "so the spec's own times move with it"
+        elif np.nansum(np.abs(dropped)) > 0 and not fixes_state(self.model, series):
+            effect = "where the spec's initial counts are taken to hold, though the dropped rows have cases"
+        else:
+            return
+        self.notes.append(
+            f"{self.table.file}: --since moves the model's start to {date_text(origin)}, {effect}. To keep the start, "
+            f"give the spec 'time: {{start: {date_text(unmoved)[:10]}}}'"
+        )

@@ -13,6 +13,9 @@ from epispec.dynamics.clock import model_time
 from epispec.errors import InputError, Place
 from epispec.model import Model
 
+_SAMPLES = 100
+_SURELY_SOME = 10
+
 
 @dataclass(frozen=True)
 class History:
@@ -53,6 +56,29 @@ def check_span(model: Model, until: float, table: Table) -> None:
     if until <= model.start:
         message = f"the record ends at {until:g}, which is not after the start, {model.start:g}"
         raise InputError("E405", message, "Give a later --until, or an earlier time.start in the spec.", table.place())
+
+
+def absent_transitions(model: Model, events: Events) -> list[str]:
+    """A record that leaves out a kind of event is read as one in which it never happened."""
+    seen = np.zeros(len(events.kinds), dtype=bool)
+    for history in events.histories:
+        seen[history.kinds] = True
+    if seen.all() or model.metadata.events:
+        return []
+    p, jumps, expected = model.values(), model.jumps[[kind[0] for kind in events.kinds]], 0.0
+    for history in events.histories[:_SAMPLES]:
+        edges = np.linspace(history.start, history.until, _SAMPLES + 1)
+        happened = np.zeros((_SAMPLES + 1, len(jumps)))
+        np.add.at(happened, (np.searchsorted(edges, history.times).clip(max=_SAMPLES), history.kinds), 1)
+        counts = (model.initial_counts(p) if history.initial is None else history.initial) + happened.cumsum(0) @ jumps
+        rates = model.rates(edges, counts.T, p)
+        expected += np.minimum(rates[:, 1:], rates[:, :-1]) @ np.diff(edges)
+    return [
+        f"the record has no '{model.transitions[kind[0]]}', though the spec's values would give about {number:.0f}. If "
+        "those events were not recorded, the estimates are wrong: count the others with --count"
+        for kind, is_seen in zip(events.kinds, seen, strict=True)
+        if not is_seen and (number := np.asarray(expected)[list(kind)].sum()) > _SURELY_SOME
+    ]
 
 
 def read_events(model: Model, table: Table, options: TableOptions) -> Events:

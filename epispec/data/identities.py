@@ -9,7 +9,7 @@ import numpy as np
 from epispec.data.io.table import Table
 from epispec.errors import InputError, quoted
 
-_WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]{0,17}))(?:[.,]0+)?")
+_WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]{0,17}))(?:[.,](?!000$)0+)?")  # 1,000 is not 1
 
 
 def identities_in(table: Table, column: int) -> np.ndarray:

@@ -8,11 +8,12 @@ import numpy as np
 
 from epispec.data.identities import Identities, identities_in
 from epispec.data.io.sources import read_table
-from epispec.data.io.table import Table
+from epispec.data.io.table import Table, folded
 from epispec.data.table_options import TableOptions
 from epispec.dynamics.routes import PER_EDGE, SPONTANEOUS, Routes, find_routes, usual_state
 from epispec.errors import InputError, quoted
 from epispec.model import Model
+from epispec.support.delimited import clean
 from epispec.support.progress import progress
 
 _ALL_LAYERS = -1
@@ -152,15 +153,16 @@ def _layer(
 
 
 def _graph_tables(model: Model, graph: Any) -> tuple[Table, Table]:
-    """A NetworkX graph's edges and nodes, with the attributes that have the columns' names."""
+    """A NetworkX graph's edges and nodes, whose attributes are columns like any other."""
 
     def table(name: str, columns: dict[str, np.ndarray], attributes: list[dict], known: tuple[str, ...]) -> Table:
-        for key in known if any(attributes) else ():
-            if any(key in own for own in attributes):
-                columns[key] = np.array([str(own.get(key, "")) for own in attributes], dtype=object)
-        return Table(
-            name, list(columns), list(columns.values()), np.arange(len(next(iter(columns.values())))) + 1, decimal="."
-        )
+        size, taken, wanted = len(next(iter(columns.values()))), set(columns), set(map(folded, known))
+        for key in dict.fromkeys(itertools.chain.from_iterable(attributes)):
+            if folded(title := clean(str(key))) in wanted:
+                columns[title] = np.array([clean(str(own.get(key, ""))) for own in attributes], dtype=object)
+            elif folded(title) not in taken:  # only its title is needed, for the note on what is not used
+                columns[title] = np.broadcast_to(np.array("", dtype=object), size)
+        return Table(name, list(columns), list(columns.values()), np.arange(size) + 1, decimal=".")
 
     if graph.is_directed() and not all(graph.has_edge(target, source) for source, target in graph.edges()):
         raise InputError(

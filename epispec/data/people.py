@@ -4,15 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from epispec.data.case_lists import count_hint, dated_title
 from epispec.data.events import Events, event_times
 from epispec.data.identities import Identities, identities_in
 from epispec.data.io.table import Table
 from epispec.data.moves import Entries, Moves, as_events, outbreak_of
 from epispec.data.network import Network
+from epispec.data.stamps import Stamps
 from epispec.data.table_options import TableOptions
-from epispec.data.times import Stamps, read_moments
+from epispec.data.times import read_moments
 from epispec.dynamics.clock import model_time
-from epispec.dynamics.routes import GONE
+from epispec.dynamics.routes import GONE, move_ends
 from epispec.errors import InputError, listed, log, quoted
 from epispec.model import Model
 
@@ -60,7 +62,11 @@ def list_entries(model: Model, table: Table, options: TableOptions) -> tuple[Ent
     columns = {at: column for at, column in found.items() if column is not None}
     if not columns:
         hint = f"Name a column of times after each compartment entered, or use --column {model.compartments[-1]}=NAME."
-        raise InputError("E402", "the line list has no column of the model's", hint, table.place())
+        advice = count_hint(model, title) if (title := dated_title(table)) else ""
+        raise InputError(
+            "E402", "the line list has no column of the model's", f"{hint} {advice}".strip(), table.place()
+        )
+    _check_columns(model, table, options, columns)
     for at in (at for at in columns.values() if table.columns[at].dtype.kind == "O"):
         for row in np.flatnonzero(table.columns[at] == "?")[:1]:
             hint = "Every time must be known. A blank means that the person never entered the compartment."
@@ -75,6 +81,36 @@ def list_entries(model: Model, table: Table, options: TableOptions) -> tuple[Ent
     return Entries(
         table, row, stamps.on_clock(model, origin), np.array(list(columns))[column], None, table.require("id")
     ), origin
+
+
+def _check_columns(model: Model, table: Table, options: TableOptions, columns: dict[int, int]) -> None:
+    """A move that the list cannot show would be read as one that never happened."""
+    ends, anywhere = move_ends(model), np.ones(len(model.compartments))
+    can_happen = (model.rates(model.start, anywhere, model.values()) != 0) | [
+        t.timed for t in model.metadata.transitions
+    ]
+    unseen = {
+        name: end[1]
+        for name, end, can in zip(model.transitions, ends, can_happen, strict=True)
+        if end and can and end[1] not in columns
+    }
+    if not unseen:
+        return
+    name, target = next(iter(unseen.items()))
+    if target == GONE:
+        message, hint = (
+            f"a line list cannot show '{name}', which leads to no compartment",
+            "Give it a 'to' in the spec.",
+        )
+    else:
+        lacking = dict.fromkeys(quoted(model.compartments[at]) for at in unseen.values() if at != GONE)
+        message = f"the line list has no column {listed(lacking)}, so it would say that '{name}' never happened"
+        hint = "Add it with the times, or blank if so."
+    entered, column = next(iter(columns.items()))
+    entering = next((own for own, end in zip(model.transitions, ends, strict=True) if end and end[1] == entered), None)
+    title = str(options.column.get(table.header[column], table.header[column]))
+    advice = count_hint(model, title, entering) if options.network is None else ""
+    raise InputError("E401", message, f"{hint} {advice}".strip(), table.place())
 
 
 def log_entries(model: Model, table: Table, options: TableOptions) -> tuple[Entries, object]:

@@ -4,16 +4,19 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from epispec.data.counts import Counts, column_names, read_counts
-from epispec.data.events import Events, read_events
+from epispec.data.case_lists import counted
+from epispec.data.counts import read_counts
+from epispec.data.events import Events, absent_transitions, read_events
 from epispec.data.io.sources import read_table
 from epispec.data.io.table import Table
 from epispec.data.moves import Moves
 from epispec.data.network import Network, read_network
 from epispec.data.people import is_line_list, is_log, read_people
+from epispec.data.series import Counts, column_names
 from epispec.data.table_options import TableOptions
 from epispec.data.times import TIME_NAMES
-from epispec.errors import InputError
+from epispec.data.wide import as_long, is_wide
+from epispec.errors import InputError, listed
 from epispec.model import Model
 from epispec.support.progress import progress
 
@@ -28,10 +31,14 @@ def open_tables(model: Model, sources: Any, options: TableOptions) -> list[Table
     if not given:
         raise InputError("E200", "no data are given", "Give a path or a DataFrame.")
     wanted = (*known, *TIME_NAMES, *options.headings())
-    return [
-        options.applied_to(read_table(source, wanted, options.encoding, options.sheet, options.decimal), known)
-        for source in given
-    ]
+    tables = []
+    for source in given:
+        table = options.chosen_rows(read_table(source, wanted, options.encoding, options.sheet, options.decimal), known)
+        table = as_long(model, table, options) if is_wide(table, options) else table
+        # A column that is counted keeps the title by which --count knows it.
+        column = {name: title for name, title in options.column.items() if title not in options.count.values()}
+        tables.append(replace(options, column=column).renamed(table, known))
+    return tables
 
 
 @progress("reading the data")
@@ -44,9 +51,9 @@ def read_sources(model: Model, sources: Any, options: TableOptions) -> Data:
             "E200", "the tables hold different kinds of data", "Give counts, event logs or line lists alone."
         )
     notes = [note for source in (*tables, *parts, *([] if network is None else [network])) for note in source.notes]
-    return replace(
-        with_runs(parts[0], (run for part in parts for run in runs_of(part))), notes=tuple(dict.fromkeys(notes))
-    )
+    data = with_runs(parts[0], (run for part in parts for run in runs_of(part)))
+    notes += absent_transitions(model, data) if isinstance(data, Events) else []
+    return replace(data, notes=tuple(dict.fromkeys(notes)))
 
 
 def runs_of(data: Data) -> tuple[Any, ...]:
@@ -59,10 +66,18 @@ def with_runs(data: Any, runs: Iterable[Any]) -> Any:
 
 
 def _read(model: Model, table: Table, options: TableOptions, network: Network | None) -> Iterator[Data]:
+    if options.count:
+        if network is not None:
+            raise InputError("E220", "a fit on a network needs to know who moved", "Leave out --count.", table.place())
+        tallies, stamps = counted(model, table, options)
+        yield read_counts(model, tallies, options, stamps)
+        return
     of_people = is_log(table) or is_line_list(model, table, options)
-    if (of_people or table.find("transition") is not None) and (options.since is not None or options.cumulative):
-        hint = "A record of events must be complete from the model's start."
-        raise InputError("E200", "--since and --cumulative are for tables of counts", hint, table.place())
+    for_counts = {"--since": options.since is not None, "--cumulative": options.cumulative, "--sum": options.sum}
+    if (of_people or table.find("transition") is not None) and any(for_counts.values()):
+        flags = listed(flag for flag, given in for_counts.items() if given)
+        hint = f"Leave out {flags}: a record of events must be complete from the model's start."
+        raise InputError("E200", f"{flags} can only be used on counts", hint, table.place())
     if of_people:
         yield from (
             read_people(model, table.rows(rows), options, network) for _, rows in table.groups(table.find("run"))

@@ -6,7 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from epispec.data.counts import Series
+from epispec.data.series import Series
 from epispec.errors import InputError, listed
 from epispec.model import Model
 

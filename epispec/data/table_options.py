@@ -1,6 +1,6 @@
 """The options for reading a table, and those of them that pick its rows and name its columns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypedDict
 
@@ -10,12 +10,17 @@ from epispec.data.io.table import Table, folded
 from epispec.errors import InputError, listed, quoted, suggest
 from epispec.support import options
 
+_CHOICES = {"dates": ("dmy", "mdy"), "weeks": ("iso", "sunday"), "decimal": (".", ","), "per": ("day", "week")}
+
 
 class TableArguments(TypedDict, total=False):
     time: str | None
     column: Mapping[str, str] | None
     where: Mapping[str, Any] | None
     cumulative: str | Iterable[str] | None
+    sum: bool | None
+    count: Mapping[str, str] | None
+    per: str | None
     since: Any
     until: Any
     dates: str | None
@@ -33,6 +38,9 @@ class TableOptions:
     column: Mapping[str, str] = field(default_factory=dict)
     where: Mapping[str, Any] = field(default_factory=dict)
     cumulative: tuple[str, ...] = ()
+    sum: bool = False
+    count: Mapping[str, str] = field(default_factory=dict)
+    per: str | None = None
     since: Any = None
     until: Any = None
     dates: str | None = None
@@ -51,25 +59,40 @@ class TableOptions:
                 "E200", f"there is no option {quoted(name)}", suggest(name, known, "See the manual's page on Python.")
             )
         given = {name: value for name, value in arguments.items() if value is not None}
-        for name, choices in {"dates": ("dmy", "mdy"), "weeks": ("iso", "sunday"), "decimal": (".", ",")}.items():
+        for name, choices in _CHOICES.items():
             options.one_of(name, given.get(name, choices[0]), choices)
-        for name in ("column", "where"):
+        for name in ("column", "where", "count"):
             if not isinstance(given.get(name, {}), Mapping):
                 raise InputError("E200", f"{name} must be a mapping", f"For example: {name}={{'a': 'b'}}.")
+        if not isinstance(given.get("sum", False), bool | np.bool_):
+            raise InputError("E200", f"sum cannot be {quoted(given['sum'])}", "Give True or False.")
+        if "per" in given and not given.get("count"):
+            raise InputError("E200", "--per is for a list of cases", "Add --count NAME=COLUMN, or leave out --per.")
+        for name in ("time", "cumulative", "sum"):
+            if given.get("count") and given.get(name):
+                raise InputError(
+                    "E200", f"--{name} is for a table of counts, and --count for a list", f"Leave out --{name}."
+                )
         names = given.pop("cumulative", ())
         return cls(**given, cumulative=(names,) if isinstance(names, str) else tuple(names))
 
     def headings(self) -> list[str]:
         """Names that the table's header must hold."""
-        return [*(self.time or "").split(","), *map(str, self.column.values()), *self.where]
+        return [*(self.time or "").split(","), *map(str, (*self.column.values(), *self.count.values())), *self.where]
 
-    def applied_to(self, table: Table, known: Iterable[str]) -> Table:
-        """With only the chosen rows, and the columns under the names that the model knows."""
-        header, names = list(table.header), list(known)
+    def chosen_rows(self, table: Table, known: Collection[str]) -> Table:
+        """A column that only chose them loses its title, and is then not listed as unused."""
+        header = list(table.header)
         for title, value in self.where.items():
             column = table.require(title)
             table = table.rows(_matching(table, column, str(value)))
-            header[column] = header[column] if table.header[column] in names else ""
+            is_wanted = table.header[column] in (*known, *self.column.values(), *self.count.values())
+            header[column] = header[column] if is_wanted else ""
+        return replace(table, header=header)
+
+    def renamed(self, table: Table, names: Collection[str]) -> Table:
+        """With the columns under the names that the model knows."""
+        header = list(table.header)
         for name in self.column:
             if name not in names:
                 raise InputError("E201", f"the model has no use for a column {quoted(name)}", suggest(name, names))

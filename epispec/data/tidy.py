@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epispec.data.counts import Counts, Series
 from epispec.data.events import Events
 from epispec.data.moves import Outbreak
 from epispec.data.reading import Data
+from epispec.data.series import Counts, Series, begins_title
 from epispec.dynamics.clock import dates_of_times
 from epispec.dynamics.routes import usual_state
 from epispec.model import Model
@@ -42,6 +42,8 @@ def _series(model: Model, series: Series) -> pd.DataFrame:
     for name, values in zip(series.columns, series.values.T, strict=True):
         is_whole = np.all((values == np.round(values)) & (np.abs(values) < 2**53) | np.isnan(values))
         frame[name] = pd.array(values, "Int64") if is_whole else values
+    for name, begins in series.begins.items():
+        frame[begins_title(name)] = begins
     dates = dates_of_times(model, series.times, series.origin)
     return frame if dates is None or "date" in frame else frame.assign(date=dates)
 

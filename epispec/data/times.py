@@ -1,153 +1,179 @@
-"""Finds a table's times, and puts them on the model's clock."""
+"""Finds the columns that hold a table's times, and reads them."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from epispec.data.io import dates
-from epispec.data.io.numerals import Numerals
+from epispec.data.io.frames import FRAME
 from epispec.data.io.table import Table, folded
+from epispec.data.periods import is_packed_period, read_periods
+from epispec.data.stamps import Stamps
 from epispec.data.table_options import TableOptions
-from epispec.dynamics.clock import as_date, model_time, time_of_dates
+from epispec.data.titles import is_plainly_a_period, part_of_date, unit_in, week_system
 from epispec.errors import InputError, listed, log, quoted
 from epispec.model import Model
+from epispec.support.units import days_in
 
 TIME_NAMES = ("time", "date", "year", "week", "day", "month", "t")
-_UNITS = ("hour", "day", "week", "month", "year")
-_WEEKLY = re.compile(r"week|woche|semaine|semana|^k?w$", re.IGNORECASE)
-_YEARLY = re.compile(r"(iso|epi|mmwr)?(year|jahr|année|año)")
+_IN_A_YEAR = {"week": 52, "month": 12}
 
 
-@dataclass(frozen=True)
-class Stamps:
-    """A time or a date for each row, and the columns that they came from."""
-
-    values: np.ndarray
-    columns: tuple[int, ...]
-    calendar_is_sure: bool = True
-
-    @property
-    def dated(self) -> bool:
-        return self.values.dtype.kind == "M"
-
-    def on_clock(self, model: Model, origin: Any) -> np.ndarray:
-        return time_of_dates(model, self.values, origin) if self.dated else self.values
-
-    def within(self, model: Model, name: str, limit: Any, origin: Any) -> np.ndarray:
-        """The rows that --since or --until keeps. A limit that is a number says nothing until there is an origin."""
-        date: Any = as_date(limit)
-        if limit is None or (self.dated and origin is None and date is None):
-            return np.ones(len(self.values), dtype=bool)
-        if self.dated and date is not None:
-            own, edge = (
-                self.values.astype("datetime64[D]") if date == date.astype("datetime64[D]") else self.values,
-                date,
-            )
-        else:
-            own, edge = self.on_clock(model, origin), model_time(model, name, limit, origin)
-        return own >= edge if name == "since" else own <= edge
+def is_dated(table: Table, column: int) -> bool:
+    kind = table.columns[column].dtype.kind
+    return kind == "M" or (kind == "O" and dates.looks_dated(table.first_text(column)))
 
 
-def _first_text(table: Table, column: int) -> str:
-    cells = table.columns[column]
-    return next((text for text in cells[:1000] if not Numerals.is_missing(text)), "") if cells.dtype.kind == "O" else ""
-
-
-def _is_dated(table: Table, column: int) -> bool:
-    return table.columns[column].dtype.kind == "M" or dates.looks_dated(_first_text(table, column))
-
-
-def _unit_in(title: str) -> str | None:
-    return next((unit for unit in _UNITS if re.fullmatch(rf"(t|time)?\W*{unit}s?\W*", folded(title))), None)
-
-
-def _time_columns(model: Model, table: Table, chosen: str | None) -> tuple[int, ...]:
-    if chosen is not None:
-        titles = [chosen] if table.find(chosen) is not None else re.split(r"\s*[,+]\s*", chosen, maxsplit=1)
-        return tuple(table.require(title) for title in titles)
-    if (column := table.find("time", model.compartments)) is not None:
-        return (column,)
-    columns, unit = range(len(table.header)), model.time_unit.lower().removesuffix("s")
-    dated = [at for at in columns if _is_dated(table, at) or folded(table.header[at]) == "date"]
-    dated = [at for at in dated if folded(table.header[at]) == "date"] or dated
-    years = [at for at in columns if _YEARLY.fullmatch(folded(table.header[at]))]
-    weeks = [at for at in columns if _WEEKLY.search(table.header[at]) and at not in dated]
-    counted = [
-        at for at in columns if (_unit_in(table.header[at]) == unit or table.header[at] == "t") and at not in dated
-    ]
-    by_calendar = [tuple(dated)] if len(dated) == 1 else [(*years, *weeks)] * (len(years) == len(weeks) == 1)
-    by_number = [tuple(counted)] * (len(counted) == 1 and not (years and unit != "year"))
-    choices = by_calendar + by_number if model.start_date else by_number + by_calendar
-    if not choices:
-        hint = f"Name it 'time', or choose it with --time. The columns are {listed(map(quoted, table.header), 20)}."
-        raise InputError("E401", "it is not clear which column holds the times", hint, table.place())
-    log.info(f"{table.file}: the times are those under {listed(quoted(table.header[at]) for at in choices[0])}")
-    return choices[0]
-
-
-def read_stamps(model: Model, table: Table, options: TableOptions) -> Stamps:
-    columns = _time_columns(model, table, options.time)
-    title, first = table.header[columns[0]], _first_text(table, columns[0])
-    packed = re.fullmatch(r"((?:19|20)\d\d)[-/_ ]?(\d\d?)", first or str(table.columns[columns[0]][0]))
-    if len(columns) == 2:
-        stamps = _weeks(model, table, columns, np.column_stack([table.numbers(at) for at in columns]), options.weeks)
-    elif packed and _WEEKLY.search(title):
-        pairs = [re.fullmatch(r"(\d{4})[-/_ ]?(\d\d?)", text) for text in table.texts(columns[0])]
-        stamps = _weeks(
-            model, table, columns, np.array([m.groups() if m else (np.nan,) * 2 for m in pairs], float), options.weeks
-        )
+def read_stamps(model: Model, table: Table, options: TableOptions, taken: Collection[int] = ()) -> Stamps:
+    """The `taken` columns are data, whatever their titles say."""
+    if (chosen := options.time) is not None:
+        titles = [chosen] if table.find(chosen) is not None else re.split(r"\s*[,+]\s*", chosen, maxsplit=2)
+        stamps = stamps_in(model, table, tuple(table.require(title) for title in titles), options)
+    elif (column := table.find("time", model.compartments)) is not None:
+        stamps = stamps_in(model, table, (column,), options)
     else:
-        stamps = Stamps(read_moments(table, columns, options)[:, 0], columns)
+        stamps = _found_stamps(model, table, options, [at for at in range(len(table.header)) if at not in taken])
+        log.info(f"{table.file}: the times are those under {listed(quoted(table.header[at]) for at in stamps.columns)}")
     for row in np.flatnonzero(~np.isfinite(stamps.values))[:1]:
         raise InputError("E403", "the row has no time", "Give it one, or remove it.", table.place(row))
-    if not stamps.dated and _unit_in(title) not in (None, model.time_unit.lower().removesuffix("s")):
-        table.notes.append(
-            f"{table.file}: the numbers under {quoted(title)} are taken as {model.time_unit}s, the spec's time.unit"
-        )
+    title = table.header[stamps.columns[0]]
+    if not stamps.dated:
+        _check_one_year(table, title, stamps.values)
+        if options.time is not None and unit_in(title) not in (None, _unit(model)):
+            note = f"the numbers under {quoted(title)} are taken as {_unit(model)}s, the spec's time.unit"
+            table.notes.append(f"{table.file}: {note}")
     return stamps
+
+
+def _unit(model: Model) -> str:
+    return model.time_unit.lower().removesuffix("s")
+
+
+def _found_stamps(model: Model, table: Table, options: TableOptions, columns: list[int]) -> Stamps:
+    """The calendar wins over a counter, unless it cannot be used or tells fewer rows apart."""
+    calendar = _calendar_columns(table, columns)
+    counters = [at for at in columns if at not in calendar and not is_dated(table, at)]
+    own = [at for at in counters if unit_in(table.header[at]) == _unit(model) or table.header[at] == "t"]
+    has_years = any(part_of_date(table.header[at]) == "year" for at in columns) and _unit(model) != "year"
+    if len(calendar) > 1 and _unit(model) == "year":
+        own += [at for at in calendar if unit_in(table.header[at]) == "year"]
+    if len(own) != 1 or has_years or (calendar and model.start_date):
+        if calendar:
+            return stamps_in(model, table, calendar, options)
+        others = [at for at in counters if unit_in(table.header[at])]
+        if len(others) != 1 or has_years:
+            raise _no_times(table, columns)
+        return _converted(model, table, stamps_in(model, table, (others[0],), options))
+    with suppress(InputError):
+        if calendar and table.header[own[0]] != "t" and table.find("transition") is table.find("node") is None:
+            dated = stamps_in(model, table, calendar, options)
+            if np.isfinite(dated.values).all() and len(np.unique(dated.values)) >= len(set(table.texts(own[0]))):
+                return dated
+    return stamps_in(model, table, (own[0],), options)
+
+
+def _calendar_columns(table: Table, columns: list[int]) -> tuple[int, ...]:
+    dated = [at for at in columns if folded(table.header[at]) == "date"] or [
+        at for at in columns if is_dated(table, at)
+    ]
+    if len(dated) == 1:
+        return tuple(dated)
+    parts: dict[str, int] = {}
+    for part in ("year", "month", "week", "day"):
+        titled = [at for at in columns if part_of_date(table.header[at]) == part and at not in dated]
+        found = titled if len(titled) == 1 else [at for at in titled if is_plainly_a_period(table.header[at])]
+        parts |= {part: found[0]} if len(found) == 1 else {}
+    for part in ("week", "month"):
+        if part in parts and is_packed_period(table, parts[part]):
+            return (parts[part],)
+    forms = (("year", "month", "day"), ("year", "week"), ("year", "month"))
+    return next((tuple(map(parts.__getitem__, form)) for form in forms if parts.keys() >= set(form)), ())
+
+
+def _no_times(table: Table, columns: list[int]) -> InputError:
+    dated = [table.header[at] for at in columns if is_dated(table, at)]
+    hint = f"Name it 'time', or choose it with --time. The columns are {listed(map(quoted, table.header), 20)}."
+    hint += " For a list of cases with a date each, use --count NAME=COLUMN." * (len(dated) > 1)
+    hint += " If it is the index, give time='index'." * (table.file == FRAME)
+    return InputError("E401", "it is not clear which column holds the times", hint, table.place())
+
+
+def _converted(model: Model, table: Table, stamps: Stamps) -> Stamps:
+    """A counter in another unit than the spec's."""
+    title = table.header[stamps.columns[0]]
+    unit = unit_in(title) or ""
+    if stamps.dated:
+        return stamps
+    if unit in ("week", "month", "year") and np.all(stamps.values > 1):
+        message = f"the numbers under {quoted(title)} could be the calendar's, or {unit}s since the model's start"
+        hint = f"Give dates or a column 'year'; or, if they count from the start, 'time: {{unit: {unit}}}' in the spec."
+        raise InputError("E412", message, hint, table.place())
+    _check_one_year(table, title, stamps.values)
+    length = days_in(unit) / days_in(model.time_unit, table.place())
+    table.notes.append(
+        f"{table.file}: each {unit} under {quoted(title)} is {length:.4g} {_unit(model)}s, the spec's time.unit. "
+        f"If the spec's rates are per {unit}, give it 'time: {{unit: {unit}}}'"
+    )
+    return replace(stamps, values=stamps.values * length)
+
+
+def _check_one_year(table: Table, title: str, numbers: np.ndarray) -> None:
+    """Sorted, the weeks 51, 52, 1, 2 would put the end of an outbreak before its beginning."""
+    last = _IN_A_YEAR.get(part_of_date(title) or "", 0)
+    if not last or numbers.max() > last + 1:
+        return
+    for ordered, step in ((numbers, 1), (numbers[::-1], -1)):
+        falls = np.flatnonzero(np.diff(ordered) < 0)
+        wraps = falls[(ordered[falls] >= last - 1) & (ordered[falls + 1] <= 2)]
+        if len(wraps) and ordered[0] > ordered[-1] and np.sum(np.diff(ordered) > 0) > len(falls):
+            message = (
+                f"the numbers under {quoted(title)} go from {ordered[wraps[0]]:g} back to {ordered[wraps[0] + 1]:g}"
+            )
+            row = np.arange(len(numbers))[::step][wraps[0] + 1]
+            raise InputError(
+                "E412", message, "Add a column 'year', or number them on from the start.", table.place(row)
+            )
+
+
+def stamps_in(model: Model, table: Table, columns: tuple[int, ...], options: TableOptions) -> Stamps:
+    """NaN or NaT where a cell is missing."""
+    if len(columns) > 1 or is_packed_period(table, columns[0]):
+        return read_periods(model, table, columns, options.weeks)
+    if (cells := table.columns[columns[0]]).dtype.kind == "m":
+        return Stamps(cells / np.timedelta64(1, "D") / days_in(model.time_unit), columns)
+    stamps = Stamps(read_moments(table, columns, options)[:, 0], columns)
+    if not stamps.dated:
+        return stamps
+    months, known = stamps.values.astype("datetime64[M]"), ~np.isnat(stamps.values)
+    if part_of_date(table.header[columns[0]]) == "month" and np.all((months == stamps.values)[known]):
+        return Stamps((months + 1).astype("datetime64[s]") - np.timedelta64(1, "D"), columns, period="month")
+    return replace(stamps, period=dates.period_of(table.first_text(columns[0])))
 
 
 def read_moments(table: Table, columns: Sequence[int], options: TableOptions) -> np.ndarray:
     """[row, column] of numbers, or of dates if any column has them."""
     if all(table.columns[at].dtype.kind == "M" for at in columns):
         return np.column_stack([table.columns[at] for at in columns])
-    if not any(_is_dated(table, at) for at in columns):
+    if not any(is_dated(table, at) for at in columns):
         numbers = np.column_stack([table.numbers(at) for at in columns])
         known = numbers[np.isfinite(numbers)]
         is_packed = len(known) and np.all(
             (known > 1.5e7) & (known < 2.2e7) & (known % 100 <= 31) & (known % 10_000 <= 1231)
         )
-        if not is_packed and len(known) and known.min() > 10_000 and folded(table.header[columns[0]]) == "date":
+        if (
+            not is_packed
+            and len(known)
+            and known.min() > 10_000
+            and re.search("^date|date$", folded(table.header[columns[0]]))
+        ):
             hint = "These look like a spreadsheet's day numbers. Format the column as dates, and save it again."
             raise InputError("E403", f"{known[0]:g} is not a date", hint, table.place(0))
         if not is_packed:
             return numbers
     cells = np.column_stack([table.texts(at) for at in columns])
-    found = dates.read_dates(cells.ravel(), lambda at: table.place(at // len(columns)), options.dates, options.weeks)
+    weeks = options.weeks or week_system(*(table.header[at] for at in columns))
+    found = dates.read_dates(cells.ravel(), lambda at: table.place(at // len(columns)), options.dates, weeks)
     return found.reshape(cells.shape)
-
-
-def _weeks(model: Model, table: Table, columns: tuple[int, ...], pairs: np.ndarray, system: str | None) -> Stamps:
-    """Which weeks are meant matters only if the spec has a start date, or if the two space the rows differently."""
-    readings, fault = [], None
-    for name in [system] if system else ["iso", "sunday"]:
-        ends = np.empty(len(pairs), "datetime64[s]")
-        try:
-            for row, (year, week) in enumerate(pairs.tolist()):
-                ends[row] = dates.week_end(int(year), int(week), name)
-            readings.append(ends)
-        except (ValueError, OverflowError) as error:
-            fault = InputError(
-                "E403", f"the row has no year and week: {error}", "Check it, and --weeks.", table.place(row)
-            )
-    if fault and not readings:
-        raise fault
-    if len(readings) == 2 and (model.start_date or np.ptp(readings[0] - readings[1])):
-        message = "the weeks could be ISO weeks (Monday to Sunday) or Sunday-based ones (Sunday to Saturday)"
-        raise InputError("E412", message, "Add --weeks iso or --weeks sunday.", table.place())
-    if len(readings) == 2:
-        log.info("the weeks could be ISO or Sunday-based. The times are the same; --weeks iso|sunday gives them dates")
-    return Stamps(readings[0], columns, calendar_is_sure=len(readings) == 1)

@@ -8,8 +8,21 @@ from epispec.model.metadata import Observation
 SAME_SPACING = 0.11  # months differ by this much
 
 
-def period_starts(observation: Observation, times: np.ndarray, recorded: np.ndarray, start: float) -> np.ndarray:
-    """For each row, when the reporting period that ends there began. `recorded` marks the rows with a value."""
+def period_starts(
+    observation: Observation | None,
+    times: np.ndarray,
+    recorded: np.ndarray,
+    start: float,
+    given: np.ndarray | None = None,
+) -> np.ndarray:
+    """For each row, when the reporting period that ends there began. `recorded` marks the rows with a value.
+
+    No observation stands for a transition's own column. `given` holds the starts that are known, and else NaN.
+    """
+    if given is not None:
+        return np.where(np.isnan(given), period_starts(observation, times, recorded, start), given)
+    if observation is None:
+        return np.append(start, times[:-1])
     if observation.period == "since_previous":
         return np.append(start, np.maximum.accumulate(np.where(recorded, times, start))[:-1])
     if isinstance(observation.period, float):

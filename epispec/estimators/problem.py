@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from epispec.data.counts import Counts
 from epispec.data.reading import Data, runs_of
+from epispec.data.series import Counts
 from epispec.data.states import States, columns_with_values, read_states
 from epispec.filters.data_schedule import DataSchedule, schedule_of
 from epispec.model import Model

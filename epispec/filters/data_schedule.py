@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from epispec.data.doubts import reads_running_total
 from epispec.data.states import States, columns_with_values
 from epispec.distributions.observations import Distribution
 from epispec.dynamics.observations import period_starts
@@ -135,9 +136,10 @@ def _entries(model: Model, states: States, start: float, names: list[str], notes
         elif name in model.transition_sums and name in names:
             rows = np.flatnonzero(recorded & (series.times > start))
             add(series.times[rows], EXACT, names.index(name), values[rows], rows)
-            add(series.times, RESET, names.index(name), 0.0, _NO_ROW)
+            begins = series.begins.get(name, np.empty(0))
+            add(np.append(series.times, begins[begins > start]), RESET, names.index(name), 0.0, _NO_ROW)
         elif (observation := model.metadata.observations.get(name)) and recorded.any():
-            rows, begins = _periods(observation, states, start, values, notes)
+            rows, begins = _periods(model, observation, states, start, values, notes)
             add(series.times[rows], MODELLED, observation.number, values[rows], rows)
             for cell in observation.resets:
                 add(begins[begins > start], RESET, cell, 0.0, _NO_ROW)
@@ -145,13 +147,18 @@ def _entries(model: Model, states: States, start: float, names: list[str], notes
 
 
 def _periods(
-    observation: Observation, states: States, start: float, values: np.ndarray, notes: list[str]
+    model: Model, observation: Observation, states: States, start: float, values: np.ndarray, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows that count, and when their reporting periods begin."""
     times, recorded = states.series.times, ~np.isnan(values)
     if not observation.resets:
+        if start > model.start and reads_running_total(model, observation.name):
+            notes.append(
+                f"{observation.name} is taken to count from the first row, at t = {start:g}, where the series starts. "
+                "If it counts from the model's start, subtract what it held then."
+            )
         return np.flatnonzero(recorded), np.empty(0)
-    begins = period_starts(observation, times, recorded, start)
+    begins = period_starts(observation, times, recorded, start, states.series.begins.get(observation.name))
     # Nothing happens before the spec's start, but a series that starts from its own row has an unknown past.
     early = recorded & ((times <= start) | (states.anchored & (begins < start)))
     if np.any(values[early] != 0):

@@ -1,16 +1,16 @@
 """Simulated copies of a data set: the same times, columns and gaps, with new randomness."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from epispec.data.counts import Counts, Series
 from epispec.data.events import Events, History
 from epispec.data.moves import Moves, Outbreak
 from epispec.data.reading import Data, with_runs
+from epispec.data.series import Counts, Series
 from epispec.dynamics.routes import usual_state
 from epispec.errors import InputError, log
 from epispec.estimators.base import Estimator
@@ -60,6 +60,7 @@ class _Outline:
     initial: np.ndarray | None
     columns: tuple[str, ...] = ()
     recorded: np.ndarray | bool = True
+    begins: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 def _outlines(problem: Problem, planned: bool) -> list[_Outline]:
@@ -72,8 +73,8 @@ def _outlines(problem: Problem, planned: bool) -> list[_Outline]:
     for states in problem.states:
         series, own_start = states.series, states.anchored and not planned
         begin, initial = (series.times[0], states.counts[0]) if own_start else (start, None)
-        rows = series.times >= begin
-        outlines.append(_Outline(begin, series.times[rows], initial, series.columns, ~np.isnan(series.values[rows])))
+        own = series.rows(series.times >= begin)
+        outlines.append(_Outline(begin, own.times, initial, own.columns, ~np.isnan(own.values), own.begins))
     return outlines
 
 
@@ -129,7 +130,9 @@ class Replicator:
         model = self.setup.model
         infections, susceptible = susceptibles(model)
         for purpose, outline in enumerate(self.outlines):
-            columns = Columns(model, outline.columns, outline.start, outline.times, outline.recorded)
+            columns = Columns(
+                model, outline.columns, outline.start, outline.times, outline.recorded, None, outline.begins
+            )
             setup = replace(self._setup_of(outline), counters=[*columns.counters, infections])
             engine = self.simulator.engine(setup, len(numbers), (outline.start, float(outline.times[-1])))
             streams, observing = (
@@ -143,7 +146,9 @@ class Replicator:
                 parts.append(self._logs(engine, outline, len(numbers)))
             else:
                 tables = np.where(outline.recorded, columns.of(records, observing, engine.p), np.nan)
-                parts.append([Series("", outline.times, outline.columns, table) for table in tables])
+                parts.append(
+                    [Series("", outline.times, outline.columns, table, begins=outline.begins) for table in tables]
+                )
         sizes = np.divide(infected, at_risk, out=np.full(len(numbers), np.inf), where=np.asarray(at_risk) > 0)
         return [with_runs(self.blank, runs) for runs in zip(*parts, strict=True)], sizes
 

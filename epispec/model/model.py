@@ -227,16 +227,16 @@ class Model:
             return self
         if not isinstance(values, Mapping):
             raise InputError("E200", "parameters must map names to values", "For example: {'beta': 0.6}.")
-        changed = self._overridden(values)
+        changed = self.overridden(values)
         before, after = self.values(), changed.values()
         should_add_up = "N" in values and math.isclose(self.initial_counts(before).sum(), self.scale(before))
         check_start(self.compartments, self.initial_counts(after), self.scale(after), should_add_up)
         return changed
 
     def at(self, theta: np.ndarray) -> "Model":
-        return self._overridden(dict(zip(self.parameters, np.clip(theta, *self.bounds.T).tolist(), strict=True)))
+        return self.overridden(dict(zip(self.parameters, np.clip(theta, *self.bounds.T).tolist(), strict=True)))
 
-    def _overridden(self, values: Mapping[str, float]) -> "Model":
+    def overridden(self, values: Mapping[str, float]) -> "Model":
         changed = copy.copy(self)
         changed.given, changed.overrides = self.given.copy(), dict(self.overrides)
         for name, value in values.items():
@@ -256,4 +256,4 @@ def _grouped(cells: Iterable[tuple[int, Cell]], totals: bool) -> dict[str, list[
 
 
 def _restore(text: str, overrides: dict[str, float]) -> Model:
-    return Model(text)._overridden(overrides)
+    return Model(text).overridden(overrides)

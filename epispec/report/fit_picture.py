@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from epispec.data.counts import Counts
 from epispec.data.reading import runs_of, with_runs
+from epispec.data.series import Counts
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import EpispecError
 from epispec.estimators.problem import Problem

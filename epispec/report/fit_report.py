@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
-from epispec.data.counts import Counts
+from epispec.data.series import Counts
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import EpispecError
 from epispec.inference.fitting import Findings
@@ -40,7 +40,8 @@ def _command(fit: Findings, given: Mapping[str, Any]) -> str:
             value = [f"{key}={one}" for key, own in value.items() for one in (own if isinstance(own, list) else [own])]
         values = [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
         for one in [",".join(values)] if name == "region" else values:
-            words += ["--set" if name == "parameters" else f"--{name.replace('_', '-')}", str(one)]
+            flag = "--set" if name == "parameters" else f"--{name.replace('_', '-')}"
+            words += [flag] * one if isinstance(one, bool) else [flag, str(one)]
     return shlex.join(words)
 
 

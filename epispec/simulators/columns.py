@@ -1,6 +1,6 @@
 """Turns simulated states into the columns of a table: compartments, incidence and observations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,8 +23,12 @@ class Columns:
         times: np.ndarray,
         recorded: np.ndarray | bool = True,
         period: float | None = None,
+        known_begins: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        """`period` is the reporting period of observations that state none, in place of the spacing of `times`."""
+        """`period` is the reporting period of observations that state none, in place of the spacing of `times`.
+
+        `known_begins` are a series' own.
+        """
         self.model, self.names, self.times, known = model, tuple(names), times, model.metadata.observations
         self.observations = {
             column: replace(known[name], period=known[name].period or period)
@@ -43,9 +47,10 @@ class Columns:
                 self.counters.append(model.transition_sums[name])
         shown = np.broadcast_to(recorded, (len(times), len(names)))
         self._begins, self.begun_earlier = {}, np.zeros(shown.shape, dtype=bool)
-        for column, observation in self.observations.items():
-            if observation.resets:
-                begins = period_starts(observation, times, shown[:, column], start)
+        for column, name in enumerate(names):
+            observation, given = self.observations.get(column), (known_begins or {}).get(name)
+            if given is not None or (observation and observation.resets):
+                begins = period_starts(observation, times, shown[:, column], start, given)
                 self._begins[column], self.begun_earlier[:, column] = np.maximum(begins, start), begins < start
         self.record_times = np.unique(np.concatenate([times, *self._begins.values()]))
 
@@ -68,8 +73,10 @@ class Columns:
             table[:, :, column] = np.diff(rows[:, :, cell], axis=1, prepend=0)
         self.fill_outputs(table, rows, p)
         for column, begins in self._begins.items():
-            cells = list(self.observations[column].resets)
+            cells = [self.counted[column]] if column in self.counted else list(self.observations[column].resets)
             rows[:, :, cells] -= records[:, np.searchsorted(self.record_times, begins)][:, :, cells]
+            if column in self.counted:
+                table[:, :, column] = rows[:, :, cells[0]]
         if self.observations:
             arguments = self.model.observation_arguments(self.times, np.maximum(np.moveaxis(rows, 2, 0), 0), p)
             for column, own in self.observations.items():

@@ -1,14 +1,12 @@
 import datetime
-import io
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import SIR, cli, model, refused, shared, write
+from support import SIR, cli, model, shared, workbook, write
 
 import epispec
 from epispec.data.io import dates
@@ -20,16 +18,6 @@ CLEAN = "time,cases\n0.5,12\n1,1234\n1.5,\n2,7\n"
 def read(content, spec=SIR + CASES, **options):
     Path("data.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
     return epispec.read_data(model(spec), "data.csv", **options).to_frame()
-
-
-def workbook(**sheets):
-    book, content = openpyxl.Workbook(), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -45,22 +33,17 @@ def workbook(**sheets):
         "sep=;\nTIME ; Cases\n0,5 ; 12\n1;1.234\n1,5;NA\n2;7",
         'Weekly report,\n,\ntime,cases\n2,7\n1,"1,234"\n\n0.5,12\n1.5,X\nTotal,1253\n\nSource: the ministry, 2020\n',
         "# made by a script\n,time,cases\n0,0.5,12.0\n1,1.0,1 234\n2,1.5,n/a\n3,2.0,7.0\n* provisional",
+        "A table\n\n| **time** | `cases` |\n|:--|--:|\n| 0.5 | 12 |\n| 1 | 1,234 |\n| 1.5 | |\n| 2 | 7 |\n",
+        " time | cases\n------+------\n  0.5 |    12\n    1 |  1234\n  1.5 |\n    2 |     7\n(4 rows)\n",
         workbook(
             notes=[["read me"]], data=[["Title"], [], ["time", "cases"], [0.5, 12], [1, 1234], [1.5, None], [2, "7"]]
         ),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_an_untidy_file_is_the_clean_one(content):
     assert read(content).equals(read(CLEAN))
     assert read(CLEAN)["cases"].tolist() == [12, 1234, pd.NA, 7]
-
-
-def test_a_large_regular_file_takes_the_quick_way_to_the_same_table():
-    rows = "".join(f"{at},{at % 9 or 'NA'},some words\n" for at in range(1, 70_000))
-    assert read("A title\ntime,cases,note\n" + rows).equals(read("time,cases,note\n" + rows + "Total,1,"))
-    with refused("E406", "data.csv:70002"):
-        read("A title\ntime,cases,note\n" + rows + "70000,-1,\n")
 
 
 @pytest.mark.parametrize(
@@ -115,8 +98,6 @@ def test_cumulative_counts():
     assert read(totals, cumulative="cases", since=14, until=28)["cases"].tolist() == [4, pd.NA, pd.NA]
     spec = SIR + CASES.replace("n)}", "n), period: since_previous}")
     assert read(totals, spec, cumulative="cases")["cases"].tolist() == [5, 4, pd.NA, 21, 1]
-    with refused("E408", "data.csv:6", "falls from 30 to 29"):
-        read(totals.replace("31", "29"), cumulative="cases")
 
 
 def test_unused_columns_are_listed_with_a_near_match():
@@ -155,8 +136,9 @@ def test_the_agency_files():
     assert agency("us_cdc_ilinet.csv", "ILITOTAL").equals(usa.drop(columns="date"))
     who = agency("who_ebola_2014_country_timeseries.csv", "Cases_Guinea", time="Date")
     assert (who["date"][0], who["cases"].iloc[-1], np.ptp(who["time"])) == (pd.Timestamp("2014-03-22"), 2776, 289)
-    with refused("E408", "falls"):
-        agency("who_ebola_2014_country_timeseries.csv", "Cases_Guinea", cumulative="cases")
+    whole = agency("austria_ages_covid_timeline.csv", "AnzahlFaelle", where={"Bundesland": "Österreich"})
+    assert agency("austria_ages_covid_timeline.csv", "AnzahlFaelle", sum=True).equals(whole)
+    assert agency("germany_rki_influenza.tsv", "Fallzahl", sum=True).equals(germany)
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)

@@ -11,12 +11,14 @@ from support import (
     assert_mean,
     assert_moments,
     assert_quantile,
+    case,
     cli,
     cli_json,
     drawn,
     model,
     outbreak,
     refused,
+    warned,
     write,
 )
 
@@ -166,12 +168,33 @@ def test_rows_that_are_still_blank_are_forecast():
     assert one.equals(other)
 
 
-def test_a_scenario_cannot_change_the_start():
-    found, plain = (
-        epispec.forecast("sir", outbreak(until=12), until=14, parameters=own, runs=20, seed=1)
-        for own in ({"I0": 50}, None)
-    )
-    assert "has no effect" in found.warnings[-1] and found.to_frame().equals(plain.to_frame())
+def test_the_population_holds_from_the_start():
+    text = case("seir.yaml").read_text()
+    large, options = model(text.replace("1000000", "6e7")), {"until": "2021-03-14", "runs": 200, "seed": 1}
+    found = epispec.forecast(large, case("weekly_wave.csv"), parameters={"N": 1e6}, **options)
+    assert found.to_frame().equals(epispec.forecast(case("seir.yaml"), case("weekly_wave.csv"), **options).to_frame())
+    assert 17_000 < found.to_frame()["cases_q50"][0] < 26_000
+
+
+@pytest.mark.parametrize("section", ["constants: {I0: 10}\nparameters: {", "parameters: {I0: 10, "])
+def test_a_name_that_only_the_initial_counts_use_holds_from_the_start(section):
+    text = SIR.replace("S: 990, I: 10", "S: 1000 - I0, I: I0").replace("parameters: {", section)
+    past, options = outbreak(until=12)[["time", "I"]][1:], {"until": 14, "runs": 20, "seed": 1}
+    fix = ["I0"] * section.startswith("parameters")
+    expected = epispec.forecast(model(text.replace("I0: 10", "I0: 20")), past, fix=fix, **options).to_frame()
+    spec = model(text)
+    assert epispec.forecast(spec, past, parameters={"I0": 20}, **options).to_frame().equals(expected)
+    for fitted, is_other in (({"I0": 20}, False), ({"I0": 10}, True)):
+        saved = epispec.fit(spec, past, parameters=fitted, fix=fix)
+        found = epispec.forecast(spec, past, fit=saved, parameters={"I0": 20}, **options)
+        assert warned(found, "another value of I0") == is_other
+
+
+def test_a_name_that_the_rates_use_too_holds_from_the_last_row():
+    text = SIR.replace("S: 990, I: 10, R: 0", "S: 990 * (1 - v), I: 10, R: 990 * v") + "constants: {v: 0}"
+    spec, past = model(text.replace("beta * S", "beta * (1 - v if t > 5 else 1) * S")), outbreak(until=12)
+    found = epispec.forecast(spec, past, until=14, parameters={"v": 1}, runs=20, seed=1)
+    assert warned(found, "has no effect") and np.all(found.draws("S") == past["S"].iloc[-1])
 
 
 def test_a_line_list_keeps_its_dates():

@@ -15,13 +15,16 @@ _CLOCK = r"(?:[T ]+(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)?\s*(?:Z|UTC
 _YEAR_FIRST = re.compile(rf"(\d{{4}})(?:[-/.] ?|(?=\d{{4}}$))(\d\d?)[-/.]? ?(\d\d?)\.?{_CLOCK}", re.IGNORECASE)
 _YEAR_LAST = re.compile(rf"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{{4}}|\d\d),?{_CLOCK}", re.IGNORECASE)
 _ISO_WEEK = re.compile(r"(\d{4})[- ]?K?W ?(\d\d?)(?:-([1-7]))?", re.IGNORECASE)
-YEAR_AND_NUMBER = re.compile(r"(\d{4})[-/_ ](\d\d?)")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEAR_AND_MONTH = re.compile(r"(\d{4})(?:[-/_ ]|-?M)(\d\d?)")
+_RANGE = re.compile(r"\d{4}-\d\d-\d\d ?(?:/|–|-|to) ?(\d{4})-(\d\d)-(\d\d)")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NAMED = re.compile(
-    rf"(?:[a-z]{{3,9}},? )??(?:(\d\d?)(?:st|nd|rd|th)?[-./ ]*)?({'|'.join(_MONTHS)})[a-z]*[-./, ]*"
+    rf"(?:[a-z]{{3,9}},? )??(?:(\d\d?)(?:st|nd|rd|th)?[-./ ]*)?({'|'.join(MONTHS)})[a-z]*[-./, ]*"
     rf"(?:(\d\d?)(?:st|nd|rd|th)?[-./, ]+)?(\d{{4}}|\d\d){_CLOCK}",
     re.IGNORECASE,
 )
+
+_NOT_A_TIME = np.iinfo(np.int64).min
 
 Locate = Callable[[int], Place]
 
@@ -29,7 +32,21 @@ Locate = Callable[[int], Place]
 def looks_dated(text: str) -> bool:
     if text.isdigit() or re.fullmatch(r"\d+\.\d+", text):
         return False
-    return any(pattern.fullmatch(text) for pattern in (_YEAR_FIRST, _YEAR_LAST, _ISO_WEEK, YEAR_AND_NUMBER, _NAMED))
+    return any(form.fullmatch(text) for form in (_YEAR_FIRST, _YEAR_LAST, _ISO_WEEK, _YEAR_AND_MONTH, _RANGE, _NAMED))
+
+
+def period_of(text: str) -> str | None:
+    """'week' or 'month', if the date is written as one."""
+    if match := _ISO_WEEK.fullmatch(text):
+        return None if match[3] else "week"
+    named = _NAMED.fullmatch(text)
+    return "month" if _YEAR_AND_MONTH.fullmatch(text) or (named and not (named[1] or named[3])) else None
+
+
+def month_end(year: int, month: int) -> datetime.date:
+    if not 1 <= month <= 12:
+        raise ValueError(f"there is no month {month}")
+    return datetime.date(year, month, calendar.monthrange(year, month)[1])
 
 
 def week_end(year: int, week: int, system: str) -> datetime.date:
@@ -45,7 +62,7 @@ def week_end(year: int, week: int, system: str) -> datetime.date:
     return end
 
 
-def _year(text: str) -> int:
+def full_year(text: str) -> int:
     return int(text) + (0 if len(text) == 4 else 1900 if int(text) > 68 else 2000)
 
 
@@ -59,19 +76,20 @@ def _moment(year: int, month: int, day: int, clock: tuple[str | None, ...]) -> d
 def _date(text: str, order: str, weeks: str) -> datetime.date:
     if match := _ISO_WEEK.fullmatch(text):
         return week_end(int(match[1]), int(match[2]), weeks) - datetime.timedelta(7 - int(match[3] or 7))
-    if match := YEAR_AND_NUMBER.fullmatch(text):
-        year, month = int(match[1]), int(match[2])
-        return datetime.date(year, month, calendar.monthrange(year, month)[1])
+    if match := _YEAR_AND_MONTH.fullmatch(text):
+        return month_end(int(match[1]), int(match[2]))
+    if match := _RANGE.fullmatch(text):
+        return datetime.date(int(match[1]), int(match[2]), int(match[3]))
     if match := _YEAR_FIRST.fullmatch(text):
         return _moment(int(match[1]), int(match[2]), int(match[3]), match.groups()[3:])
     if match := _YEAR_LAST.fullmatch(text):
         day, month = map(int, (match[1], match[3]) if order == "dmy" else (match[3], match[1]))
-        return _moment(_year(match[4]), month, day, match.groups()[4:])
+        return _moment(full_year(match[4]), month, day, match.groups()[4:])
     match = _NAMED.fullmatch(text)
     if not match or not (match[1] or match[3] or len(match[4]) == 4):  # Mar-20 has no year, or no day
         raise ValueError("it is in no known form")
-    year, month = _year(match[4]), _MONTHS.index(match[2].lower()) + 1
-    return _moment(year, month, int(match[1] or match[3] or calendar.monthrange(year, month)[1]), match.groups()[4:])
+    year, month = full_year(match[4]), MONTHS.index(match[2].lower()) + 1
+    return _moment(year, month, int(match[1] or match[3] or month_end(year, month).day), match.groups()[4:])
 
 
 def _day_order(texts: list[str], refuse: Callable[[str, str, str, str], NoReturn]) -> str:
@@ -109,4 +127,5 @@ def read_dates(cells: np.ndarray, locate: Locate, order: str | None, weeks: str 
             found[text] = np.datetime64(_date(text, order, weeks or "iso"))
         except (ValueError, OverflowError) as error:
             refuse(text, "E403", f"is not a date: {error}", "Write dates as 2020-03-31, and weeks as 2020-W14.")
-    return np.array([found.get(text, "NaT") for text in cells], dtype="datetime64[s]")
+    seconds = {text: date.astype("datetime64[s]").astype(np.int64).item() for text, date in found.items()}
+    return np.fromiter((seconds.get(text, _NOT_A_TIME) for text in cells), np.int64, len(cells)).view("datetime64[s]")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epispec.data.io.columns import spelt
 from epispec.errors import InputError, Place, quoted
 
 _MISSING = frozenset(
@@ -29,6 +30,12 @@ def marks_in(cells: Iterable[str]) -> set[str]:
     return marks
 
 
+def written(number: float) -> str:
+    """In a form that no locale reads otherwise."""
+    text = repr(number).removesuffix(".0")
+    return f"{text}0" if _EITHER_WAY.fullmatch(text) else text
+
+
 def _plain(cell: str) -> str:
     cell = cell.removeprefix("'").replace("−", "-")
     cell = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
@@ -38,7 +45,7 @@ def _plain(cell: str) -> str:
 @dataclass(frozen=True)
 class Numerals:
     chosen: str | None
-    marks_in_table: set[str]
+    marks_in_table: Callable[[], set[str]]
     delimiter: str
 
     @staticmethod
@@ -46,9 +53,15 @@ class Numerals:
         return cell.lower() in _MISSING
 
     def read(self, cells: np.ndarray, title: str, place: Callable[[int], Place]) -> np.ndarray:
+        """`cells` are packed text."""
+        if cells.dtype.kind == "S" and self.chosen != "," and (self.chosen or marks_in(spelt(cells[:100]))):
+            return np.where(cells == b"", b"nan", cells).astype(float)  # plain numbers, one of which shows its mark
+        cells = spelt(cells)
         texts = {cell: _plain(cell) for cell in dict.fromkeys(cells)}
         own = marks_in(texts.values())
-        marks = {self.chosen} if self.chosen else own or self.marks_in_table
+        marks = {self.chosen} if self.chosen else own
+        if not marks and any(map(_EITHER_WAY.fullmatch, texts.values())):
+            marks = self.marks_in_table()
         numbers = {}
         for cell, text in texts.items():
             try:

@@ -1,16 +1,17 @@
 """A table as it was read: named columns of text or numbers that remember where each row came from."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
+from epispec.data.io.columns import spelt
 from epispec.data.io.numerals import Numerals, marks_in
 from epispec.errors import InputError, Place, listed, nearest, quoted
 
-_EVIDENCE_ROWS = 2_000
+_MOST_LINES = 20
 
 
 @lru_cache(maxsize=1024)
@@ -28,8 +29,18 @@ def position_in(name: str, known: Sequence[str]) -> int:
 
 
 @dataclass(frozen=True)
+class Flaw:
+    """Cells of one column whose text does not say what they hold. They are refused only if they are used."""
+
+    lines: np.ndarray
+    cause: str  # with {line} for the first of them that is used
+    hint: str
+    spoils_labels: bool  # or only counts
+
+
+@dataclass(frozen=True)
 class Table:
-    """A column is an array of numbers, of dates, or of text objects."""
+    """A column is an array of numbers, of dates, of durations, or of text as `columns.packed` holds it."""
 
     file: str
     header: list[str]
@@ -38,15 +49,28 @@ class Table:
     delimiter: str = ","
     decimal: str | None = None  # as the user gave it
     notes: list[str] = field(default_factory=list)
+    flaws: Mapping[int, Sequence[Flaw]] = field(default_factory=dict)  # by column
+    was_wide: bool = False  # so a line has many rows, whose dates are in the first column
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def place(self, row: int | None = None) -> Place:
-        if row is None:
+        if row is None or not self.lines[row]:
             return Place(self.file)
-        cells = (str(column[row]) for column in self.columns)
+        cells = (spelt(column[row : row + 1])[0] for column in self.columns)
         return Place(self.file, int(self.lines[row]), 0, self.delimiter.join(cells))
+
+    def lines_text(self, rows: np.ndarray) -> str:
+        """For a message: 'line 3', or 'lines 3 and 8'."""
+        rows = rows[np.argsort(self.lines[rows], kind="stable")]
+        names = self.lines[rows[:_MOST_LINES]].tolist()
+        if self.was_wide:
+            names = [
+                f"{line} ({date})" for line, date in zip(names, self.columns[0][rows].astype("M8[D]"), strict=False)
+            ]
+        more = [f"{len(rows) - _MOST_LINES} more"] * (len(rows) > _MOST_LINES)
+        return f"line{'s' * (len(rows) > 1)} {listed([*names, *more], _MOST_LINES + 1)}"
 
     def rows(self, kept: np.ndarray) -> "Table":
         return replace(self, columns=[column[kept] for column in self.columns], lines=self.lines[kept])
@@ -75,34 +99,43 @@ class Table:
     def _keys(self) -> list[str]:
         return [folded(title) for title in self.header]
 
+    def check(self, column: int, as_counts: bool = False) -> None:
+        for flaw in self.flaws.get(column, ()):
+            for row in np.flatnonzero(np.isin(self.lines, flaw.lines) & (as_counts or flaw.spoils_labels))[:1]:
+                raise InputError("E419", flaw.cause.format(line=self.lines[row]), flaw.hint, self.place(row))
+
     def texts(self, column: int) -> np.ndarray:
-        """As objects. Whole numbers have no decimals, and what is missing is empty."""
+        """As objects. What is missing is empty."""
+        self.check(column)
+        return spelt(self.columns[column])
+
+    def first_text(self, column: int) -> str:
+        """Of the first cell that is not missing."""
         cells = self.columns[column]
-        if cells.dtype.kind == "O":
-            return cells
-        distinct, which = np.unique(cells, return_inverse=True)
-        texts = ["" if cell != cell else str(cell).removesuffix(".0") for cell in distinct]
-        return np.array(texts, dtype=object)[which]
+        parts = (spelt(cells[at : at + 1000]) for at in range(0, len(cells), 1000))
+        return next((text for part in parts for text in part if not Numerals.is_missing(text)), "")
 
     def groups(self, column: int | None) -> list[tuple[str, np.ndarray]]:
         """The rows of each value, in the order of the values, so that the order of the rows does not matter."""
         if column is None:
             return [("", np.arange(len(self)))]
-        names, which = self._distinct(column)
+        names, which = self.distinct(column)
         groups = np.split(np.argsort(which, kind="stable"), np.cumsum(np.bincount(which))[:-1])
         return sorted(zip(names, groups, strict=True), key=lambda group: (len(group[0]), group[0]))
 
-    def _distinct(self, column: int) -> tuple[list[str], np.ndarray]:
-        numbers: dict[str, int] = {}
-        which = np.fromiter((numbers.setdefault(text, len(numbers)) for text in self.texts(column)), int, len(self))
-        return list(numbers), which
+    def distinct(self, column: int, rows: np.ndarray | slice = slice(None)) -> tuple[list[str], np.ndarray]:
+        """Its texts, in the order of the rows, and which of them each row has."""
+        self.check(column)
+        texts = spelt(self.columns[column][rows])
+        numbers = {text: at for at, text in enumerate(dict.fromkeys(texts))}
+        return list(numbers), np.fromiter(map(numbers.__getitem__, texts), int, len(texts))
 
     def labels(self, column: int, known: Sequence[str], what: str, blank: int | None = None) -> np.ndarray:
         """Each cell's position in `known`. An empty cell is `blank`, if that is allowed."""
-        names, which = self._distinct(column)
+        names, which = self.distinct(column)
         found = np.array([position_in(name, known) for name in names], dtype=int)
         for at in np.flatnonzero(found < 0):
-            if blank is None or not self._numerals.is_missing(names[at]):
+            if blank is None or not Numerals.is_missing(names[at]):
                 near = nearest(names[at], known)
                 hint = f"Did you mean '{near}'?" if near else f"Choose from {listed(known)}."
                 raise InputError(
@@ -112,16 +145,17 @@ class Table:
         return found[which]
 
     @cached_property
-    def _numerals(self) -> Numerals:
-        cells = (cell for column in self.columns if column.dtype.kind == "O" for cell in column[:_EVIDENCE_ROWS])
-        return Numerals(self.decimal, marks_in(cells), self.delimiter)
+    def _marks(self) -> set[str]:
+        texts = (spelt(column) for column in self.columns if column.dtype.kind in "OS")
+        return marks_in(cell for column in texts for cell in set(column))
 
-    def numbers(self, column: int) -> np.ndarray:
+    def numbers(self, column: int, as_counts: bool = False) -> np.ndarray:
         """NaN where a value is missing."""
+        self.check(column, as_counts)
         cells = self.columns[column]
         if cells.dtype.kind in "iufb":
             return cells.astype(float)
-        return self._numerals.read(self.texts(column), self.header[column], self.place)
+        return Numerals(self.decimal, lambda: self._marks, self.delimiter).read(cells, self.header[column], self.place)
 
     def unused_note(self, used: Iterable[int | None], lacking: Sequence[str]) -> list[str]:
         """Lists the other columns, with a near match where one looks like a misspelling of a `lacking` name."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epispec.data.counts import Counts
+from epispec.data.series import Counts
 from epispec.estimators.problem import Problem
 from epispec.inference.diagnostics import patterns, rescaling, residuals
 from epispec.inference.diagnostics.residuals import Residuals

@@ -1,7 +1,8 @@
 """A model at a fit's estimates, if the fit is one that a forecast can start from."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from epispec.errors import ComputationError, InputError, Place, listed, quoted
 from epispec.estimators.base import Estimator
 from epispec.inference.fit_record import FitRecord
 from epispec.model import Model
+from epispec.model.values import places_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,27 @@ class FittedModel:
     @property
     def held(self) -> np.ndarray:
         return self.free & ~self.uncertain
+
+    def with_start(self, values: Mapping[str, float]) -> "FittedModel":
+        """With values that hold from the start. The estimates stay those that the fit found without them."""
+        model, known = self.model.overridden(values), np.zeros(len(self.free), dtype=bool)
+        if np.array_equal(model.values(), self.model.values(), equal_nan=True):
+            return self
+        known[[at for name in values for at in places_of(name, model.metadata.parameters)]] = True
+        warning = (
+            f"the saved fit was made with another value of {listed(values)}, so its estimates may not suit this one. "
+            "Leave out --fit, to fit with it."
+        )
+        kept = ~known[self.uncertain]
+        return replace(
+            self,
+            model=model,
+            loglik=math.nan,
+            free=self.free & ~known,
+            uncertain=self.uncertain & ~known,
+            covariance=self.covariance[np.ix_(kept, kept)],
+            warnings=[*self.warnings, warning],
+        )
 
 
 def fitted_model(model: Model, record: FitRecord, place: Place | None = None) -> FittedModel:

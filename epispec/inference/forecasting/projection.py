@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from epispec.data.counts import Series
 from epispec.data.reading import Data, runs_of, with_runs
+from epispec.data.series import Series
 from epispec.dynamics.clock import model_time, record_times, regular_times
 from epispec.dynamics.discreteness import round_states
 from epispec.dynamics.observations import usual_spacing
@@ -47,7 +47,7 @@ class SeriesForecast:
 def _to_last_value(series: Series) -> Series:
     """Rows that are still blank belong to the future."""
     stop = np.flatnonzero(~np.isnan(series.values).all(axis=1))[-1] + 1
-    return replace(series, times=series.times[:stop], values=series.values[:stop])
+    return series.rows(np.arange(stop))
 
 
 def _future_times(model: Model, past: Series, until: Any, every: Any, times: Any) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from epispec.data.counts import Counts
+from epispec.data.series import Counts
 from epispec.errors import ComputationError
 from epispec.estimators.base import Estimator
 from epispec.estimators.counting.record import final_state

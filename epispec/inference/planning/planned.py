@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from epispec.data.counts import Counts, Series
 from epispec.data.events import Events, History, named_kinds
 from epispec.data.moves import Moves, Outbreak
 from epispec.data.network import Network
+from epispec.data.series import Counts, Series
 from epispec.dynamics.clock import model_time, record_times
 from epispec.errors import InputError
 from epispec.estimators.base import Estimator, Plan

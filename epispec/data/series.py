@@ -1,0 +1,53 @@
+"""Counts, as independent series in time order."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from epispec.errors import Place
+from epispec.model import Model
+
+
+@dataclass(frozen=True)
+class Series:
+    """`values[row, column]`, with NaN for what is missing. `origin` is the date of the model's start.
+
+    `begins` says, for a column of events, when a row's period began where the other rows do not show it; else NaN.
+    """
+
+    label: str
+    times: np.ndarray
+    columns: tuple[str, ...]
+    values: np.ndarray
+    origin: Any = None
+    place: Callable[[int], Place | None] = lambda row: None
+    begins: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def rows(self, kept: np.ndarray) -> "Series":
+        numbers, place = np.arange(len(self.times))[kept], self.place
+        begins = {name: own[kept] for name, own in self.begins.items()}
+        return replace(
+            self, times=self.times[kept], values=self.values[kept], place=lambda row: place(numbers[row]), begins=begins
+        )
+
+
+@dataclass(frozen=True)
+class Counts:
+    series: tuple[Series, ...]
+    notes: tuple[str, ...] = ()
+
+
+def column_names(model: Model) -> tuple[str, ...]:
+    return (*model.sums, *model.metadata.observations, *model.transition_sums)
+
+
+def event_names(model: Model) -> list[str]:
+    """The columns that count the events in a period."""
+    return [*(name for name, own in model.metadata.observations.items() if own.resets), *model.transition_sums]
+
+
+def begins_title(name: str) -> str:
+    """Of the column in which a clean table keeps a series' `begins`."""
+    return f"{name}_since"

@@ -1,0 +1,46 @@
+"""Which of a forecast's values describe the population, and so hold from the start and not from the last row on."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from epispec.model import Model
+from epispec.model.loading import spec_of
+
+if TYPE_CHECKING:
+    from epispec.spec.formula import Formula
+    from epispec.spec.types import Spec
+
+
+def values_from_start(model: Model, values: Mapping[str, float]) -> dict[str, float]:
+    """N, whatever changes it, and the names that only the initial counts use."""
+    names = {"N", *(_names_of_start(spec_of(model)) if values.keys() - {"N"} else ())}
+    scale = model.scale(model.values())
+    return {
+        name: value
+        for name, value in values.items()
+        if name.partition("[")[0].strip() in names
+        or not math.isclose(model.scale(model.overridden({name: value}).values()), scale)
+    }
+
+
+def _names_of_start(spec: "Spec") -> set[str]:
+    from epispec.spec.formula import Name, names_in
+    from epispec.spec.types import initial_name
+
+    def reached(formulas: Iterable["Formula"], but: str = "") -> set[str]:
+        names = {name for formula in formulas for name in names_in(formula)}
+        for definition in reversed(spec.definitions):  # each comes after those that it uses
+            if definition.name in names and definition.name != but:
+                names.update(names_in(definition.formula))
+        return names
+
+    later = [
+        *(transition.rate for transition in spec.transitions),
+        *(event.time.formula for event in spec.events),
+        *(action.amount for event in spec.events for action in event.actions),
+        *(noise.intensity.formula for noise in spec.noise),
+        *(argument for observation in spec.observations for argument in observation.arguments),
+    ]
+    at_start = [Name(spec.scale), *(Name(initial_name(compartment.name)) for compartment in spec.compartments)]
+    return (reached(at_start) - reached(later, but=spec.scale)) | {spec.scale}
