@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from epispec.spec.formula import Call, Formula, Number
 
 ZERO, ONE = Number(0.0), Number(1.0)
+CLOCK = Call("clock", ())  # SBML's time, which starts at 0 whatever the spec's start is
 
 
 def call(function: str, *arguments: Formula) -> Call:
@@ -23,7 +24,7 @@ def operands(formula: Formula, function: str) -> list[Formula]:
 
 
 def inner(formula: Formula) -> Formula:
-    """What a `neg` or an `inv` inverts."""
+    """The argument of a function that has only one, such as `neg` or `inv`."""
     assert isinstance(formula, Call)
     return formula.arguments[0]
 

@@ -6,9 +6,8 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 
 from epispec.errors import InputError
-from epispec.sbml.algebra import call, difference, product, total
+from epispec.sbml.algebra import CLOCK, call, difference, product, total
 from epispec.sbml.names import Names
-from epispec.sbml.to_mathml import CLOCK
 from epispec.spec import limits
 from epispec.spec.formula import Call, Formula, Name, Number, Sum
 from epispec.spec.types import TIME, Bindings, Entry, Input, Spec

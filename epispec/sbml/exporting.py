@@ -9,9 +9,10 @@ import libsbml
 from epispec.errors import listed
 from epispec.model import Model
 from epispec.sbml import marks, units
-from epispec.sbml.algebra import ZERO, call, difference, operands, product, ratio, total
+from epispec.sbml.algebra import CLOCK, ZERO, call, difference, operands, product, ratio, total
 from epispec.sbml.cells import Bound, Cells, as_id
-from epispec.sbml.to_mathml import CLOCK, condition_math, value_math
+from epispec.sbml.to_mathml import condition_math, value_math
+from epispec.sbml.undefined_rates import Flow, Undefined, undefined_rates
 from epispec.spec.formula import Formula, Name, Number, names_in
 from epispec.spec.types import Event, Parameter, Spec, Transition, initial_name
 
@@ -19,8 +20,8 @@ from epispec.spec.types import Event, Parameter, Spec, Transition, initial_name
 def sbml_from(model: Model, spec: Spec) -> tuple[str, list[str]]:
     """The SBML, and warnings of what it does not hold."""
     document = libsbml.SBMLDocument(3, 2)
-    _Writer(document.createModel(), model, spec).write()
-    return libsbml.writeSBMLToString(document), list(_losses(spec))
+    undefined = _Writer(document.createModel(), model, spec).write()
+    return libsbml.writeSBMLToString(document), [*_losses(spec), *_division_warnings(undefined)]
 
 
 def _losses(spec: Spec) -> Iterator[str]:
@@ -34,6 +35,18 @@ def _losses(spec: Spec) -> Iterator[str]:
         yield f"SBML's time starts at 0, which stands for {spec.start_date or format(spec.start, 'g')}."
 
 
+def _division_warnings(undefined: Mapping[str, Undefined]) -> Iterator[str]:
+    def where(labels: list[str]) -> str:
+        when = "at the start" if any(undefined[label].at_start for label in labels) else "once a divisor empties"
+        return f"In {listed(labels)} the rate is 0/0 or infinite {when}, which would stop another simulator"
+
+    if labels := [label for label, found in undefined.items() if found.with_empty_source]:
+        yield f"{where(labels)}. So the law is written as 0 while 'from' is empty."
+    if labels := [label for label, found in undefined.items() if found.otherwise]:
+        remedy = "Give it a value there, as in 'I / alive if alive > 0 else 0'."
+        yield f"{where(labels)}, as it would a run of the spec. {remedy}"
+
+
 class _Writer:
     def __init__(self, sbml: Any, model: Model, spec: Spec) -> None:
         self.sbml, self.model, self.spec = sbml, model, spec
@@ -42,18 +55,32 @@ class _Writer:
         self.values = model.values()
         self.container = self.cells.names.fresh("container")
         self.species: set[str] = set()
+        self.counts: dict[str, float] = {}
+        self.given: dict[str, float] = {}
+        self.rules: dict[str, Formula] = {}
         self.stage_of = {entry.name: entry.stage_of for entry in spec.compartments if entry.stage_of}
 
-    def write(self) -> None:
+    def write(self) -> dict[str, Undefined]:
         self._describe()
         self._compartments()
         self._numbers()
         self._definitions()
-        for transition in self.spec.transitions:
-            for label, bound in self.cells.of(transition):
-                self._reaction(transition, label, bound)
+        cells = {label: (each, bound) for each in self.spec.transitions for label, bound in self.cells.of(each)}
+        # A move from a stratum to itself has no steps.
+        flows = {label: flow for label, cell in cells.items() if (flow := self._flow(*cell)).steps}
+        emptied = {
+            self.cells.id(action.cell, bound)
+            for event in self.spec.events
+            for action in event.actions
+            for bound in self.cells.bindings(action.indices)
+        }
+        undefined = undefined_rates(flows, self.rules, self.given, self.counts, emptied)
+        for label, flow in flows.items():
+            needs_guard = label in undefined and undefined[label].with_empty_source
+            self._reaction(label, flow.steps, self._zero_when_empty(*cells[label]) if needs_guard else flow.rate)
         for number, event in enumerate(self.spec.events):
             self._event(number, event)
+        return undefined
 
     def _describe(self) -> None:
         self.sbml.setId(self.cells.names.fresh(as_id(self.spec.name)))
@@ -80,7 +107,8 @@ class _Writer:
         parameter = _named(self.sbml.createParameter(), id, label)
         parameter.setConstant(value is not None)
         if value is not None:
-            parameter.setValue(float(value))
+            self.given[id] = float(value)
+            parameter.setValue(self.given[id])
         return parameter
 
     def _compartments(self) -> None:
@@ -88,7 +116,8 @@ class _Writer:
         for entry in self.spec.compartments:
             for label, bound in self.cells.of(entry):
                 id = self.cells.id(entry.cell(), bound)
-                self._species(id, label, is_ruled=False).setInitialAmount(next(counts))
+                self.counts[id] = next(counts)
+                self._species(id, label, is_ruled=False).setInitialAmount(self.counts[id])
                 formula = self.cells.expanded(Name(initial_name(entry.name), entry.cell().indices), bound)
                 if names_in(formula):
                     assignment = self.sbml.createInitialAssignment()
@@ -117,17 +146,29 @@ class _Writer:
                     self._species(id, label, is_ruled=True)
                 else:
                     self._parameter(id, label, None)
+                self.rules[id] = formula
                 rule = self.sbml.createAssignmentRule()
                 rule.setVariable(id)
                 rule.setMath(value_math(formula))
 
-    def _reaction(self, transition: Transition, label: str, bound: Bound) -> None:
+    def _flow(self, transition: Transition, bound: Bound) -> Flow:
         net: Counter[str] = Counter()
         for cell, step in transition.changes:
             net[self.cells.id(cell, bound)] += step
-        steps = {id: step for id, step in net.items() if step}
-        if not steps:  # a move from a stratum to itself
-            return
+        rate = self.cells.expanded(_defined_when_empty(transition, self.stage_of), bound)
+        source = self.cells.id(transition.source, bound) if transition.source else None
+        return Flow({id: step for id, step in net.items() if step}, rate, source)
+
+    def _zero_when_empty(self, transition: Transition, bound: Bound) -> Formula:
+        """Where `from` is a factor it stays one, so that an import finds it again."""
+        source, factors = transition.source, operands(_defined_when_empty(transition, self.stage_of), "*")
+        assert source is not None
+        outside = [factors.pop(factors.index(source))] if source in factors else []
+        return self.cells.expanded(
+            product(*outside, call("if", call(">", source, ZERO), product(*factors), ZERO)), bound
+        )
+
+    def _reaction(self, label: str, steps: Mapping[str, int], rate: Formula) -> None:
         reaction = _named(self.sbml.createReaction(), self.cells.new_id(label), label)
         reaction.setReversible(False)
         for id, step in steps.items():
@@ -135,7 +176,6 @@ class _Writer:
             reference.setSpecies(id)
             reference.setStoichiometry(abs(step))
             reference.setConstant(True)
-        rate = self.cells.expanded(_defined_when_empty(transition, self.stage_of), bound)
         for id in names_in(rate):
             if id in self.species and id not in steps:
                 reaction.createModifier().setSpecies(id)

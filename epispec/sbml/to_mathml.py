@@ -4,10 +4,8 @@ from typing import Any
 
 import libsbml
 
-from epispec.sbml.algebra import ONE, ZERO, call, difference, inner, is_call, product, ratio, total
+from epispec.sbml.algebra import CLOCK, ONE, ZERO, call, difference, inner, is_call, product, ratio, total
 from epispec.spec.formula import Call, Formula, Name, Number
-
-CLOCK = call("clock")  # SBML's time, which starts at 0 whatever the spec's start is
 
 _TIME = '<csymbol encoding="text" definitionURL="http://www.sbml.org/sbml/symbols/time">time</csymbol>'
 _RELATIONS = {"<": "lt", "<=": "leq", ">": "gt", ">=": "geq", "==": "eq", "!=": "neq"}

@@ -56,7 +56,23 @@ transitions:
   death[a in age]: {from: "E[a]", per_capita: 0.01, any_stage: true}
   removal[a in age]: {from: "I[a]", to: R, per_capita: 0.2 + I / N}
 """
-OWN = {"forced": FORCED, "structured": STRUCTURED}
+EMPTY_TOWN = """
+strata: {town: [old, new]}
+constants:
+  settlers[town]: [500, 0]
+compartments:
+  S[a in town]: settlers[a]
+  I[a in town]: settlers[a] / 50
+stages: {I: 2}
+definitions:
+  share[a in town]: I[a] / (S[a] + I[a])
+events:
+  - {at: 4.5, set: {"S[new]": 200, "I[new]": 3}}
+transitions:
+  infection[a in town]: {from: "S[a]", to: "I[a]", per_capita: "0.5 * share[a]"}
+  recovery[a in town]: {from: "I[a]", to: "S[a]", rate: "0.2 * share[a] * (S[a] + I[a])"}
+"""
+OWN = {"forced": FORCED, "structured": STRUCTURED, "empty_town": EMPTY_TOWN}
 SPECS = [*OWN, *(pytest.param(name, marks=pytest.mark.long) for name in bundled_names())]
 TIMES = np.arange(21.0)
 
@@ -117,3 +133,27 @@ def test_set_values_reach_the_file():
 def test_what_sbml_cannot_hold_is_said(name, words):
     ran = cli("export", name)
     assert ran.status == 0 and "<sbml" in ran.out and words in ran.err
+
+
+@pytest.mark.parametrize(
+    ("counts", "removal", "rate", "words"),
+    [
+        ("S: 9, I: 1, R: 0", "to: R", "S * I / (S + I + R)", None),
+        ("S: 0, I: 0, R: 0", "to: R", "S * I / (S + I + R)", "at the start"),
+        ("S: 9, I: 1, R: 0", "description: death", "S * I / (S + I + R)", "once a divisor empties"),
+        ("S: 9, I: 1, R: 1", "description: death", "S * I / (S + I + R)", None),
+        ("S: 9, I: 1, R: 0", "description: death", "S * I / (1 + I)", None),
+        ("S: 9, I: 0, R: 0", "to: R", "S * I / (I + R)", "as it would a run of the spec"),
+        ("S: 9, I: 0, R: 0", "to: R", "S * (I / (I + R) if I + R > 0 else 0)", None),  # the warning's remedy
+    ],
+)
+def test_a_rate_that_can_be_0_over_0_is_warned_of(counts, removal, rate, words):
+    spec = f"""
+        compartments: {{{counts}}}
+        transitions:
+          infection: {{from: S, to: I, rate: {rate}}}
+          removal: {{from: I, {removal}, per_capita: 0.2}}
+    """
+    ran = cli("export", write("model.yaml", spec))
+    assert ran.status == 0
+    assert ("In infection the rate is 0/0" in ran.err and words in ran.err) if words else "0/0" not in ran.err
