@@ -1,6 +1,6 @@
 """The spec that an import builds up, and what its formulas depend on."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 from epispec.errors import InputError, Place
@@ -33,13 +33,13 @@ class Draft:
     remarks: dict[str, str] = field(default_factory=dict)  # by name; written as comments
     warnings: list[str] = field(default_factory=list)
 
-    def reach(self, formula: Formula) -> set[str]:
-        """Every name that the formula uses, directly or through definitions."""
+    def reach(self, formula: Formula, opaque: Container[str] = ()) -> set[str]:
+        """Every name that the formula uses, directly or through definitions that are not `opaque`."""
         found, pending = set(), names_in(formula)
         while pending:
             if (name := pending.pop()) not in found:
                 found.add(name)
-                pending += names_in(self.definitions.get(name, ZERO))
+                pending += [] if name in opaque else names_in(self.definitions.get(name, ZERO))
         return found
 
     def state_in(self, formula: Formula) -> set[str]:

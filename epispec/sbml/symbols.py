@@ -39,7 +39,7 @@ class Symbols:
         self.names = Names((*_RESERVED, *["N"] * self._cannot_be_scale("N")), elements)
         self.name_of = {id: self.names.own(id) for id in elements}
         self._rates: dict[str, Formula] = {}
-        self._rate_names: dict[str, str] = {}
+        self.rate_names: dict[str, str] = {}
         for id, element in elements.items():
             remarks = [element.getName()] * (element.getName() != id) + [f"'{id}' in SBML"] * (self.name_of[id] != id)
             draft.remarks[self.name_of[id]] = "; ".join(filter(None, remarks))
@@ -68,6 +68,12 @@ class Symbols:
 
     def math(self, element: Any, local: Mapping[str, Formula] | None = None) -> Formula:
         return check_size(read_math(self.document, element, lambda id: (local or {}).get(id) or self._meaning(id)))
+
+    def changing_in(self, formula: Formula) -> set[str]:
+        """What it uses that a run can change. An initial assignment reads only the values at the start."""
+        at_start = {name for id, name in self.name_of.items() if id in self.initial}
+        changing = {TIME, *self.draft.compartments, *map(self.name_of.get, self.set_by_events)}
+        return {name for name in self.draft.reach(formula, at_start) if name in changing}
 
     def amount(self, id: str, value: Formula) -> Formula:
         """The amount of a species to which math assigns this value."""
@@ -117,10 +123,10 @@ class Symbols:
             amount, species = Name(self.name_of[id]), self.species[id]
             return ratio(amount, self._size(species)) if self._is_concentration(species) else amount
         if id in self.reactions:
-            if id not in self._rate_names:
-                self._rate_names[id] = name = self.names.fresh(f"{id}_rate")
+            if id not in self.rate_names:
+                self.rate_names[id] = name = self.names.fresh(f"{id}_rate")
                 self.draft.definitions[name] = self.rate(self.reactions[id])
-            return Name(self._rate_names[id])
+            return Name(self.rate_names[id])
         if id not in self.numbers:
             element = self.model.getElementBySId(id)
             if element is None or element.getElementName() != "speciesReference":
