@@ -1,5 +1,6 @@
 """The passes that turn an SBML file into the text of a checked spec."""
 
+from graphlib import CycleError
 from pathlib import Path
 from typing import NoReturn
 
@@ -8,7 +9,7 @@ from epispec.sbml import units
 from epispec.sbml.document import Document
 from epispec.sbml.draft import Draft
 from epispec.sbml.events import add_events
-from epispec.sbml.reactions import add_transitions
+from epispec.sbml.reactions import add_transitions, split_net_rates
 from epispec.sbml.spec_text import spec_text
 from epispec.sbml.symbols import Symbols
 from epispec.spec import limits
@@ -20,14 +21,18 @@ def spec_from(file: PathLike) -> tuple[str, list[str]]:
     """The spec, and the warnings that go with it."""
     document = Document(file)
     model, place = document.model, Place(document.file)
-    draft = Draft(model.getId() or Path(file).stem, model.getName(), units.time_unit_of(model))
+    draft = Draft(
+        model.getId() or Path(file).stem, model.getName(), units.time_unit_of(model)
+    )
     try:
         symbols = Symbols(document, draft)
         symbols.declare()
-        add_transitions(symbols)
+        reversible = add_transitions(symbols)
         add_events(symbols)
+        split_net_rates(symbols, reversible)  # after the events, which can turn a rate negative
+        draft.warnings = list(dict.fromkeys(draft.warnings))
         text = spec_text(draft)
-    except RecursionError:
+    except (RecursionError, CycleError):
         raise InputError("E507", "the formulas are circular or nested too deeply", "Simplify them.", place) from None
     if not draft.transitions:
         raise InputError("E507", "no reaction changes a species", "A spec needs at least one transition.", place)

@@ -4,35 +4,67 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from epispec.errors import InputError, listed
-from epispec.sbml.algebra import inner, is_call, operands, product, total
+from epispec.errors import listed
+from epispec.sbml.algebra import ZERO, call, inner, is_call, negated, operands, product, total
 from epispec.sbml.draft import Draft, Reaction
+from epispec.sbml.negative_rates import turning_negative
 from epispec.sbml.symbols import Symbols
 from epispec.spec.formula import Formula, Name, Number, walk
 
 
-def add_transitions(symbols: Symbols) -> None:
-    draft, idle, split, one_way = symbols.draft, [], [], []
+def add_transitions(symbols: Symbols) -> list[str]:
+    """Returns the names of the reversible reactions whose laws do not show their two directions."""
+    draft, idle, split, whole = symbols.draft, [], [], []
     for id, reaction in symbols.reactions.items():
         name, changes, rate = symbols.name_of[id], _changes(symbols, reaction), symbols.rate(reaction)
         if not changes:
             idle.append(id)
-        elif reaction.getReversible() and _subtracts_state(draft, rate):
-            forward, backward = _directions(symbols, reaction, rate)
-            undone = {species: -step for species, step in changes.items()}
-            draft.transitions[name] = Reaction(changes, forward)
-            draft.transitions[symbols.names.fresh(f"{name}_reverse")] = Reaction(undone, backward)
+            continue
+        draft.transitions[name] = Reaction(changes, rate)
+        if reaction.getReversible() and (directions := _directions(symbols, reaction, rate)):
+            _split(symbols, name, *directions)
             split.append(id)
-        else:
-            draft.transitions[name] = Reaction(changes, rate)
-            one_way += [id] * reaction.getReversible()
-    for ids, what in (
-        (idle, "Reactions that change no species are left out"),
-        (split, "Reversible reactions are split into two directions at the minus sign of their laws"),
-        (one_way, "Reversible reactions whose laws have no reverse term run forwards only"),
-    ):
-        if ids:
-            draft.warnings.append(f"{what}: {listed(ids)}.")
+        elif reaction.getReversible():
+            whole.append(name)
+    _warn(draft, "Reactions that change no species are left out", idle)
+    _warn(draft, "Reversible reactions are split into two directions at the minus sign of their laws", split)
+    return whole
+
+
+def split_net_rates(symbols: Symbols, reversible: list[str]) -> None:
+    """Each runs forwards while its rate is positive, and backwards while it is negative."""
+    draft = symbols.draft
+    declared = [name for name in reversible if _subtracts_state(draft, draft.transitions[name].rate)]
+    names = list(dict.fromkeys([*declared, *turning_negative(draft)]))
+    one_way = [name for name in reversible if name not in names]
+    for name in names:
+        # Counts stay outside, where they show that the rate vanishes with `from`.
+        factors = operands(draft.transitions[name].rate, "*")
+        counts = [factor for factor in factors if isinstance(factor, Name) and factor.name in draft.compartments]
+        rest = product(*(factor for factor in factors if factor not in counts))
+        # At a tie max has the slope of its first argument, so the two slopes add up to the law's.
+        forward, backward = call("max", rest, ZERO), call("max", ZERO, negated(rest))
+        _split(symbols, name, product(*counts, forward), product(*counts, backward))
+    _warn(draft, "Reversible reactions whose laws have no reverse term run forwards only", one_way)
+    if names:
+        draft.warnings.append(
+            f"Reactions whose laws are net rates run backwards while those are negative: {listed(names)}. The ODE is "
+            "exact. But a net rate hides flows that cancel, so random simulators and lna leave out the noise of those. "
+            "To include it, write each flow as a reaction."
+        )
+
+
+def _split(symbols: Symbols, name: str, forward: Formula, backward: Formula) -> None:
+    transitions = symbols.draft.transitions
+    changes = transitions[name].changes
+    undone = {species: -step for species, step in changes.items()}
+    transitions[name] = Reaction(changes, forward)
+    transitions[symbols.names.fresh(f"{name}_reverse")] = Reaction(undone, backward)
+
+
+def _warn(draft: Draft, what: str, ids: list[str]) -> None:
+    if ids:
+        draft.warnings.append(f"{what}: {listed(ids)}.")
 
 
 def _changes(symbols: Symbols, reaction: Any) -> dict[str, int]:
@@ -66,7 +98,7 @@ def _subtracts_state(draft: Draft, rate: Formula) -> bool:
     return any(any(map(_is_negative, operands(part, "+"))) and draft.state_in(part) for part in sums)
 
 
-def _directions(symbols: Symbols, reaction: Any, rate: Formula) -> tuple[Formula, Formula]:
+def _directions(symbols: Symbols, reaction: Any, rate: Formula) -> tuple[Formula, Formula] | None:
     """Splits `c * (forward - backward)`. A law gives only the net rate, so any other shape would be a guess."""
     draft, factors = symbols.draft, operands(rate, "*")
     signed = [at for at, factor in enumerate(factors) if _subtracts_state(draft, factor)]
@@ -77,9 +109,7 @@ def _directions(symbols: Symbols, reaction: Any, rate: Formula) -> tuple[Formula
         sides = ((gain, reaction.getListOfReactants()), (loss, reaction.getListOfProducts()))
         if all(_is_driven_by(symbols, part, references) for part, references in sides):
             return product(*before, gain, *after), product(*before, loss, *after)
-    message = f"the law of the reversible reaction '{reaction.getId()}' is not a forward rate minus a backward rate"
-    hint = 'Write it as two reactions; or set reversible="false" if its rate is never negative.'
-    raise InputError("E505", message, hint, symbols.document.place(reaction))
+    return None
 
 
 def _is_driven_by(symbols: Symbols, part: Formula, references: Any) -> bool:
