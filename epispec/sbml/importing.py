@@ -22,7 +22,7 @@ def spec_from(file: PathLike) -> tuple[str, list[str]]:
     document = Document(file)
     model, place = document.model, Place(document.file)
     draft = Draft(
-        model.getId() or Path(file).stem, model.getName(), units.time_unit_of(model)
+        model.getId() or Path(file).stem, model.getName(), units.time_unit_of(model), warnings=document.warnings
     )
     try:
         symbols = Symbols(document, draft)

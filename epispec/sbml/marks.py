@@ -4,17 +4,17 @@ import math
 from contextlib import suppress
 from typing import Any
 
-_NAMESPACE = "urn:epispec:sbml:1"
+NAMESPACE = "urn:epispec:sbml:1"
 USUAL_BOUNDS = (0.0, math.inf)
 
 
 def mark_known(parameter: Any) -> None:
-    parameter.setAnnotation(f'<known xmlns="{_NAMESPACE}"/>')
+    parameter.setAnnotation(f'<known xmlns="{NAMESPACE}"/>')
 
 
 def mark_bounds(parameter: Any, bounds: tuple[float, float]) -> None:
     if bounds != USUAL_BOUNDS:
-        parameter.setAnnotation(f'<bounds xmlns="{_NAMESPACE}" lower="{bounds[0]:.15g}" upper="{bounds[1]:.15g}"/>')
+        parameter.setAnnotation(f'<bounds xmlns="{NAMESPACE}" lower="{bounds[0]:.15g}" upper="{bounds[1]:.15g}"/>')
 
 
 def is_known(parameter: Any) -> bool:
@@ -36,6 +36,6 @@ def _mark(parameter: Any, name: str) -> Any:
     annotation = parameter.getAnnotation()
     for number in range(0 if annotation is None else annotation.getNumChildren()):
         child = annotation.getChild(number)
-        if (child.getURI(), child.getName()) == (_NAMESPACE, name):
+        if (child.getURI(), child.getName()) == (NAMESPACE, name):
             return child
     return None
