@@ -47,8 +47,7 @@ def test_a_files_size_never_changes_how_it_is_read(monkeypatch, data, delimiter,
     csv.writer(stream, delimiter=delimiter, lineterminator="\n").writerows(rows)
     odd = "".join(f"{line}\n" for line in data.draw(st.lists(st.sampled_from(ODD_LINES), max_size=1)))
     odd, head, foot = (own.replace(",", delimiter) for own in (odd, "sep=,\nA title\na,b,c\n", footer))
-    monkeypatch.setattr(delimited, "_PIECE_CHARACTERS", 1000)
-    monkeypatch.setattr(delimited, "_BLOCK_CELLS", 1)
+    monkeypatch.setattr(delimited, "_PIECE_CHARACTERS", data.draw(st.sampled_from([50, 1000, 60_000])))
     small, large = (reading(head + (odd + stream.getvalue()) * copies + foot) for copies in (1, 400))
     assert large == [(texts * 400, own if isinstance(own, str) else own * 400) for texts, own in small]
 

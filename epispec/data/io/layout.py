@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
@@ -11,7 +12,7 @@ from epispec.data.io.dates import looks_dated
 from epispec.data.io.numerals import Numerals
 from epispec.data.io.table import Table, folded
 from epispec.errors import InputError, Place, listed
-from epispec.support.delimited import Block, Row, filled_rows
+from epispec.support.delimited import Block, Row, columns_of, filled_rows
 
 HEAD_ROWS = _FOOT_ROWS = 100
 MOST_ADDED_CELLS = 10_000_000
@@ -106,23 +107,22 @@ class _Body:
 
     def __init__(self, file: str, delimiter: str, written: list[str], skipped: list[int]) -> None:
         self.file, self.delimiter, self.written, self.skipped = file, delimiter, written, skipped
-        self.waiting: list[Block] = []
+        self.waiting, self.waiting_rows = deque[Block](), 0
         self.lines: list[np.ndarray] = []
         self.parts: list[list[np.ndarray]] = []
         self.added = 0  # the blank cells that fill up short rows
 
-    def take(self, lines: Sequence[int], rows: list[list[str]]) -> None:
-        if last := self._last_rows(lines, rows):
-            if len(last) == _FOOT_ROWS:
-                while self.waiting:
-                    self._pack(*self.waiting.pop(0))
-                self.waiting.append((lines, rows))
-            else:
-                self.waiting.append(as_block(last))
+    def take(self, lines: Sequence[int], rows: Sequence[list[str]]) -> None:
+        last = self._last_rows(lines, rows)
+        self.waiting.append((lines, rows) if len(last) == _FOOT_ROWS else as_block(last))
+        self.waiting_rows += len(self.waiting[-1][0])
+        while self.waiting_rows - len(self.waiting[0][0]) >= _FOOT_ROWS:
+            self.waiting_rows -= len(self.waiting[0][0])
+            self._pack(*self.waiting.popleft())
 
-    def _last_rows(self, lines: Iterable[int], rows: list[list[str]]) -> list[Row]:
+    def _last_rows(self, lines: Sequence[int], rows: Sequence[list[str]]) -> list[Row]:
         """Files that were joined repeat their header."""
-        backwards = filled_rows(zip(reversed(list(lines)), reversed(rows), strict=True))
+        backwards = filled_rows(zip(reversed(lines), reversed(rows), strict=True))
         return list(itertools.islice((row for row in backwards if row[1] != self.written), _FOOT_ROWS))[::-1]
 
     def table(self) -> Table:
@@ -140,20 +140,22 @@ class _Body:
             table.notes.append(f"{self.file}: skipped the title, note or total on line {listed(skipped)}")
         return table
 
-    def _pack(self, lines: Sequence[int], rows: list[list[str]]) -> None:
-        columns = _packed_columns(rows) if set(map(len, rows)) == {len(self.written)} else []
-        if not columns or not self._are_data(columns[0]):
+    def _pack(self, lines: Sequence[int], rows: Sequence[list[str]]) -> None:
+        columns = [*map(packed, columns_of(rows))]
+        if len(columns) != len(self.written) or not self._are_data(columns[0]):
             lines, rows = as_block(list(self._tidied(zip(lines, rows, strict=True))))
-            columns = _packed_columns(rows)
+            columns = [*map(packed, columns_of(rows))]
         if rows:
-            self.lines.append(np.fromiter(lines, np.int32, len(rows)))
+            self.lines.append(np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines))
             self.parts.append(columns)
 
     def _are_data(self, first_cells: np.ndarray) -> bool:
         """Whether these show that no row is blank, a comment or the header again."""
         if first_cells.dtype.kind == "O":
             return not any(not cell or cell[0] == "#" or cell == self.written[0] for cell in set(first_cells))
-        return not self.written[0].lstrip("-")[:1].isdigit() and b"" not in first_cells.tolist()
+        return not self.written[0].lstrip("-")[:1].isdigit() and (
+            first_cells.dtype.kind == "i" or b"" not in first_cells
+        )
 
     def _tidied(self, rows: Iterable[Row]) -> Iterator[Row]:
         width = len(self.written)
@@ -172,7 +174,3 @@ class _Body:
                 message = f"the table's short rows lack more than {MOST_ADDED_CELLS:,} cells in all"
                 raise InputError("E002", message, "Save it with only the columns that you need.", Place(self.file))
             yield line, row[:width] + [""] * (width - len(row))
-
-
-def _packed_columns(rows: list[list[str]]) -> list[np.ndarray]:
-    return [packed(cells) for cells in zip(*rows, strict=True)]
