@@ -17,7 +17,7 @@ import atheris
 from fuzz.mutation import mutated
 
 ROOT = Path(__file__).resolve().parent.parent
-TARGETS = ("formula", "spec", "compiler", "table")
+TARGETS = ("formula", "spec", "compiler", "table", "workbook")
 CPU_SECONDS = 10
 MEMORY = 4 << 30
 

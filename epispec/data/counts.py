@@ -17,7 +17,7 @@ from epispec.data.reporting import (
     reporting_spacing,
     spacing_notes,
 )
-from epispec.data.series import Counts, Series, begins_title, column_names, event_names
+from epispec.data.series import LARGEST, Counts, Series, begins_title, column_names, event_names
 from epispec.data.stamps import Stamps, date_text
 from epispec.data.summing import summed
 from epispec.data.table_options import TableOptions
@@ -57,6 +57,11 @@ class _SeriesReader:
     def __init__(self, model: Model, table: Table, options: TableOptions, stamps: Stamps, used: dict[str, int]) -> None:
         self.model, self.table, self.options, self.used, self.notes = model, table, options, used, list[str]()
         self.values = np.column_stack([table.numbers(at, as_counts=True) for at in used.values()])
+        for row, column in np.argwhere(np.abs(self.values) > LARGEST)[:1]:
+            message = f"{list(used)[column]} cannot be {self.values[row, column]:g}"
+            raise InputError(
+                "E406", message, f"A value is at most {LARGEST:g}. Leave a missing one blank.", table.place(row)
+            )
         self.events = [name for name in used if name in event_names(model)]
         if self.events and stamps.dated and not used.keys() & model.sums.keys():
             stamps = at_one_hour(table, stamps, options.sum)
@@ -164,7 +169,7 @@ class _SeriesReader:
             observation.distribution.is_discrete or observation.distribution.is_positive
         )
         if is_total or not (may_be_negative or name in self.model.sums):
-            negative = (column < 0) & np.isfinite(column)
+            negative = column < 0
             if (negative & kept).any():
                 where = table.lines_text(rows[negative & kept])
                 self.notes.append(f"{table.file}: {name} is negative on {where}, and is taken as missing there")
@@ -176,8 +181,6 @@ class _SeriesReader:
 
     def _rises(self, name: str, totals: np.ndarray, rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
         table, file = self.table, self.table.file
-        for row in np.flatnonzero(np.isinf(totals))[:1]:
-            raise InputError("E406", f"{name} cannot be {totals[row]:g}", "Leave it blank.", table.place(rows[row]))
         rises = corrections.rises_of(totals)
         falls = rises < 0
         if (falls & kept).any() and corrections.cannot_be_totals(totals[kept]):

@@ -9,6 +9,8 @@ import numpy as np
 from epispec.errors import Place
 from epispec.model import Model
 
+LARGEST = 1e100  # of a value, so that sums and squares stay finite
+
 
 @dataclass(frozen=True)
 class Series:

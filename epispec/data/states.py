@@ -6,11 +6,10 @@ from typing import NoReturn
 
 import numpy as np
 
-from epispec.data.series import Series
+from epispec.data.series import LARGEST, Series
 from epispec.errors import InputError, listed
 from epispec.model import Model
 
-_LARGEST = 1e100  # so that sums and squares stay finite
 _ROUNDING = 1e-6
 
 
@@ -74,11 +73,9 @@ def _check_values(model: Model, series: Series) -> None:
         name for name, observation in model.metadata.observations.items() if not observation.distribution.is_discrete
     }
     negative = (series.values < 0) & [name not in signed for name in series.columns]
-    for row, column in np.argwhere(negative | (np.abs(series.values) > _LARGEST))[:1]:
+    for row, column in np.argwhere(negative | (np.abs(series.values) > LARGEST))[:1]:
         message = f"{series.columns[column]} cannot be {series.values[row, column]:g}"
-        _refuse(
-            series, row, "E406", message, f"A count is zero or more, up to {_LARGEST:g}. Leave a missing one blank."
-        )
+        _refuse(series, row, "E406", message, f"A count is zero or more, up to {LARGEST:g}. Leave a missing one blank.")
     positive = {name for name, own in model.metadata.observations.items() if own.distribution.is_positive}
     for row, column in np.argwhere((series.values <= 0) & [name in positive for name in series.columns])[:1]:
         message = f"{series.columns[column]} cannot be {series.values[row, column]:g}"

@@ -117,7 +117,8 @@ def _converted(model: Model, table: Table, stamps: Stamps) -> Stamps:
         f"{table.file}: each {unit} under {quoted(title)} is {length:.4g} {_unit(model)}s, the spec's time.unit. "
         f"If the spec's rates are per {unit}, give it 'time: {{unit: {unit}}}'"
     )
-    return replace(stamps, values=stamps.values * length)
+    with np.errstate(over="ignore"):  # such a row is refused, as having no time
+        return replace(stamps, values=stamps.values * length)
 
 
 def _check_one_year(table: Table, title: str, numbers: np.ndarray) -> None:
