@@ -25,7 +25,7 @@ def folder() -> Path:
 def digest(*parts: str | bytes) -> str:
     state = hashlib.sha256()
     for part in parts:
-        content = part.encode() if isinstance(part, str) else part
+        content = part.encode(errors="surrogatepass") if isinstance(part, str) else part
         state.update(len(content).to_bytes(8, "little") + content)
     return state.hexdigest()[:32]
 

@@ -92,6 +92,14 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
         raise InputError("E004", f"cannot write the file: {error.strerror}", hint, Place(str(path))) from None
 
 
+def utf8(text: str) -> bytes:
+    """Also of text that holds a file's name, whose bytes the locale may have left undecoded."""
+    try:
+        return text.encode()
+    except UnicodeEncodeError:
+        return text.encode(errors="surrogateescape").decode(errors="replace").encode()
+
+
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as sink:
-        sink.write(text.encode())
+        sink.write(utf8(text))
