@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 
+from epispec.cli.streams import configure_streams
 from epispec.errors import ComputationError, InputError, log
 from epispec.support.progress import progress, write_line
 
@@ -19,9 +20,7 @@ def main(arguments: list[str] | None = None) -> None:
     # The matrices here are small, and epispec runs its own threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     atexit.register(gc.freeze)  # spares the exit a search for cycles through all of Numba and SymPy
-    for sink in (sys.stdout, sys.stderr):
-        if hasattr(sink, "reconfigure") and not sink.closed:
-            sink.reconfigure(errors="backslashreplace")
+    configure_streams()
     notes, level = _Notes(), log.level
     log.addHandler(notes)
     log.setLevel(logging.INFO)

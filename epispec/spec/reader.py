@@ -18,6 +18,7 @@ from epispec.spec.structure import check_structure
 from epispec.spec.tables import Opener, Tables
 from epispec.spec.transitions import ignores_its_source, not_zero_when_empty, read_transition
 from epispec.spec.types import TIME, Definition, Entry, Event, Noise, Spec
+from epispec.support.files import utf8
 from epispec.version import SPEC_FORMAT
 
 Read = TypeVar("Read")
@@ -48,7 +49,7 @@ def _read_spec(text: str, file: str, opener: Opener, faults: list[Fault]) -> Spe
     # With a section unreadable, every use of its names would be reported as well.
     if faults and not reader.sections_are_readable():
         raise InputError.of(faults)
-    spec = reader.read(text, Path(file).stem)
+    spec = reader.read(text, utf8(Path(file).stem).decode())
     stages = reader.stages(spec)
     if faults:
         raise InputError.of(faults)
