@@ -9,6 +9,7 @@ from typing import Any
 from typer import Exit
 
 from epispec.cli.flags import pairs
+from epispec.cli.streams import TextSink
 from epispec.errors import InputError, Interrupted, Place
 from epispec.support.files import replacing, write_text
 from epispec.support.progress import progress
@@ -44,9 +45,8 @@ def _deliver(result: Any, as_json: bool, output: str | None) -> None:
     elif not hasattr(result, "_write_csv"):
         write(f"{result}\n", output)
     elif output is None:
+        result._write_csv(TextSink())
         sys.stdout.flush()
-        result._write_csv(sys.stdout.buffer)
-        sys.stdout.buffer.flush()
     else:
         with replacing(output) as sink:
             result._write_csv(sink)
