@@ -1,11 +1,16 @@
 """Runs numbered, independent tasks on all cores. Refits spend half their time in Python, so threads would not do."""
 
+import os
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import wait
+from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
+from epispec.errors import ComputationError
 from epispec.support.cluster import ONE_THREAD, Cluster, connected
 from epispec.support.progress import progress, silenced
 
@@ -80,24 +85,40 @@ def _alone(task: Callable[[range], list], block: range) -> tuple[list, float]:
 def _in_processes(
     task: Callable[[range], list], blocks: list[range], workers: int, outcomes: list, report: Callable[[], None]
 ) -> None:
-    from loky import ProcessPoolExecutor
+    from multiprocessing import Pipe
 
-    pool = ProcessPoolExecutor(
-        min(workers, len(blocks)), initializer=_ignore_interrupts, env={"OPENBLAS_NUM_THREADS": "1"}
-    )
-    try:
-        for future in [pool.submit(task, block) for block in blocks]:
-            while not wait([future], 0.2).done:
-                report()
-            outcomes += future.result()
-    except BaseException:
-        pool.shutdown(kill_workers=True)
-        raise
-    pool.shutdown()
+    from loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
+
+    lifeline, held_end = Pipe(duplex=False)
+    with lifeline, held_end:
+        pool = ProcessPoolExecutor(
+            min(workers, len(blocks)),
+            initializer=_start_worker,
+            initargs=(lifeline,),
+            env={"OPENBLAS_NUM_THREADS": "1"},
+        )
+        try:
+            for future in [pool.submit(task, block) for block in blocks]:
+                while not wait([future], 0.2).done:
+                    report()
+                outcomes += future.result()
+        except BaseException as error:
+            pool.shutdown(kill_workers=True)
+            if isinstance(error, TerminatedWorkerError):
+                message = "a worker process was killed, perhaps because the memory ran out"
+                hint = "Use fewer --workers, or allow more memory. With --workers 1 no process is started."
+                raise ComputationError("E321", message, hint) from None
+            raise
+        pool.shutdown()
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches the whole process group, and the parent answers for all."""
-    import signal
+def _start_worker(lifeline: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group, and the parent answers for all
+    threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+def _end_with_parent(lifeline: Any) -> None:
+    """Only the parent holds the pipe's other end, which closes however it dies. loky's helpers end with the workers."""
+    with suppress(EOFError, OSError):
+        lifeline.recv_bytes()
+    os._exit(1)
