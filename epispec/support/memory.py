@@ -2,31 +2,46 @@
 
 import os
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 from epispec.errors import InputError
+from epispec.support import batch_jobs, cgroups
 
+_ALWAYS_FITS = 1e8  # bytes
 _ASSUMED = 16e9  # where the system does not say
+_PAGES_IN_USE = Path("/proc/self/statm")
 
 
 def available_bytes() -> float:
-    """The least of the machine's memory, the container's limit and the process's limit."""
+    """The machine's memory, or what is left under the limit of the container, the batch job or the process."""
     if sys.platform == "win32":
-        return _ASSUMED
+        return min(_ASSUMED, batch_jobs.granted_bytes())
     import resource
 
-    limits = [float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))]
-    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(float(Path(file).read_text()))
-    if (address_space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-        limits.append(address_space)
-    return min(limits)
+    page = os.sysconf("SC_PAGE_SIZE")
+    try:
+        mapped, resident, _, _, _, data, *_ = (page * int(pages) for pages in _PAGES_IN_USE.read_text().split())
+    except (OSError, ValueError):
+        mapped = resident = data = 0
+    left = [os.sysconf("SC_PHYS_PAGES") * page, min(cgroups.memory_limit(), batch_jobs.granted_bytes()) - resident]
+    for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
+        if (limit := resource.getrlimit(kind)[0]) > 0:
+            left.append(limit - used)
+    return max(0.0, min(left))
+
+
+def room_for_a_result() -> float:
+    """Half of the memory: saving or converting the result needs the rest."""
+    return max(available_bytes() / 2, _ALWAYS_FITS)
+
+
+def shortage(what: str, size: float) -> str | None:
+    """Why a result of so many bytes does not fit, if it does not."""
+    if size <= _ALWAYS_FITS or size <= (room := room_for_a_result()):
+        return None
+    return f"{what} would take {size / 1e9:,.2f} GB, and there is room for {room / 1e9:.2f} GB"
 
 
 def require_memory(what: str, size: float, remedy: str) -> None:
-    """Half of the memory is the most that one result may take: saving or converting it needs the rest."""
-    if size > 1e8 and size > (limit := available_bytes() / 2):
-        message = f"{what} would take {size / 1e9:,.1f} GB, and there is room for {limit / 1e9:.1f} GB"
+    if message := shortage(what, size):
         raise InputError("E203", message, remedy)

@@ -2,12 +2,12 @@
 
 import math
 import numbers
-import os
 import secrets
 from collections.abc import Iterable
 from typing import Any
 
 from epispec.errors import InputError, listed, quoted, suggest
+from epispec.support.cores import available_cores
 
 
 def whole_number(name: str, value: Any, least: int = 1) -> int:
@@ -53,7 +53,7 @@ def chosen_seed(seed: Any) -> int:
 def worker_count(workers: Any) -> int:
     if workers is not None:
         return min(whole_number("workers", workers), 1024)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return available_cores()
 
 
 def step(dt: Any) -> float | None:

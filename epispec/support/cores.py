@@ -1,0 +1,12 @@
+"""How many cores this process may keep busy."""
+
+import math
+import os
+
+from epispec.support import batch_jobs, cgroups
+
+
+def available_cores() -> int:
+    """Not loky's count: that misses a group below the top one, and loky is slow to import."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(allowed, cgroups.cpu_quota(), batch_jobs.granted_cores()))
