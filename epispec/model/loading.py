@@ -31,6 +31,7 @@ COMPILER_SOURCES = (
     "numerics/families.py",
     "spec",
     "support/delimited.py",
+    "support/files.py",
     "support/units.py",
     "version.py",
 )
