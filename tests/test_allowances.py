@@ -119,3 +119,14 @@ def test_what_is_left_under_a_limit_of_the_process_can_be_had(limit):
         mmap.mmap(-1, int(left) - 2_000_000, mmap.MAP_PRIVATE)
     """
     assert 1e8 < float(python(script)) < 3e8
+
+
+def test_a_cap_on_addresses_leaves_room_for_few_threads():
+    script = """
+        import os, resource
+        from epispec.support.options import worker_count
+        os.sched_getaffinity = lambda _: range(64)
+        resource.setrlimit(resource.RLIMIT_AS, (1_000_000_000, 1_000_000_000))
+        print(worker_count(None))
+    """
+    assert int(python(script)) <= 4

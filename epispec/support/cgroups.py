@@ -15,8 +15,13 @@ _MEMBERSHIP = re.compile(r"^\d+:([^:\n]*):(/.*)$", re.MULTILINE)
 
 def cpu_quota() -> float:
     """In cores, perhaps a fraction of one. Infinite if there is none."""
+    return _cpu_quota(_OWN_PROCESS)
+
+
+@cache  # every fit asks, and a small one takes only milliseconds
+def _cpu_quota(process: Path) -> float:
     quotas = [math.inf]
-    for folder in _folders(_OWN_PROCESS, "cpu"):
+    for folder in _folders(process, "cpu"):
         with suppress(ValueError):
             text = _text(folder / "cpu.max") or " ".join(_text(folder / f"cpu.cfs_{n}_us") for n in ("quota", "period"))
             quota, period = map(int, text.split())

@@ -1,5 +1,6 @@
 """Refuses work whose result would not fit in memory, before it starts."""
 
+import math
 import os
 import sys
 from pathlib import Path
@@ -7,32 +8,46 @@ from pathlib import Path
 from epispec.errors import InputError
 from epispec.support import batch_jobs, cgroups
 
-_ALWAYS_FITS = 1e8  # bytes
+THREAD_ADDRESSES = 72 * 2**20  # bytes that a thread's stack and heap reserve
+_ALWAYS_FITS = 1e8
 _ASSUMED = 16e9  # where the system does not say
 _PAGES_IN_USE = Path("/proc/self/statm")
+_MAPPED, _RESIDENT, _DATA = 0, 1, 5  # its fields
 
 
 def available_bytes() -> float:
     """The machine's memory, or what is left under the limit of the container, the batch job or the process."""
     if sys.platform == "win32":
         return min(_ASSUMED, batch_jobs.granted_bytes())
+    machine = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    granted = min(cgroups.memory_limit(), batch_jobs.granted_bytes()) - _in_use(_RESIDENT)
+    return max(0.0, min(machine, granted, address_space_left(), _left_under("RLIMIT_DATA", _DATA)))
+
+
+def address_space_left() -> float:
+    return _left_under("RLIMIT_AS", _MAPPED)
+
+
+def _left_under(limit: str, field: int) -> float:
+    if sys.platform == "win32":
+        return math.inf
     import resource
 
-    page = os.sysconf("SC_PAGE_SIZE")
+    most = resource.getrlimit(getattr(resource, limit))[0]
+    return most - _in_use(field) if most > 0 else math.inf
+
+
+def _in_use(field: int) -> int:
+    """Zero where the system does not say."""
     try:
-        mapped, resident, _, _, _, data, *_ = (page * int(pages) for pages in _PAGES_IN_USE.read_text().split())
-    except (OSError, ValueError):
-        mapped = resident = data = 0
-    left = [os.sysconf("SC_PHYS_PAGES") * page, min(cgroups.memory_limit(), batch_jobs.granted_bytes()) - resident]
-    for kind, used in ((resource.RLIMIT_AS, mapped), (resource.RLIMIT_DATA, data)):
-        if (limit := resource.getrlimit(kind)[0]) > 0:
-            left.append(limit - used)
-    return max(0.0, min(left))
+        return int(_PAGES_IN_USE.read_text().split()[field]) * os.sysconf("SC_PAGE_SIZE")
+    except (OSError, ValueError, IndexError):
+        return 0
 
 
-def room_for_a_result() -> float:
+def room_for_a_result(threads: int = 0) -> float:
     """Half of the memory: saving or converting the result needs the rest."""
-    return max(available_bytes() / 2, _ALWAYS_FITS)
+    return max(min(available_bytes(), address_space_left() - threads * THREAD_ADDRESSES) / 2, _ALWAYS_FITS)
 
 
 def shortage(what: str, size: float) -> str | None:
