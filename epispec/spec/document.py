@@ -14,6 +14,8 @@ NUMBER = r"(?:[0-9]+(?:_[0-9]+)*(?:\.(?:[0-9]+(?:_[0-9]+)*)?)?|\.[0-9]+)(?:[eE][
 _SIGNED_NUMBER = re.compile(rf"[-+]?{NUMBER}")
 _NOT_TEXT = re.compile("[\0\ud800-\udfff]")
 _VALUE_LENGTH = 50  # longer text counts as several values, since an alias repeats it for free
+_MERGE = "<<"
+_STRING_TAG = "tag:yaml.org,2002:str"
 _FLOW_HINT = "Inside { } or [ ], quote a value that holds a comma or brackets, or use block style."
 
 
@@ -30,6 +32,8 @@ class Node:
     items: list["Node"] | None = None
     fields: dict[str, "Node"] | None = None
     keys: dict[str, "Node"] = field(default_factory=dict)
+    size: int = 1  # in values, with aliases and merges written out
+    depth: int = 0  # likewise, in levels of lists and mappings
 
     @property
     def is_scalar(self) -> bool:
@@ -122,9 +126,25 @@ class _Open:
     node: Node
     anchor: str | None
     flow: bool
-    nodes_before: int
-    aliases_before: int
     key: Node | None = None
+    merge: "_Merge | None" = None
+
+
+@dataclass(frozen=True)
+class _Merge:
+    """A mapping's `<<`, with the mappings that it names."""
+
+    key: Node
+    sources: list[Node]
+    keys_before: int
+
+    def apply(self, mapping: Node) -> None:
+        """Own keys win, and then earlier sources. The order, which is that of the output's columns, is as written."""
+        names = [*mapping.keys]
+        names[self.keys_before : self.keys_before] = (name for source in self.sources for name in source.keys)
+        owners = {name: owner for owner in reversed([mapping, *self.sources]) for name in owner.keys}
+        mapping.fields = {name: owners[name][name] for name in names}
+        mapping.keys = {name: owners[name].keys[name] for name in names}
 
 
 class _Builder:
@@ -132,12 +152,13 @@ class _Builder:
         self.file, self.lines, self.faults = file, lines, faults
         self.root: Node | None = None
         self.open: list[_Open] = []
-        self.anchors: dict[str, tuple[Node, int]] = {}
-        self.nodes = self.aliases = 0
+        self.anchors: dict[str, Node] = {}
+        self.merge_keys: set[Node] = set()
+        self.nodes = 0
 
     def take(self, event: Any) -> None:
         node = Node(self.file, self.lines, event.start_mark.line, event.start_mark.column)
-        if getattr(event, "tag", None) not in (None, "!", "tag:yaml.org,2002:str"):
+        if getattr(event, "tag", None) not in (None, "!", _STRING_TAG):
             raise InputError("E100", "YAML tags are not allowed in a spec", "Remove the tag.", node.place())
         if isinstance(event, yaml.ScalarEvent):
             node.text, node.style = event.value, event.style or ""
@@ -145,27 +166,43 @@ class _Builder:
             if escape := _NOT_TEXT.search(node.text):
                 message, hint = f"{quoted(escape[0])} is not a character of text", "Write the character itself."
                 raise InputError("E100", message, hint, node.place())
-            self._add(node, 1 + len(node.text) // _VALUE_LENGTH, event.anchor)
+            if node.text == _MERGE and not node.style and event.tag != _STRING_TAG:
+                self.merge_keys.add(node)
+            node.size += len(node.text) // _VALUE_LENGTH
+            self._count(node.size, node)
+            self._add(node, event.anchor)
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                hint = "An alias must name an earlier anchor that holds no alias itself."
-                raise InputError("E102", f"the alias *{event.anchor} is nested or unknown", hint, node.place())
-            self.aliases += 1
-            self._add(*self.anchors[event.anchor], None)
+                hint = f"Write &{event.anchor} before a value that ends above this place."
+                raise InputError("E102", f"the alias *{event.anchor} names no earlier value", hint, node.place())
+            named = self.anchors[event.anchor]
+            self._check_depth(named.depth, node)
+            self._count(named.size, node)
+            self._add(named, None)
         elif isinstance(event, yaml.CollectionStartEvent):
-            if len(self.open) >= limits.YAML_DEPTH:
-                message = f"the spec is nested more than {limits.YAML_DEPTH} levels deep"
-                raise InputError("E102", message, "Check the brackets and the indentation.", node.place())
+            self._check_depth(1, node)
             if isinstance(event, yaml.MappingStartEvent):
                 node.fields = {}
             else:
                 node.items = []
-            self.open.append(_Open(node, event.anchor, bool(event.flow_style), self.nodes, self.aliases))
+            self.open.append(_Open(node, event.anchor, bool(event.flow_style)))
         elif isinstance(event, yaml.CollectionEndEvent):
-            done = self.open.pop()
-            if done.anchor and self.aliases == done.aliases_before:
-                self.anchors[done.anchor] = (done.node, self.nodes - done.nodes_before + 1)
-            self._add(done.node, 1, None)
+            self._close(self.open.pop())
+
+    def _close(self, done: _Open) -> None:
+        node = done.node
+        if done.merge:
+            done.merge.apply(node)
+        parts = node.items or [*node.keys.values(), *(node.fields or {}).values()]
+        node.size += sum(part.size for part in parts)
+        node.depth = 1 + max((part.depth for part in parts), default=0)
+        self._count(1, node)
+        self._add(node, done.anchor)
+
+    def _check_depth(self, levels: int, at: Node) -> None:
+        if len(self.open) + levels > limits.YAML_DEPTH:
+            message = f"the spec is nested more than {limits.YAML_DEPTH} levels deep"
+            raise InputError("E102", message, "Check the brackets and the indentation.", at.place())
 
     def _check_not_cut(self, node: Node) -> None:
         """In flow style a comma ends a plain value, which cuts `max(a, b)` in two."""
@@ -173,13 +210,15 @@ class _Builder:
             message = f"the value {quoted(node.text)} ends before its bracket closes"
             raise InputError("E103", message, _FLOW_HINT, node.place())
 
-    def _add(self, node: Node, size: int, anchor: str | None) -> None:
+    def _count(self, size: int, at: Node) -> None:
         self.nodes += size
         if self.nodes > limits.YAML_NODES:
             message = f"the spec holds more than {limits.YAML_NODES:,} values"
-            raise InputError("E102", message, "Move large tables into files.", node.place())
+            raise InputError("E102", message, "Move large tables into files.", at.place())
+
+    def _add(self, node: Node, anchor: str | None) -> None:
         if anchor:
-            self.anchors[anchor] = (node, size)
+            self.anchors[anchor] = node
         if not self.open:
             if self.root is not None and not node.is_null:
                 raise InputError("E100", "the file holds a second document", "Keep one model a file.", node.place())
@@ -192,9 +231,27 @@ class _Builder:
             if not node.is_scalar:
                 raise InputError("E100", "a key must be a name", "Quote text that holds { }.", node.place())
             parent.key = node
+        elif parent.key in self.merge_keys:
+            self._set_merge(parent, parent.key, node)
+            parent.key = None
         else:
             self._set_field(parent.node, parent.key, node)
             parent.key = None
+
+    def _set_merge(self, parent: _Open, key: Node, value: Node) -> None:
+        sources = [value] if value.items is None else value.items
+        for source in (source for source in sources if source.fields is None):
+            given = (
+                "a list in a list" if source.items is not None else "nothing" if source.is_null else quoted(source.text)
+            )
+            hint = 'Write <<: *name or <<: [*one, *other], where each anchor is on a mapping. As a label, write "<<".'
+            raise InputError("E100", f"'<<' merges mappings, and is given {given}", hint, key.place())
+        if parent.merge:
+            message = f"'<<' is given twice; the first is on line {parent.merge.key.line + 1}"
+            self.faults.append(Fault("E101", message, "Write it once, with a list: <<: [*one, *other].", key.place()))
+            check_fault_count(self.faults)
+            sources = parent.merge.sources + sources  # so that their keys are not reported as missing too
+        parent.merge = _Merge(key, sources, len(parent.node.keys))
 
     def _set_field(self, mapping: Node, key: Node, value: Node) -> None:
         assert mapping.fields is not None

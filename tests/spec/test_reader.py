@@ -80,10 +80,13 @@ def test_scalars_are_read_as_typed():
     assert loaded.theta.tolist() == [1e-6]
 
 
-def test_a_plain_alias_works_and_a_nested_one_is_refused():
+def test_an_alias_works_and_nested_ones_cannot_pass_the_limits():
     assert faults(SIR.replace("0.5, gamma: 0.25", "&rate 0.5, gamma: *rate")) == []
     bomb = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 60))
-    assert [fault.code for fault in faults(bomb)] == ["E102"]
+    tower = "a0: &a0 [1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}]\n" for n in range(1, 400))
+    for text, words in ((bomb, "200,000 values"), (tower, "20 levels")):
+        (fault,) = faults(text)
+        assert fault.code == "E102" and words in fault.message
 
 
 @pytest.mark.parametrize(
