@@ -49,7 +49,8 @@ class Batch(Frame):
     failed_state: Floats
 
     logged: int = 0
-    log_capacity: int = 0  # zero where there is no log
+    log_capacity: int = 0  # zero where there is no log; events past it are only counted
+    log_limit: int = 0  # where counting stops
     log_run: Int32s
     log_transition: Int32s
     log_node: Int32s
@@ -172,9 +173,10 @@ def log_event(batch: Batch, run: int, transition: int, t: float, node: int) -> i
     at = batch.logged
     if not batch.log_capacity:
         return DONE
-    if at == batch.log_capacity:
+    if at >= batch.log_limit:
         return LOG_FULL
-    batch.log_run[at], batch.log_transition[at], batch.log_time[at], batch.log_node[at] = run, transition, t, node
+    if at < batch.log_capacity:
+        batch.log_run[at], batch.log_transition[at], batch.log_time[at], batch.log_node[at] = run, transition, t, node
     batch.logged = at + 1
     return DONE
 

@@ -10,15 +10,16 @@ from epispec.dynamics.discreteness import round_states
 from epispec.dynamics.events import apply_to_runs
 from epispec.dynamics.jumps import sparse_jumps
 from epispec.dynamics.stops import pulse_times, switch_times
-from epispec.errors import ComputationError
 from epispec.simulators import batches
 from epispec.simulators.batches import Batch, Runner
 from epispec.simulators.growth import events_to_come
+from epispec.simulators.log_quota import LogQuota
 from epispec.simulators.setup import Setup
 
 _EVENTS_BEFORE_CHECK = 4_000_000
 _FIRST_LOG_CAPACITY = 2**16
-_MOST_LOGGED = 50_000_000
+_FIRST_ROWS_PER_NODE = 3
+_LOG_HEADROOM = 1.25
 
 
 class Log(NamedTuple):
@@ -37,6 +38,7 @@ class Engine(ABC):
 
     def __init__(self, setup: Setup, span: tuple[float, float]) -> None:
         self.setup, self.model, self.span = setup, setup.model, span
+        self.log_quota = LogQuota("Use a shorter span, or counts in place of events.") if setup.log else None
         self.use_values(self.model.values())
 
     def use_values(self, p: np.ndarray) -> None:
@@ -90,7 +92,7 @@ class KernelEngine(Engine):
         )
         super().__init__(setup, span)
         if setup.log:
-            self._grow_log(_FIRST_LOG_CAPACITY)
+            self._grow_log(max(_FIRST_LOG_CAPACITY, _FIRST_ROWS_PER_NODE * len(setup.network or ())))
 
     def use_values(self, p: np.ndarray) -> None:
         super().use_values(p)
@@ -134,14 +136,32 @@ class KernelEngine(Engine):
         )
 
     def _run_span(self) -> None:
-        """A kernel that needs a longer log or a higher limit starts the span again, and so gives the same runs."""
-        batch = self.batch
-        before = batch.states.copy(), batch.streams.copy(), batch.logged
-        while (status := self.kernel(batch, self.workspace)) != batches.DONE:
-            self._attend_to(status)
+        """A kernel that needs a longer log or a higher limit starts the span again, and so gives the same runs.
+
+        A log grows only once its rows are counted and granted, so one that is too long takes no memory.
+        """
+        batch, quota, logged = self.batch, self.log_quota, self.batch.logged
+        before = batch.states.copy(), batch.streams.copy(), logged
+
+        def rewind() -> None:
             batch.states[:], batch.streams[:], batch.logged = before
-        if batch.cancel[0]:
-            raise Cancelled
+
+        def run() -> None:
+            while (status := self.kernel(batch, self.workspace)) != batches.DONE:
+                self._attend_to(status)
+                rewind()
+            if batch.cancel[0]:
+                raise Cancelled
+
+        batch.log_limit = logged + quota.left if quota else 0
+        run()
+        if quota:
+            quota.take(batch.logged - logged)
+        if (rows := batch.logged) > batch.log_capacity:
+            rewind()
+            self._grow_log(int(_LOG_HEADROOM * rows))
+            run()
+            assert batch.logged == rows, "the kernel gave other runs the second time"
 
     def _attend_to(self, status: int) -> None:
         batch = self.batch
@@ -154,17 +174,17 @@ class KernelEngine(Engine):
             raise failures.negative_count(self.model, batch.failed_transition, *where)
         if status == batches.BOUND_PASSED:
             raise failures.bound_passed(self.model, batch.failed_transition, *where)
-        if status == batches.MANY_EVENTS:
-            batch.event_limit = 4 * (batch.event_limit + events_to_come(self.model, batch.p, *where, batch.end))
-        else:
-            self._grow_log(4 * batch.log_capacity)
+        if status == batches.LOG_FULL:
+            assert self.log_quota
+            raise self.log_quota.refusal()
+        to_come = events_to_come(self.model, batch.p, *where, batch.end, self.setup.log)
+        batch.event_limit = 4 * (batch.event_limit + to_come)
 
     def _grow_log(self, capacity: int) -> None:
         batch = self.batch
-        if batch.log_capacity >= _MOST_LOGGED:
-            message = f"the event log would have more than {_MOST_LOGGED:,} rows"
-            raise ComputationError("E304", message, "Use fewer runs or a shorter span, or record counts instead.")
-        batch.log_capacity = capacity = min(capacity, _MOST_LOGGED)
+        batch.log_capacity = capacity
         for name in ("log_run", "log_transition", "log_node", "log_time"):
             old = getattr(batch, name)
-            setattr(batch, name, np.concatenate([old, np.empty(capacity - len(old), old.dtype)]))
+            grown = np.empty(capacity, old.dtype)
+            grown[: batch.logged] = old[: batch.logged]
+            setattr(batch, name, grown)

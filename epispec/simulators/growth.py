@@ -12,7 +12,7 @@ MOST_EVENTS = 1e11  # about half an hour of exact simulation
 _EXPLOSIVE_GROWTH = 1e3
 
 
-def events_to_come(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: float) -> int:
+def events_to_come(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: float, logs: bool) -> int:
     """The events still to come before `end`. Raises an error if there are too many to simulate."""
     from scipy.integrate import solve_ivp
 
@@ -37,4 +37,5 @@ def events_to_come(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: fl
     ):
         raise failures.explosion(model, p, t, x)
     message = f"a run would take more than {MOST_EVENTS:.0e} events; at t = {t:.6g} it has {model.state_text(x)}"
-    raise ComputationError("E304", message, "Use --method tau or ode, or stop earlier with --until.")
+    in_place = " in place of --events" * logs
+    raise ComputationError("E304", message, f"Use --method tau or ode{in_place}, or stop earlier with --until.")

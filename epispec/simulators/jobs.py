@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epispec.errors import ComputationError
 from epispec.numerics.streams import seeded_streams
 from epispec.simulators.base import Simulator
 from epispec.simulators.columns import OBSERVING, Columns
 from epispec.simulators.engine import Engine, Log
+from epispec.simulators.log_quota import LogQuota
 from epispec.simulators.running_summary import RunningSummary, bins_for
 from epispec.simulators.setup import Setup
 from epispec.support.cluster import ONE_THREAD, Cluster
@@ -17,6 +19,7 @@ from epispec.support.memory import require_memory
 from epispec.support.progress import progress
 from epispec.support.threads import in_blocks
 
+_LOG_REMEDY = "Use fewer --runs or an earlier --until, or leave out --events to record counts."
 _BLOCK_CELLS = 1_000_000
 _SUMMARY_BLOCKS = 16
 _BLOCKS_PER_REMOTE_THREAD = 4  # machines differ in speed, and some are lost
@@ -45,23 +48,32 @@ class Job:
         size = max(1, min(size, _BLOCK_CELLS // math.prod(self.shape)))
         if cluster:
             return self._on_cluster(runs, size, cluster)
-        engines = [self._engine(size) for _ in range(min(threads, math.ceil(len(runs) / size)))]
+        threads = min(threads, math.ceil(len(runs) / size))
+        quota = self._log_quota(threads)
+        engines = [self._engine(size, quota) for _ in range(threads)]
         return in_blocks(engines, self._block, runs, size, "simulating")
 
-    def _engine(self, runs: int) -> Engine:
+    def _log_quota(self, threads: int = 0) -> LogQuota | None:
+        return LogQuota(_LOG_REMEDY, threads) if self.setup.log else None
+
+    def _engine(self, runs: int, quota: LogQuota | None) -> Engine:
         span = (self.setup.model.start, float(self.columns.times[-1]))
-        return self.simulator.engine(self.setup, runs, span)
+        engine = self.simulator.engine(self.setup, runs, span)
+        engine.log_quota = quota
+        return engine
 
     def _on_cluster(self, runs: range, size: int, cluster: Cluster) -> Iterator[tuple[np.ndarray, Log | None]]:
-        firsts = range(0, len(runs), size)
+        firsts, quota = range(0, len(runs), size), self._log_quota()
         with progress("simulating") as show:
             for done, outcome in enumerate(cluster.map(self._remote_block, (runs[at : at + size] for at in firsts)), 1):
+                if quota and (events := outcome[1]):
+                    quota.take(len(events.time))
                 show(done / len(firsts))
                 yield outcome
 
     def _remote_block(self, runs: range) -> tuple[np.ndarray, Log | None]:
         with ONE_THREAD:
-            engine = self._engine(len(runs))
+            engine = self._engine(len(runs), self._log_quota())
         return self._block(engine, runs)
 
     def _block(self, engine: Engine, runs: range) -> tuple[np.ndarray, Log | None]:
@@ -87,15 +99,20 @@ def summarise(job: Job, runs: int, threads: int, cluster: Cluster | None) -> Run
 
 def collect(job: Job, runs: int, threads: int, cluster: Cluster | None) -> tuple[np.ndarray, Log | None]:
     remedy = "Use --summary, whose memory does not grow with the runs; or fewer runs; or a larger --every."
+    if job.setup.log:  # it has no summary
+        remedy = "Use fewer --runs, or a larger --every."
     require_memory(f"{runs:,} runs at {job.shape[0]:,} times", 8.0 * runs * math.prod(job.shape), remedy)
     values = np.empty((runs, *job.shape), np.int64 if all(job.whole) else float)
-    logs, done, logged = [], 0, 0
+    logs, done = [], 0
     parts = _BLOCKS_PER_REMOTE_THREAD * cluster.threads if cluster else threads
-    for records, block_log in job.blocks(range(runs), math.ceil(runs / parts), threads, cluster):
-        values[done : done + len(records)] = records
-        done += len(records)
-        if block_log:
-            logs.append(block_log)
-            logged += len(block_log[0])
-            require_memory("the event log", 40.0 * logged * runs / done, "Use fewer runs, or record counts instead.")
-    return values, Log(*map(np.concatenate, zip(*logs, strict=True))) if logs else None
+    try:
+        for records, block_log in job.blocks(range(runs), math.ceil(runs / parts), threads, cluster):
+            values[done : done + len(records)] = records
+            done += len(records)
+            if block_log:
+                logs.append(block_log)
+        return values, Log(*map(np.concatenate, zip(*logs, strict=True))) if logs else None
+    except MemoryError:  # the quota rests on an estimate
+        if not job.setup.log:
+            raise
+        raise ComputationError("E304", "the memory has no room for the event log's rows", _LOG_REMEDY) from None
