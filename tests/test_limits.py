@@ -7,6 +7,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
+from spec_shapes import each, spec, strata
 from support import faults, python, write
 
 from epispec.spec.reader import read_spec
@@ -35,18 +36,6 @@ def assert_refusals(cases):
     ends = json.loads(python(CAPPED, input=json.dumps({name: case[0] for name, case in cases.items()})))
     for name, (_, status, code, words) in cases.items():
         assert ends[name][0] == status and code in ends[name][1] and words in ends[name][1], (name, ends[name])
-
-
-def spec(rate="1", compartments="", transitions="", more=""):
-    return f"compartments:\n  I: 1\n{compartments}transitions:\n  go:\n    to: I\n    rate: {rate}\n{transitions}{more}"
-
-
-def each(line, count):
-    return "".join(line.replace("@", str(number)) + "\n" for number in range(count))
-
-
-def strata(count):
-    return f"strata: {{g: {list(range(count))}}}\n"
 
 
 def sparse(name, size):

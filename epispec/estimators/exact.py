@@ -16,6 +16,7 @@ from epispec.model import Model
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.objective import Likelihood
 from epispec.optimise.search import maximise
+from epispec.support.memory import shortage
 
 MOST_STATES = 300_000  # over all pairs of rows
 _MOST_WORK = 1e9  # states times jumps, for one value of the likelihood
@@ -35,9 +36,10 @@ class Exact(MaximumLikelihood):
             or not problem.columns <= problem.model.sums.keys()
         ):
             return "it needs rates that do not vary with t, no noise, and columns of compartments alone"
-        if (states := sum(box.size for box in _boxes(problem))) > MOST_STATES:
+        sizes = _sizes(problem)
+        if (states := sum(sizes)) > MOST_STATES:
             return f"there are {states:.2g} states between the rows, and it can take {MOST_STATES:,}"
-        return None
+        return _shortage(problem.model, sizes)
 
     def likelihood(self, problem: Problem) -> Likelihood:
         return _likelihood(problem)
@@ -48,7 +50,12 @@ class Exact(MaximumLikelihood):
             found = maximise(problem, restarted(problem)[1])
             starts += [found.theta] if found.converged and not found.at_bound else []
         found = maximise(problem, _likelihood(problem, starts[0] if starts else None), starts)
-        if sum(box.size for box in _boxes(problem, 2)) > sum(box.size for box in _boxes(problem)):
+        if sum(sizes := _sizes(problem, 2)) > sum(_sizes(problem)):
+            if reason := _shortage(problem.model, sizes):
+                found.warnings.append(
+                    f"a count has no upper bound, and it was not checked that the likelihood is exact: {reason}."
+                )
+                return found
             wider = _likelihood(problem, found.theta, margin=2).values(found.theta[None])[0]
             if found.loglik is not None and wider - found.loglik > 1e-6:
                 found.warnings.append(
@@ -64,13 +71,29 @@ class _Box:
     origin: np.ndarray
     basis: np.ndarray
     steps: np.ndarray
-    low: np.ndarray
+    low: np.ndarray  # as floats, like the next two: a box that is refused may be too large for integers
     high: np.ndarray
     goal: np.ndarray
 
     @property
+    def shape(self) -> np.ndarray:
+        return np.maximum(self.high - self.low + 1, 0)
+
+    @property
     def size(self) -> float:
-        return float(np.prod(np.maximum(self.high - self.low + 1, 0), dtype=float))
+        return math.prod(self.shape.tolist()) if self.shape.all() else 0.0
+
+
+def _sizes(problem: Problem, margin: int = 1) -> list[float]:
+    return [box.size for box in _boxes(problem, margin)]
+
+
+def _shortage(model: Model, sizes: list[float]) -> str | None:
+    """Every gap keeps its states and edges. One at a time has its rates worked out, in every lane."""
+    transitions, compartments = model.jumps.shape
+    kept = sum(sizes) * (compartments + 3 * transitions)
+    in_hand = max(sizes, default=0) * _LANES * (compartments + 3 * transitions + model.metadata.work_size)
+    return shortage(f"the {sum(sizes):,.0f} states between the rows", 8.0 * (kept + in_hand))
 
 
 def _boxes(problem: Problem, margin: int = 1) -> list[_Box]:
@@ -82,22 +105,20 @@ def _boxes(problem: Problem, margin: int = 1) -> list[_Box]:
     rank = np.linalg.matrix_rank(jumps)
     if rank == len(jumps):
         events = np.linalg.lstsq(jumps.T, after - before, rcond=None)[0].T
-        goals = np.where(np.abs(events - np.round(events)) < 1e-6, np.round(events), -1).astype(int)
-        return [
-            _Box(x, jumps, np.eye(rank, dtype=int), 0 * goal, goal, goal)
-            for x, goal in zip(before.T, goals, strict=True)
-        ]
+        goals = np.where(np.abs(events - np.round(events)) < 1e-6, np.round(events), -1)
+        steps = np.eye(rank, dtype=int)
+        return [_Box(x, jumps, steps, 0 * goal, goal, goal) for x, goal in zip(before.T, goals, strict=True)]
     cells = np.sort(qr(jumps, pivoting=True)[2][:rank])
     basis, boxes = np.linalg.lstsq(jumps[:, cells], jumps, rcond=None)[0], []
-    laws = model.laws[np.all(model.laws >= 0, axis=1)]
+    steps, laws = jumps[:, cells], model.laws[np.all(model.laws >= 0, axis=1)]
     for x, end in zip(before.T, after.T, strict=True):
         with np.errstate(divide="ignore", invalid="ignore"):
             most = np.fmin.reduce((laws @ x)[:, None] / laws, axis=0, initial=np.inf)
         most = np.where(np.isfinite(most), most, margin * (2 * np.maximum(x, end) + 50))  # where no law bounds it
         most = np.where(jumps.max(axis=0) <= 0, x, np.where(jumps.min(axis=0) >= 0, end, most))
         least = np.where(jumps.max(axis=0) <= 0, end, np.where(jumps.min(axis=0) >= 0, x, 0))
-        low, high, goal = (np.floor(edge - x)[cells].astype(int) for edge in (least, most, end))
-        boxes.append(_Box(x, basis, jumps[:, cells], low, high, goal))
+        low, high, goal = (np.floor(edge - x)[cells] for edge in (least, most, end))
+        boxes.append(_Box(x, basis, steps, low, high, goal))
     return boxes
 
 
@@ -136,22 +157,26 @@ def _transition_probability(job: _JumpChain, expected: float) -> None:
 
 class _Gap:
     def __init__(self, model: Model, box: _Box, width: float) -> None:
-        self.model, self.width, shape = model, width, np.maximum(box.high - box.low + 1, 0)
-        u = np.indices(shape).reshape(len(shape), -1).T + box.low
-        x = box.origin + u @ box.basis
+        self.model, self.width, self.possible, self.x = model, width, False, np.empty((0, 0))
+        if not box.size:
+            return
+        shape, start, goal = box.shape.astype(int), -box.low.astype(int), (box.goal - box.low).astype(int)
+        strides = int(box.size) // np.cumprod(shape)
+        u = np.arange(int(box.size))[:, None] // strides % shape  # from the box's corner
+        x = box.origin + (u - start) @ box.basis
         real = np.all((x > -1e-6) & (np.abs(x - np.round(x)) < 1e-6), axis=1)
         numbers = np.where(real, np.cumsum(real) - 1, -1)
         self.x, u = np.round(x[real]).T, u[real]
 
         def number(at: np.ndarray) -> np.ndarray:
-            inside = np.all((at >= box.low) & (at <= box.high), axis=-1)
-            return np.where(inside, numbers[np.ravel_multi_index(np.moveaxis(at - box.low, -1, 0), shape, "clip")], -1)
+            inside = np.all((at >= 0) & (at < shape), axis=-1)
+            return np.where(inside, numbers.take(at @ strides, mode="clip"), -1)
 
-        self.possible = bool(len(u)) and number(box.goal) >= 0
+        self.possible = bool(number(goal) >= 0)
         if self.possible:
-            targets = number(u[None] + box.steps[:, None])
+            targets = np.array([number(u + step) for step in box.steps])
             self.transition, self.source = map(np.ascontiguousarray, np.nonzero(targets >= 0))
-            self.target, self.start, self.goal = targets[targets >= 0], int(number(0 * box.goal)), int(number(box.goal))
+            self.target, self.start, self.goal = targets[targets >= 0], int(number(start)), int(number(goal))
 
     def rates_and_jumps(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Rates [transition, state, lane], and each lane's jumps in the gap at its highest total rate."""
