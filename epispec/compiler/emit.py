@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -168,8 +169,8 @@ def _about_values(program: Program) -> dict[str, Any]:
         block = blocks[name]
         return {"at": block.offset, **({"strata": block.strata} if block.strata else {}), **more}
 
-    def uses(roots: frozenset[str]) -> list[str]:
-        return sorted(roots & estimated)
+    def uses(roots: Iterable[str]) -> list[str]:
+        return sorted(estimated.intersection(roots))
 
     written = [d for d in spec.definitions if not d.implicit and blocks[d.name].store == "p"]
     initial = [blocks[initial_name(compartment.name)] for compartment in spec.compartments]

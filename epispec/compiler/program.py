@@ -6,7 +6,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import sympy
@@ -27,7 +27,7 @@ class Block:
     offset: int
     strata: tuple[str, ...]
     size: int
-    roots: frozenset[str]
+    roots: Collection[str]
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ class Program:
 
     def _allocate(self, name: str, store: str, indices: Bindings, roots: Iterable[str] = ()) -> None:
         strata = tuple(stratum for _, stratum in indices)
-        self.blocks[name] = Block(store, self.sizes[store], strata, self.size(indices), frozenset(roots))
+        self.blocks[name] = Block(store, self.sizes[store], strata, self.size(indices), tuple(roots))
         self.sizes[store] += self.size(indices)
 
     def _lay_out(self) -> None:
@@ -167,7 +167,7 @@ class Program:
         for compartment in spec.compartments:  # initial counts lie together, in the order of x
             initial = initial_name(compartment.name)
             self._allocate(compartment.name, "x", compartment.indices, [compartment.name])
-            self._allocate(initial, "p", compartment.indices, roots[initial] & (estimated | self.noisy))
+            self._allocate(initial, "p", compartment.indices, (estimated | self.noisy).intersection(roots[initial]))
         for tally in self.tallies:
             self._allocate(tally.name, "x", tally.indices, [tally.name])
 

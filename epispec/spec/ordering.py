@@ -34,12 +34,12 @@ class Roots:
     """For any formula, the names that it rests on once definitions are followed."""
 
     def __init__(self, ordered: Iterable[Definition]) -> None:
-        self._of: dict[str, frozenset[str]] = {}
+        self._of: dict[str, tuple[str, ...]] = {}  # sets of thousands would take seven times the memory
         for definition in ordered:
-            self._of[definition.name] = self.of(definition.formula)
+            self._of[definition.name] = tuple(self.of(definition.formula))
 
     @property
-    def of_definitions(self) -> Mapping[str, frozenset[str]]:
+    def of_definitions(self) -> Mapping[str, tuple[str, ...]]:
         return self._of
 
     def of(self, formula: Formula) -> frozenset[str]:

@@ -234,7 +234,7 @@ def _dependency_faults(spec: Spec, complete: bool) -> Iterator[Fault]:
     roots = Roots(spec.definitions)
     changing = {TIME, *(compartment.name for compartment in spec.compartments)}
     for definition in spec.definitions:
-        if definition.implicit and (culprits := sorted(roots.of_definitions[definition.name] & changing)):
+        if definition.implicit and (culprits := sorted(changing.intersection(roots.of_definitions[definition.name]))):
             message = f"this must stay fixed during a run, but it depends on '{culprits[0]}', which changes"
             yield Fault("E126", message, "Use numbers, parameters and constants here.", definition.place)
             break  # N and other initial counts may only inherit the fault

@@ -1,6 +1,7 @@
 """Reads strata, and the tables of numbers that are indexed by them."""
 
 import itertools
+import math
 import re
 
 from epispec.errors import InputError, listed, quoted, suggest
@@ -67,13 +68,14 @@ def _from_sheet(scope: Scope, entry: Entry, node: Node, sheet: Sheet) -> tuple[f
     if len(sheet.header) <= len(strata) - (len(strata) > 1):
         hint = f"Give it the labels of {listed(strata)}, and then the values."
         raise InputError("E142", f"{sheet.file} has too few columns for '{entry.name}'", hint, node.place())
-    last, known = scope.strata[strata[-1]], {stratum: set(scope.strata[stratum]) for stratum in strata}
+    last = scope.strata[strata[-1]]
+    known = {stratum: {label: at for at, label in enumerate(scope.strata[stratum])} for stratum in strata}
     is_wide = (
         len(strata) > 1
         and column is None
         and (len(sheet.header) != len(strata) + 1 or set(sheet.header[-2:]) & set(last))
     )
-    cells: dict[tuple[str, ...], float] = {}
+    values = [math.nan] * scope.size(entry.indices)
     for line, row in sheet.rows:
         if is_wide:
             found = [
@@ -83,6 +85,7 @@ def _from_sheet(scope: Scope, entry: Entry, node: Node, sheet: Sheet) -> tuple[f
         else:
             found = [(tuple(row[: len(strata)]), row[_value_column(entry, node, sheet)])]
         for labels, cell in found:
+            position = 0
             for label, stratum in zip(labels, strata, strict=True):
                 if label not in known[stratum]:
                     hint = suggest(
@@ -91,17 +94,18 @@ def _from_sheet(scope: Scope, entry: Entry, node: Node, sheet: Sheet) -> tuple[f
                         f"Rows and columns go by their labels: {listed(scope.strata[stratum])}.",
                     )
                     raise InputError("E142", f"{quoted(label)} is not a label of {stratum}", hint, sheet.place(line))
-            if labels in cells:
+                position = position * len(known[stratum]) + known[stratum][label]
+            if not math.isnan(values[position]):
                 raise InputError(
                     "E142", f"{entry.name}[{', '.join(labels)}] is given twice", "Remove one.", sheet.place(line)
                 )
-            cells[labels] = sheet.number(line, cell)
-    wanted = list(itertools.product(*(scope.strata[stratum] for stratum in strata)))
-    for labels in (labels for labels in wanted if labels not in cells):
+            values[position] = sheet.number(line, cell)
+    wanted = itertools.product(*(scope.strata[stratum] for stratum in strata))
+    for labels in (labels for labels, value in zip(wanted, values, strict=True) if math.isnan(value)):
         raise InputError(
             "E142", f"{sheet.file} has no value for {entry.name}[{', '.join(labels)}]", "Add it.", node.place()
         )
-    return tuple(cells[labels] for labels in wanted)
+    return tuple(values)
 
 
 def _value_column(entry: Entry, node: Node, sheet: Sheet) -> int:

@@ -12,6 +12,8 @@ from epispec.support.delimited import find_delimiter, split_rows
 
 Opener = Callable[[str], tuple[str, str]]  # a path as the spec gives it, to its name in messages and its text
 
+_SHORT_CELL = 5  # characters
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -71,7 +73,13 @@ class Tables:
 
 def _split(file: str, text: str) -> Sheet:
     delimiter = find_delimiter(text)
-    rows = [row for row in split_rows(text, file, delimiter) if not row[1][0].startswith("#")]
+    # Labels and short numbers recur, and a string of its own for each would take twenty times the file's size.
+    shared: dict[str, str] = {}
+    rows = [
+        (line, [shared.setdefault(cell, cell) if len(cell) < _SHORT_CELL else cell for cell in cells])
+        for line, cells in split_rows(text, file, delimiter)
+        if not cells[0].startswith("#")
+    ]
     if len(rows) < 2:
         raise InputError("E150", "the table has no rows", "It needs a header and rows below it.", Place(file))
     if all(len(cells) == len(rows[0][1]) + 1 for _, cells in rows[1:]):  # R leaves out the corner above row names
