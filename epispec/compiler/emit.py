@@ -2,12 +2,15 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
+import sympy
 
 from epispec.compiler import jumps
 from epispec.compiler.functions import Writer
@@ -20,6 +23,7 @@ from epispec.spec.types import TIME, Definition, Entry, Transition, initial_name
 from epispec.version import MODULE_FORMAT, __version__
 
 _WIDTH = 100
+_MOST_PLAIN_NUMBERS = 10_000
 
 
 def literal(value: Any, indent: int = 0) -> str:
@@ -43,6 +47,14 @@ def literal(value: Any, indent: int = 0) -> str:
     return "\n".join([brackets[0], *lines, " " * indent + brackets[1]])
 
 
+def numbers(values: Sequence[float]) -> str:
+    """A long list goes in a string, since Python's compiler takes nearly a kilobyte for each number that it reads."""
+    if len(values) <= _MOST_PLAIN_NUMBERS:
+        return literal(values)
+    lines = (" ".join(map(repr, values[first : first + 5])) for first in range(0, len(values), 5))
+    return 'np.fromstring("""\n' + "\n".join(lines) + '\n""", sep=" ")'
+
+
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
@@ -52,7 +64,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters["literal"] = literal
+    environment.filters |= {"literal": literal, "numbers": numbers}
     return environment.get_template("module.py.j2")
 
 
@@ -114,9 +126,7 @@ def emit_module(program: Program) -> str:
         compartments=compartments,
         parameters=[cell for entry in spec.parameters for cell in spec.cell_names(entry)],
         changes=dict(zip(transitions, map(by_name, vectors), strict=True)),
-        laws=[
-            by_name(law) for law in jumps.conservation_laws(vectors + jumps.event_vectors(program), len(compartments))
-        ],
+        laws=[by_name(law) for law in jumps.conservation_laws(jumps.spanning_vectors(program), len(compartments))],
         given=[value for entry in (*spec.parameters, *spec.constants) for value in entry.values],
         sizes=program.sizes,
         scale_at=program.blocks[spec.scale].offset,
@@ -124,6 +134,31 @@ def emit_module(program: Program) -> str:
         source_lines=[line + "\n" for line in spec.text.removesuffix("\n").split("\n")],
         bodies=bodies,
         formulas=mathematics.formulas,
+    )
+
+
+def emit_for_probes(program: Program) -> str:
+    """A module with only what `probe_module` runs: no derivatives, and no tables of jumps, events or tallies."""
+    spec, writer = program.spec, Writer(program)
+    amounts = [s if program.is_fixed(s.expression) else replace(s, expression=sympy.S.Zero) for s in program.amounts]
+    bodies = {"derived": writer.derived(), "rates": writer.outputs(program.rates), "events": writer.outputs(amounts)}
+    return _template().render(
+        version=__version__,
+        format=MODULE_FORMAT,
+        spec=replace(spec, tables={}),
+        imports=NUMPY_NAMES,
+        words={"_zero_if_empty"},
+        compartments=(),
+        parameters=[cell for entry in spec.parameters for cell in spec.cell_names(entry)],
+        changes={cell: {} for entry in spec.transitions for cell in spec.cell_names(entry)},
+        laws=(),
+        given=[value for entry in (*spec.parameters, *spec.constants) for value in entry.values],
+        sizes=program.sizes,
+        scale_at=program.blocks[spec.scale].offset,
+        about={"sources": jumps.sources(program), "switches": 0, "forcings": 0},
+        source_lines=(),
+        bodies=defaultdict(list, bodies),
+        formulas={},
     )
 
 

@@ -1,7 +1,8 @@
 """The jump of every transition, cell by cell, and the conservation laws that follow."""
 
 import math
-from itertools import zip_longest
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 from sympy import QQ
@@ -10,6 +11,8 @@ from sympy.polys.matrices import DomainMatrix
 from epispec.compiler.program import Block, Program
 from epispec.errors import InputError
 from epispec.spec import limits
+from epispec.spec.formula import Name
+from epispec.spec.types import Bindings
 
 Sparse = dict[int, int]  # compartment: coefficient
 
@@ -74,13 +77,39 @@ def event_cells(program: Program) -> list[dict[str, Any]]:
     return found
 
 
-def event_vectors(program: Program) -> list[Sparse]:
-    """The directions in which events can move the state."""
-    return [
-        {cell: -1} if target is None else {cell: -1, target: 1}
-        for event in event_cells(program)
-        for cell, target in zip_longest(event["cells"], event.get("targets", ()))
-    ]
+def spanning_vectors(program: Program) -> list[Sparse]:
+    """Few and short vectors that span the moves of transitions and events: each family's last, and the differences."""
+    spec = program.spec
+    families = [(transition.changes, transition.indices) for transition in spec.transitions]
+    for action in (action for event in spec.events for action in event.actions):
+        families.append((((action.cell, -1), *([(action.target, 1)] if action.target else [])), action.indices))
+    vectors: dict[frozenset[tuple[int, int]], None] = {}
+    varying: dict[tuple[tuple[tuple[Name, int], ...], Bindings], None] = {}
+    for changes, indices in families:
+        last = _added_up((_last_position(program, cell), step) for cell, step in changes)
+        vectors[last] = None
+        varying[tuple(own for own in changes if any(isinstance(i, str) for i in own[0].indices)), indices] = None
+    for changes, indices in varying:
+        steps, back = [step for _, step in changes], [(_last_position(program, cell), -step) for cell, step in changes]
+        for positions in zip(*(program.positions(cell, indices) for cell, _ in changes), strict=True):
+            vectors[_added_up([*zip(positions, steps, strict=True), *back])] = None
+    return [dict(vector) for vector in vectors]
+
+
+def _added_up(steps: Iterable[tuple[int, int]]) -> frozenset[tuple[int, int]]:
+    totals: Counter[int] = Counter()
+    for position, step in steps:
+        totals[position] += step
+    return frozenset((position, step) for position, step in totals.items() if step)
+
+
+def _last_position(program: Program, cell: Name) -> int:
+    """Where each of its index variables has the last label."""
+    sizes = (len(program.spec.strata[stratum]) for stratum in program.blocks[cell.name].strata)
+    labels = tuple(
+        size - 1 if isinstance(index, str) else index for index, size in zip(cell.indices, sizes, strict=True)
+    )
+    return next(program.positions(Name(cell.name, labels), ()))
 
 
 def conservation_laws(jumps: list[Sparse], compartments: int) -> list[Sparse]:

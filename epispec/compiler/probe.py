@@ -11,6 +11,8 @@ from epispec.spec.transitions import not_zero_when_empty
 from epispec.spec.types import initial_name
 
 _PROBES = 128
+_MOST_STATE = 20_000  # cells. Past the compartments come the tallies, which no rate reads
+_MOST_WORK = 40_000_000  # numbers in hand at once
 _ROUNDING = 1e-9
 
 
@@ -48,11 +50,13 @@ def _empty_source_faults(module: dict[str, Any], program: Program) -> Iterator[F
     random = np.random.default_rng(0)
     theta = module["_GIVEN"][: len(module["PARAMETERS"])]
     p = module["_values"](np.where(theta == 0, 0.37, theta))  # a parameter at zero would hide the fault
-    shape = (program.sizes["x"], _PROBES)
+    shape = (min(program.sizes["x"], _MOST_STATE), _PROBES)
     x = np.ceil(10 ** random.uniform(0, 4, shape)) * (random.random(shape) > 0.25)
     t = program.spec.start + 10 ** random.uniform(-2, 3.5, _PROBES)
     rates = np.zeros((len(module["TRANSITIONS"]), _PROBES))
-    module["_rates"](t, x, p, np.zeros((program.sizes["work"], _PROBES)), rates)
+    width = max(1, _MOST_WORK // (program.sizes["work"] + 1))
+    for some in (slice(first, first + width) for first in range(0, _PROBES, width)):
+        module["_rates"](t[some], x[:, some], p, np.zeros((program.sizes["work"], len(t[some]))), rates[:, some])
     cells = (entry for entry in program.spec.transitions for _ in range(program.size(entry.indices)))
     for transition, source, rate in zip(cells, module["_ABOUT"]["sources"], np.abs(rates), strict=True):
         usual = np.median(np.nan_to_num(rate, posinf=0))
