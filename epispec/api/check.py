@@ -1,7 +1,7 @@
 """The function `check`."""
 
 from epispec.errors import Fault, InputError
-from epispec.model.loading import ModelLike, load_model
+from epispec.model.loading import ModelLike, check_model
 
 
 def check(spec: ModelLike) -> list[Fault]:
@@ -20,7 +20,7 @@ def check(spec: ModelLike) -> list[Fault]:
         'E001'
     """
     try:
-        load_model(spec)
+        check_model(spec)
     except InputError as error:
         return error.faults
     return []

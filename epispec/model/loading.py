@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
@@ -44,8 +45,26 @@ def load_model(model: ModelLike, parameters: Mapping[str, float] | None = None) 
     if not isinstance(model, Model):
         path = locate(model)
         with progress("loading the model" if path.suffix == ".py" else "compiling the model"):
-            model = _load_module(path) if path.suffix == ".py" else Model(_compiled(path))
+            model = _load_module(path) if path.suffix == ".py" else Model(_compiled(path, _spec_text(path)))
     return model.with_values(parameters)
+
+
+def check_model(model: ModelLike) -> None:
+    """Raises the errors that loading would. A large spec is spared its derivatives and tables, which can have none."""
+    from epispec.spec.reader import read_spec
+    from epispec.spec.size import is_small
+
+    if isinstance(model, Model | ModuleType) or (path := locate(model)).suffix == ".py":
+        load_model(model)
+        return
+    with progress("checking the spec"):
+        text = _spec_text(path)
+        if is_small(spec := read_spec(text, str(path), partial(_open_table, path))):
+            Model(_compiled(path, text))
+        else:
+            from epispec.compiler import check_spec
+
+            check_spec(spec)
 
 
 def locate(source: PathLike) -> Path:
@@ -71,14 +90,18 @@ def spec_of(model: Model) -> "Spec":
     return read_spec(model.spec_text, f"{model.name}.yaml", lambda name: (name, model.tables[name]))
 
 
-def _compiled(path: Path) -> str:
+def _spec_text(path: Path) -> str:
+    return decode(read_bytes(path, SPEC_BYTES), str(path))
+
+
+def _open_table(spec: Path, name: str) -> tuple[str, str]:
+    file = str(spec.parent / name)
+    return file, decode(read_bytes(file, TABLE_BYTES), file)
+
+
+def _compiled(path: Path, text: str) -> str:
     """One entry lists the spec's table files, and the module's key covers their contents too."""
-    text = decode(read_bytes(path, SPEC_BYTES), str(path))
-
-    def open_table(name: str) -> tuple[str, str]:
-        file = str(path.parent / name)
-        return file, decode(read_bytes(file, TABLE_BYTES), file)
-
+    open_table = partial(_open_table, path)
     key = cache.digest(text, path.stem, cache.source_digest(*COMPILER_SOURCES))
     if listed := cache.read("tables", key):
         with suppress(InputError):  # the reader says where the spec names a missing table
