@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from spec_shapes import each, spec, strata
-from support import faults, python, write
+from support import faults, python, workbook, write
 
 from epispec.spec.reader import read_spec
 
@@ -138,13 +138,33 @@ def test_a_total_that_every_cell_uses_counts_once():
     assert read_spec(text, "large.yaml", lambda name: (name, "")).transitions
 
 
+def workbooks_past_a_limit():
+    """Small files, all of them."""
+    header = '<row><c t="str"><v>time</v></c><c t="str"><v>I</v></c><c r="XFD1"><v>1</v></c></row>'
+    merged = '</sheetData><mergeCells><mergeCell ref="XFD2:XFD1048576"/></mergeCells><sheetData>'
+    sheets = {
+        "cells": ("<row>" + "<c/>" * 10_000_001 + "</row>", "E002", "10,000,000 cells"),
+        "far cells": (header + '<row><c r="XFD1"><v>1</v></c></row>' * 1000, "E002", "10,000,000 cells"),
+        "far titles": (header + "<row><c><v>1</v></c></row>" * 1000 + merged, "E002", "10,000,000 cells"),
+        "depth": ("<a>" * 1000, "E003", "not a workbook"),
+        "text": (f"<row><c><v>{'1' * 5_000_000}</v></c></row>", "E003", "not a workbook"),
+    }
+    plain = zipfile.ZipFile(io.BytesIO(workbook(a=[])))
+    for name, (rows, _, _) in sheets.items():
+        with zipfile.ZipFile(f"{name}.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
+            for part in plain.namelist():
+                sheet = f"<worksheet><sheetData>{rows}</sheetData></worksheet>" if "sheet1" in part else None
+                book.writestr(part, sheet or plain.read(part))
+    return {f"{name}.xlsx": expected for name, (_, *expected) in sheets.items()}
+
+
 def tables_and_runs_past_a_limit():
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as book:
         book.writestr("sheet.xml", "")
         book.filelist[0].file_size = 300_000_001
     Path("packed.xlsx").write_bytes(packed.getvalue())
-    write("untidy.csv", "time,I\n# a note\n" + "1,1\n" * 5_000_001)
+    write("columns.csv", "time,I" + "," * 100_000 + "\n1,1\n")
     write("wide.csv", "time,I" + "," * 50_000 + "\n" + "1,1\n" * 50_000)
     write("tapering.csv", "time,I" + "," * 400 + "\n" + ("1,1" + "," * 400 + "\n") * 200 + "1,1\n" * 2_000_000)
     write("busy.yaml", spec("1e12", transitions="  out: {from: I, per_capita: 1e10}\n"))
@@ -152,7 +172,8 @@ def tables_and_runs_past_a_limit():
     return {
         "bytes": (["data", "sir", sparse("huge.csv", 300_000_001)], 2, "E002", "300 MB"),
         "workbook": (["data", "sir", "packed.xlsx"], 2, "E002", "unpacks"),
-        "untidy cells": (["data", "sir", "untidy.csv"], 2, "E002", "10,000,000 cells"),
+        "columns": (["data", "sir", "columns.csv"], 2, "E002", "100,000"),
+        **{name: (["data", "sir", name], 2, code, words) for name, (code, words) in workbooks_past_a_limit().items()},
         "short rows": (["data", "sir", "wide.csv"], 2, "E002", "10,000,000 cells"),
         "short rows further down": (["data", "sir", "tapering.csv"], 2, "E002", "10,000,000 cells"),
         "module": (["check", sparse("huge.py", 200_000_001)], 2, "E002", "200 MB"),

@@ -28,7 +28,7 @@ _MOST_RECORDS = 1_000_000  # merged ranges, styles or sheets
 _LAST_ROW, _LAST_COLUMN = 1_048_576, 16_384
 _CHUNK = 1 << 16
 _LONGEST_TAG = 1 << 22
-_CELL_TAG = re.compile(rb"<(?:\w+:)?(?:c|si)[\s>/]")
+_CELL_TAGS = [opening + tag for opening in (b"<", b":") for tag in (b"c ", b"c/", b"si>")] + [b"<c>"]
 _MERGED_TAG = re.compile(rb"""<(?:\w+:)?mergeCell\s[^<>]*?ref\s*=\s*["']([A-Z]+)(\d+):([A-Z]+)(\d+)["']""")
 
 Element = tuple[str, dict[str, str] | str]  # a tag with its attributes where it opens, or its text where it closes
@@ -88,7 +88,7 @@ class Workbook:
             while text := rest + (chunk := stream.read(_LONGEST_TAG)):
                 cut = max(0, text.rfind(b"<")) if chunk and b"<" in chunk else len(text)
                 text, rest = text[:cut], text[cut:]
-                cells, elements = cells + len(_CELL_TAG.findall(text)), elements + text.count(b"<")
+                cells, elements = cells + sum(map(text.count, _CELL_TAGS)), elements + text.count(b"<")
                 for left, top, right, bottom in _MERGED_TAG.findall(text) if b"mergeCell" in text else ():
                     merged.append(Merged(int(top), int(bottom), _column(left.decode()), _column(right.decode())))
                 if cells > MOST_CELLS or elements > _MOST_ELEMENTS or len(merged) > _MOST_RECORDS:
