@@ -1,16 +1,20 @@
 """`--count`: a list with a row for each case, as a table of counts by day or by week."""
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from epispec.data.io.table import Table
+from epispec.data.io.dates import evident_order
+from epispec.data.io.table import Table, folded
+from epispec.data.reporting import at_ends_of_periods
 from epispec.data.series import event_names
 from epispec.data.stamps import Stamps, date_text
 from epispec.data.table_options import TableOptions
-from epispec.data.times import is_dated, stamps_in
-from epispec.data.titles import week_system
+from epispec.data.times import converted, is_dated, stamps_in
+from epispec.data.titles import part_of_date, unit_in, week_system
 from epispec.dynamics.clock import as_date, dates_of_times, model_time
 from epispec.errors import InputError, listed, log, quoted, suggest
 from epispec.model import Model
@@ -18,6 +22,9 @@ from epispec.support.units import days_in
 
 _MOST_PERIODS = 1_000_000
 _LONG_GAP = 180  # days
+_COUNTS = re.compile(
+    r"^(n|number|num|value|weight|total)$|count$|^freq|cases|anzahl|f[aä]ll(e|zahl)|nombre|casos|casi$"
+)
 _SATURDAY = np.datetime64("1970-01-03")
 
 
@@ -31,6 +38,15 @@ def count_hint(model: Model, title: str, transition: str | None = None) -> str:
 
 def dated_title(table: Table) -> str | None:
     return next((title for at, title in enumerate(table.header) if is_dated(table, at)), None)
+
+
+def titles_of_counts(table: Table, names: Collection[str] = ()) -> list[str]:
+    """Of the columns that may say how many cases a row stands for."""
+    return [
+        title
+        for title, cells in zip(table.header, table.columns, strict=True)
+        if (title in names or _COUNTS.search(folded(title))) and cells.dtype.kind in "iufS"
+    ]
 
 
 @dataclass(frozen=True)
@@ -54,7 +70,7 @@ def counted(model: Model, table: Table, options: TableOptions) -> tuple[Table, S
     for name in options.count.keys() - event_names(model):
         hint = suggest(name, event_names(model), "Name an observation of incidence(...), or a transition.")
         raise InputError("E201", f"{quoted(name)} cannot be counted from a list", hint)
-    stamps = {name: _case_times(model, table, str(title), options) for name, title in options.count.items()}
+    stamps = _case_times(model, table, options)
     known = {name: own for name, own in stamps.items() if np.isfinite(own.values).any()}
     if len({own.dated for own in known.values()}) != 1:
         message = "the columns to count hold both dates and numbers" if known else "no case has a date"
@@ -77,11 +93,24 @@ def counted(model: Model, table: Table, options: TableOptions) -> tuple[Table, S
     return replace(table, header=header, columns=columns, lines=lines, flaws={}), Stamps(ends, (0,), is_sure, period)
 
 
-def _case_times(model: Model, table: Table, title: str, options: TableOptions) -> Stamps:
-    stamps = stamps_in(model, table, (table.require(title),), options)
-    for row in np.flatnonzero(np.isinf(stamps.values))[:1]:
-        raise InputError("E403", "the case has no finite time", "Give it one, or leave it blank.", table.place(row))
-    return stamps
+def _case_times(model: Model, table: Table, options: TableOptions) -> dict[str, Stamps]:
+    """One column's dates may show whether another's have the day first."""
+    columns = {name: table.require(str(title)) for name, title in options.count.items()}
+    texts = (text for at in columns.values() if table.columns[at].dtype.kind == "O" for text in set(table.columns[at]))
+    options, found = replace(options, dates=options.dates or evident_order(texts)), {}
+    for name, column in columns.items():
+        stamps, title = stamps_in(model, table, (column,), options), table.header[column]
+        for row in np.flatnonzero(np.isinf(stamps.values))[:1]:
+            raise InputError("E403", "the case has no finite time", "Give it one, or leave it blank.", table.place(row))
+        unit = unit_in(title) or part_of_date(title)
+        if stamps.dated and unit in ("week", "month"):
+            stamps = at_ends_of_periods(table, stamps, [name])
+        elif not stamps.dated and unit in ("hour", "day", "week", "month") and np.isfinite(stamps.values).any():
+            is_period = unit in ("week", "month") and not np.any(stamps.values % 1 > 0)
+            own = converted(model, table, stamps, unit)
+            stamps = replace(own, period=unit if is_period and (unit == "week" or own is not stamps) else None)
+        found[name] = stamps
+    return found
 
 
 def _grid(model: Model, table: Table, options: TableOptions, stamps: dict[str, Stamps]) -> _Grid:
@@ -141,8 +170,11 @@ def _note_doubts(
         if len(blank := np.flatnonzero(~np.isfinite(own.values))):
             title = quoted(table.header[own.columns[0]])
             notes.append(f"{file}: {len(blank)} rows have no {title}, and are not in {name}: {table.lines_text(blank)}")
-        if (column := table.find(name)) is not None and column not in own.columns:
-            notes.append(f"{file}: each row counts as one, whatever it has under {quoted(table.header[column])}")
+    if titles := [title for title in titles_of_counts(table, stamps) if title not in options.count.values()]:
+        notes.append(
+            f"{file}: each row counts as one, whatever it has under {listed(map(quoted, titles))}. If a row stands for "
+            f'that many cases, use --column "{next(iter(stamps))}={titles[0]}" and --sum in place of --count'
+        )
     if (column := table.find("id")) is not None and table.find("run") is None:
         first = np.unique(table.distinct(column)[1], return_index=True)[1]
         if len(again := np.setdiff1d(np.flatnonzero(table.texts(column) != ""), first)):

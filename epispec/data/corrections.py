@@ -27,14 +27,17 @@ def cannot_be_totals(totals: np.ndarray) -> bool:
 
 
 def slips(totals: np.ndarray) -> Iterator[tuple[int, int]]:
-    """Totals far out of line with both neighbours, such as a 0 for a blank: its row, and that of the false rise."""
+    """Totals far out of line with their neighbours, such as a 0 for a blank: its row, and that of the false rise."""
     rows = np.flatnonzero(~np.isnan(totals))
-    steps = np.diff(totals[rows])
-    for at in np.flatnonzero(steps[:-1] * steps[1:] < 0).tolist():
-        fall, net = -min(steps[at], steps[at + 1]), abs(steps[at] + steps[at + 1])
-        usual = np.median(np.abs(np.delete(steps, [at, at + 1])[max(0, at - 3) : at + 3])) if len(steps) > 2 else 0
-        if fall > _OUT_OF_LINE * max(usual, 2) and fall > 2 * net:
-            yield rows[at + 1], rows[at + 1 + (steps[at] < 0)]
+    given = totals[rows]
+    steps, highest = np.diff(given), np.maximum.accumulate(given)
+    regained = np.minimum(given[1:], highest[:-1]) - given[:-1]  # of each rise, what only makes up for a fall
+    lost = np.minimum(steps, -np.append(steps[1:], 0))  # and what the next fall takes back
+    for at in np.flatnonzero((steps > 0) & ((2 * regained > steps) | (3 * lost > 2 * steps))).tolist():
+        others = np.delete(steps[max(0, at - 4) : at + 5], min(at, 4))
+        usual = np.median(others[others > 0]) if np.any(others > 0) else 0
+        if max(regained[at], lost[at]) > _OUT_OF_LINE * max(usual, 2):
+            yield rows[at + (lost[at] > regained[at])], rows[at + 1]
 
 
 def holds_earlier_cases(rises: np.ndarray) -> bool:

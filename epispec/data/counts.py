@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from epispec.data import corrections
-from epispec.data.case_lists import count_hint, dated_title
+from epispec.data.case_lists import count_hint, dated_title, titles_of_counts
 from epispec.data.doubts import doubts_of_kind, doubts_of_population, fixes_state
 from epispec.data.io.table import Table
 from epispec.data.reporting import (
-    at_ends_of_weeks,
+    at_ends_of_periods,
     at_one_hour,
     counts_since_previous,
     kept_begins,
@@ -37,7 +37,7 @@ def read_counts(model: Model, table: Table, options: TableOptions, stamps: Stamp
         hint = (
             f"Name one after {listed(known)}, or use --column {next(iter(model.metadata.observations), known[0])}=NAME."
         )
-        advice = count_hint(model, title) if (title := dated_title(table)) else ""
+        advice = count_hint(model, title) if (title := dated_title(table)) and not titles_of_counts(table) else ""
         raise InputError("E402", message, f"{hint} {advice}".strip(), table.place())
     reader = _SeriesReader(model, table, options, stamps, used)
     series = tuple(own for label, rows in table.groups(run) if (own := reader.read(label, rows)))
@@ -65,7 +65,7 @@ class _SeriesReader:
         self.events = [name for name in used if name in event_names(model)]
         if self.events and stamps.dated and not used.keys() & model.sums.keys():
             stamps = at_one_hour(table, stamps, options.sum)
-        self.stamps = at_ends_of_weeks(table, stamps, self.events) if self.events else stamps
+        self.stamps = at_ends_of_periods(table, stamps, self.events) if self.events else stamps
         self.titles = {name: str(title) for name, title in options.column.items()}
         aliases = {title: name for name, title in self.titles.items()}
         self.cumulative = [aliases.get(name, name) for name in options.cumulative]
@@ -114,7 +114,7 @@ class _SeriesReader:
         if not len(repeats):
             return rows, values
         if self.options.sum:
-            first, sums = summed(table, rows, moments, values, [at for at in self.labels if self._may_be_label(at)])
+            first, sums = summed(table, rows, moments, values, self.labels, column_names(self.model))
             return rows[first], sums
         first_row, second = rows[repeats[0]], rows[repeats[0] + 1]
         hint = "Remove one of the rows, or add them up with --sum. Separate series need a 'run' column."
@@ -122,11 +122,6 @@ class _SeriesReader:
             hint = f"Choose one series, as in {choice}; or add them up with --sum."
         message = f"the time is given twice; it is also on line {table.lines[first_row]}"
         raise InputError("E404", message, hint, table.place(second))
-
-    def _may_be_label(self, column: int) -> bool:
-        """Where there is text, numbers are more often other counts."""
-        kinds = [self.table.columns[at].dtype.kind for at in (column, self.labels[0])]
-        return kinds[0] == "O" or kinds[1] != "O"
 
     def _choice_of_series(self, rows: np.ndarray) -> str:
         """The flags that leave one row for each time, if any do."""
@@ -194,7 +189,7 @@ class _SeriesReader:
             )
         if slips := [slip for slip, rise in corrections.slips(totals) if kept[rise]]:
             self.notes.append(
-                f"{file}: the total of {name} on {table.lines_text(rows[slips])} is far out of line with both its "
+                f"{file}: the total of {name} on {table.lines_text(rows[slips])} is far out of line with its "
                 "neighbours. If it is wrong, so is the rise beside it: leave it blank"
             )
         if corrections.holds_earlier_cases(rises) and kept[first := np.argmax(~np.isnan(totals))]:

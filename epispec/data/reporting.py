@@ -55,21 +55,26 @@ def at_one_hour(table: Table, stamps: Stamps, is_summed: bool) -> Stamps:
     return replace(stamps, values=stamps.values.astype("datetime64[D]") + usual)
 
 
-def at_ends_of_weeks(table: Table, stamps: Stamps, names: list[str]) -> Stamps:
-    """A row's time is the end of its period. A title such as 'week beginning' says that the dates are not."""
-    title = table.header[stamps.columns[0]]
-    if not marks_beginning(title) or stamps.period:
-        return stamps
-    if stamps.dated and part_of_date(title) == "week" and not np.any(np.diff(stamps.values) % (7 * _DAY)):
-        first = stamps.values.min()
+def at_ends_of_periods(table: Table, stamps: Stamps, names: list[str]) -> Stamps:
+    """A row's time is the end of its period. A title such as 'week beginning' or 'month' may say that a date is not."""
+    title, known = table.header[stamps.columns[0]], stamps.values[np.isfinite(stamps.values)]
+    period, ends = None if stamps.period or not stamps.dated or not len(known) else part_of_date(title), None
+    if period == "week" and not np.any((known - known[0]) % (7 * _DAY)):
+        if not marks_beginning(title):
+            return replace(stamps, period=period)
+        ends = stamps.values + 6 * _DAY
+    elif period == "month" and np.all(known.astype("datetime64[M]") == known):
+        ends = (stamps.values.astype("datetime64[M]") + 1).astype("datetime64[s]") - _DAY
+    if ends is not None:
         table.notes.append(
-            f"{table.file}: {quoted(title)} marks the start of each week, and a row's time is the end of each period. "
-            f"So the week of {date_text(first)} stands at {date_text(first + 6 * _DAY)}"
+            f"{table.file}: {quoted(title)} marks the start of each {period}, and a row's time is the end of each "
+            f"period. So the {period} of {date_text(known.min())} stands at {date_text(np.nanmin(ends))}"
         )
-        return replace(stamps, values=stamps.values + 6 * _DAY, period="week")
-    table.notes.append(
-        f"{table.file}: {quoted(title)} is taken as the end of each period of {listed(names)}, and not as its start"
-    )
+        return replace(stamps, values=ends, period=period)
+    if marks_beginning(title) and not stamps.period:
+        table.notes.append(
+            f"{table.file}: {quoted(title)} is taken as the end of each period of {listed(names)}, and not as its start"
+        )
     return stamps
 
 

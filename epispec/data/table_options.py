@@ -6,6 +6,8 @@ from typing import Any, TypedDict
 
 import numpy as np
 
+from epispec.data.io.columns import spelt
+from epispec.data.io.dates import looks_dated
 from epispec.data.io.table import Table, folded
 from epispec.errors import InputError, listed, quoted, suggest
 from epispec.support import options
@@ -85,7 +87,9 @@ class TableOptions:
         header = list(table.header)
         for title, value in self.where.items():
             column = table.require(title)
-            table = table.rows(_matching(table, column, str(value)))
+            chosen = _matching(table, column, str(value))
+            _check_labels(table, column, chosen)
+            table = table.rows(chosen)
             is_wanted = table.header[column] in (*known, *self.column.values(), *self.count.values())
             header[column] = header[column] if is_wanted else ""
         return replace(table, header=header)
@@ -100,6 +104,23 @@ class TableOptions:
         for name, title in self.column.items():
             header[table.require(str(title))] = name
         return replace(table, header=header)
+
+
+def _check_labels(table: Table, column: int, chosen: np.ndarray) -> None:
+    """Choosing rows would hide a second header, or the rows that go on under a label without repeating it."""
+    texts, title = table.texts(column), table.header[column]
+    for row in np.flatnonzero((texts == title) & ~chosen)[:1]:
+        others = (spelt(cells[row : row + 1])[0] for at, cells in enumerate(table.columns) if at != column)
+        if not any(text[:1].isdigit() and not looks_dated(text) for text in others):
+            hint = "Join the two tables under one header, or save each in its own file."
+            raise InputError("E400", "another table starts here, with other titles", hint, table.place(row))
+    blank, labels = texts == "", texts[texts != ""]
+    below = np.flatnonzero(blank[1:] & chosen[:-1] & ~blank[:-1]) + 1
+    if len(below) and not blank[0] and len(set(labels)) == len(labels) <= blank.sum():
+        table.notes.append(
+            f"{table.file}: the rows from {table.lines_text(below)} on have nothing under {quoted(title)}, and are "
+            "left out. If they belong to the label above them, repeat it in each"
+        )
 
 
 def _matching(table: Table, column: int, value: str) -> np.ndarray:

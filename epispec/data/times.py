@@ -60,30 +60,59 @@ def _found_stamps(model: Model, table: Table, options: TableOptions, columns: li
     has_years = any(part_of_date(table.header[at]) == "year" for at in columns) and _unit(model) != "year"
     if len(calendar) > 1 and _unit(model) == "year":
         own += [at for at in calendar if unit_in(table.header[at]) == "year"]
-    if len(own) != 1 or has_years or (calendar and model.start_date):
+    if len(own) != 1 or has_years:
         if calendar:
             return stamps_in(model, table, calendar, options)
         others = [at for at in counters if unit_in(table.header[at])]
         if len(others) != 1 or has_years:
             raise _no_times(table, columns)
-        return _converted(model, table, stamps_in(model, table, (others[0],), options))
-    with suppress(InputError):
-        if calendar and table.header[own[0]] != "t" and table.find("transition") is table.find("node") is None:
-            dated = stamps_in(model, table, calendar, options)
-            if np.isfinite(dated.values).all() and len(np.unique(dated.values)) >= len(set(table.texts(own[0]))):
+        stamps = stamps_in(model, table, (others[0],), options)
+        if not stamps.dated:
+            _check_one_year(table, table.header[others[0]], stamps.values)
+        return stamps if stamps.dated else converted(model, table, stamps, unit_in(table.header[others[0]]) or "")
+    title, is_log = table.header[own[0]], table.find("transition") is not None or table.find("node") is not None
+    if calendar and _rows_told_apart(table, calendar) >= _rows_told_apart(table, own):
+        if model.start_date:
+            return stamps_in(model, table, calendar, options)
+        with suppress(InputError):
+            if (
+                title != "t"
+                and not is_log
+                and np.isfinite((dated := stamps_in(model, table, calendar, options)).values).all()
+            ):
+                _note_counter(table, own[0])
                 return dated
     return stamps_in(model, table, (own[0],), options)
 
 
+def _rows_told_apart(table: Table, columns: Sequence[int]) -> int:
+    return len(set(zip(*(table.columns[at].tolist() for at in columns), strict=True)))
+
+
+def _note_counter(table: Table, column: int) -> None:
+    """The dates start the model at the first row. A counter that starts later may know better."""
+    title, numbers = table.header[column], table.columns[column]
+    if numbers.dtype.kind in "iuf" and len(steps := np.diff(np.unique(numbers))) and numbers.min() > steps.min():
+        table.notes.append(
+            f"{table.file}: the model starts with the dates, though {quoted(title)} starts at {numbers.min():g}. If "
+            f'that counts from the model\'s start, add --time "{title}"'
+        )
+
+
 def _calendar_columns(table: Table, columns: list[int]) -> tuple[int, ...]:
-    dated = [at for at in columns if folded(table.header[at]) == "date"] or [
-        at for at in columns if is_dated(table, at)
-    ]
-    if len(dated) == 1:
-        return tuple(dated)
+    """One date for many weeks is that of an update."""
+    named = [at for at in columns if folded(table.header[at]) == "date"]
+    dated = named or [at for at in columns if is_dated(table, at)]
+    parts = _parts_of_dates(table, [at for at in columns if at not in dated])
+    if len(dated) != 1 or (parts and _rows_told_apart(table, parts) > _rows_told_apart(table, dated)):
+        return parts
+    return tuple(dated)
+
+
+def _parts_of_dates(table: Table, columns: list[int]) -> tuple[int, ...]:
     parts: dict[str, int] = {}
     for part in ("year", "month", "week", "day"):
-        titled = [at for at in columns if part_of_date(table.header[at]) == part and at not in dated]
+        titled = [at for at in columns if part_of_date(table.header[at]) == part]
         found = titled if len(titled) == 1 else [at for at in titled if is_plainly_a_period(table.header[at])]
         parts |= {part: found[0]} if len(found) == 1 else {}
     for part in ("week", "month"):
@@ -101,17 +130,15 @@ def _no_times(table: Table, columns: list[int]) -> InputError:
     return InputError("E401", "it is not clear which column holds the times", hint, table.place())
 
 
-def _converted(model: Model, table: Table, stamps: Stamps) -> Stamps:
+def converted(model: Model, table: Table, stamps: Stamps, unit: str) -> Stamps:
     """A counter in another unit than the spec's."""
     title = table.header[stamps.columns[0]]
-    unit = unit_in(title) or ""
-    if stamps.dated:
+    if unit == _unit(model):
         return stamps
-    if unit in ("week", "month", "year") and np.all(stamps.values > 1):
+    if unit in ("week", "month", "year") and not np.any(stamps.values <= 1):
         message = f"the numbers under {quoted(title)} could be the calendar's, or {unit}s since the model's start"
         hint = f"Give dates or a column 'year'; or, if they count from the start, 'time: {{unit: {unit}}}' in the spec."
         raise InputError("E412", message, hint, table.place())
-    _check_one_year(table, title, stamps.values)
     length = days_in(unit) / days_in(model.time_unit, table.place())
     table.notes.append(
         f"{table.file}: each {unit} under {quoted(title)} is {length:.4g} {_unit(model)}s, the spec's time.unit. "
@@ -146,12 +173,7 @@ def stamps_in(model: Model, table: Table, columns: tuple[int, ...], options: Tab
     if (cells := table.columns[columns[0]]).dtype.kind == "m":
         return Stamps(cells / np.timedelta64(1, "D") / days_in(model.time_unit), columns)
     stamps = Stamps(read_moments(table, columns, options)[:, 0], columns)
-    if not stamps.dated:
-        return stamps
-    months, known = stamps.values.astype("datetime64[M]"), ~np.isnat(stamps.values)
-    if part_of_date(table.header[columns[0]]) == "month" and np.all((months == stamps.values)[known]):
-        return Stamps((months + 1).astype("datetime64[s]") - np.timedelta64(1, "D"), columns, period="month")
-    return replace(stamps, period=dates.period_of(table.first_text(columns[0])))
+    return replace(stamps, period=dates.period_of(table.first_text(columns[0]))) if stamps.dated else stamps
 
 
 def read_moments(table: Table, columns: Sequence[int], options: TableOptions) -> np.ndarray:

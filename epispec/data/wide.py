@@ -1,5 +1,6 @@
 """Wide tables, which have a column for each date, as long ones."""
 
+import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
@@ -16,6 +17,7 @@ from epispec.errors import InputError, listed, log, quoted
 from epispec.model import Model
 
 _MOST_LABELS = 4  # columns, since each is repeated for every date
+_FOOTNOTE = re.compile(r"\s*([*†‡]+|\([^()]*\)|\[[^\[\]]*\])$")
 _NAMELESS = "value"
 
 
@@ -31,8 +33,13 @@ def is_wide(table: Table, options: TableOptions) -> bool:
 
 
 def as_long(model: Model, table: Table, options: TableOptions) -> Table:
-    dated = [at for at, title in enumerate(table.header) if dates.looks_dated(title)]
-    titles = np.array([table.header[at] for at in dated], dtype=object)
+    plain = [_FOOTNOTE.sub("", title) for title in table.header]
+    dated = [at for at, title in enumerate(plain) if dates.looks_dated(title)]
+    titles = np.array([plain[at] for at in dated], dtype=object)
+    if unread := [
+        quoted(title) for title in plain[dated[0] :] if re.search(r"\d", title) and not dates.looks_dated(title)
+    ]:
+        table.notes.append(f"{table.file}: columns not used, since their titles are no dates: {listed(unread)}")
     when = dates.read_dates(titles, lambda _: table.place(), options.dates, options.weeks or week_system(*table.header))
     for title in titles[np.setdiff1d(np.arange(len(when)), np.unique(when, return_index=True)[1])][:1]:
         raise InputError("E404", f"two columns are of the date {quoted(title)}", "Remove one.", table.place())

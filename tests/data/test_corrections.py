@@ -63,6 +63,10 @@ def test_a_slip_in_a_total_is_named(slip):
     assert warned(read(rows([100, 110, 121, slip, 140, 150]), cumulative="cases"), "line 4", "out of line")
 
 
+def test_a_run_of_false_zeros_is_named_even_if_the_fall_is_dropped():
+    assert warned(read(rows([10, 20, 30, 40, 0, 0, 70, 80, 90]), cumulative="cases", since=6), "line 6", "out of line")
+
+
 def test_a_first_total_that_holds_earlier_cases_is_named():
     assert warned(read(rows([500, 510, 521]), cumulative="cases"), "first total", "500")
 

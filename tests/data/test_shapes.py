@@ -77,12 +77,37 @@ def test_sums_are_those_of_pandas(parts):
         ("1,a,1\n1,All ages,3\n1,b,2\n2,a,1\n2,b,5\n2,All ages,6", [3, 6], "left 'All ages' out"),
         ("1,a,1\n1,b,2\n1,Land,3\n2,a,1\n2,b,5\n2,Land,6", [6, 12], "every case counts twice"),
         ("1,a,1\n1,b,2\n2,a,1\n2,b,5\n2,b,5", [3, 11], "line 6 repeat"),
+        ("1,a,1\n1,b,2\n1,a,1\n1,b,2", [6], "lines 4 and 5 repeat"),
+        ("1,a,1\n1,b,2\n2,a,1\n2,c,5", [3, 6], "fewer than 3 rows"),
+        ("1,North,30\n1,South,40\n1,Total UK,75", [70], "left 'Total UK' out"),
+        ("1,World,16\n1,Europe,7\n1,Italy,3", [26], "every case counts twice"),
+        ("1,00_59,9\n1,15_19,2\n1,60+,3", [14], "'00_59' and '15_19' under 'area' overlap"),
+        ("1,cases,100\n1,deaths,1", [101], "different measures"),
     ],
-    ids=range(6),
+    ids=range(12),
 )
 def test_a_sum_that_may_be_wrong_says_so(rows, expected, words):
     table = read(f"time,area,cases\n{rows}", sum=True)
     assert cells(table) == expected and warned(table, words)
+
+
+def test_plain_parts_raise_no_doubt():
+    for labels in (["0-4", "5-14", "15+"], ["0-15", "15-65", "65+"], ["All Saints", "Ward 1-2", "Allegheny"]):
+        rows = "".join(
+            f"{time},{label},{time * n + n * n}\n" for time in (1, 2, 3) for n, label in enumerate(labels, 4)
+        )
+        assert not warned(read(f"time,area,cases\n{rows}", sum=True), "'area'", "--where")
+
+
+def test_choosing_rows_hides_neither_a_second_table_nor_rows_without_their_label():
+    with refused("E400", "data.csv:4", "another table"):
+        read("area,2020-03-01,2020-03-02\na,10,20\n\narea,2020-03-03,2020-03-04\na,30,40", where={"area": "a"})
+    assert warned(read("area,time,cases\na,1,3\n,2,4\nb,1,5\n,2,6", where={"area": "a"}), "line 3", "repeat it")
+
+
+def test_a_wide_tables_last_dates_may_be_marked():
+    table = read("area,2020-03-01,2020-03-02,2020-03-03*,2020-03-04 (prov.),5 Mrz\na,1,2,3,4,5")
+    assert cells(table) == [1, 2, 3, 4] and warned(table, "'5 Mrz'")
 
 
 def test_a_total_among_the_parts_is_left_out_whatever_its_name():
@@ -130,6 +155,12 @@ def test_a_list_runs_from_the_start_to_until():
 def test_a_list_of_times_weeks_or_runs():
     assert cells(read("t\n2.5\n3\n4.01", SIR, count={"infection": "t"}), "infection") == [0, 0, 2, 0, 1]
     assert cells(read("week\n2020-W52\n2021-W01\n2021-W01", count={"cases": "week"})) == [1, 0, 2]
+    assert cells(read("onset_week\n1\n2\n2\n3", count={"cases": "onset_week"}), "time") == [7, 14, 21]
+    assert cells(read("day\n1\n7\n8", REPORTED + "time: {unit: week}", count={"cases": "day"})) == [2, 1]
+    starts = read("week_start\n2024-03-03\n2024-03-10\n2024-03-10", count={"cases": "week_start"})
+    assert (cells(starts), cells(starts, "date")) == ([1, 2], ["2024-03-09", "2024-03-16"])
+    both = read("onset,death\n21/02/2024,03/04/2024", TWO, count={"cases": "onset", "deaths": "death"})
+    assert cells(both, "date")[-1] == "2024-04-03"
     runs = read("run,t\na,1\nb,2\nb,2", count={"cases": "t"})
     assert Counter(zip(cells(runs, "run"), cells(runs), strict=True)) == {("a", 1): 1, ("b", 0): 1, ("b", 2): 1}
 
@@ -140,6 +171,7 @@ def test_a_list_of_times_weeks_or_runs():
         ("id,onset\n1,2024-03-01\n1,2024-03-02", "also on an earlier line"),
         ("onset\n2024-03-01\n2024-03-02\n2042-03-02", "line 4 lies"),
         ("onset,cases\n2024-03-01,7", "each row counts as one"),
+        ("onset,AnzahlFall\n2024-03-01,7", '--column "cases=AnzahlFall" and --sum'),
     ],
 )
 def test_a_list_that_may_be_wrong_says_so(text, words):

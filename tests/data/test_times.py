@@ -24,7 +24,8 @@ def test_the_cases():
         ("month", "202002", "2020-02-29"),
         ("month", "02/2020", "2020-02-29"),
         ("month", "Feb-20", "2020-02-29"),
-        ("month", "2020-02-01", "2020-02-29"),
+        ("month", "2020-02-01", "2020-02-01"),
+        ("year,month,updated", "2020,1,2020-05-05,3\n2020,2,2020-05-05", "2020-02-29"),
         ("period", "2020M02", "2020-02-29"),
         ("period", "2020-01-06/2020-01-12", "2020-01-12"),
         ("ISO week", "202002", "2020-01-12"),
@@ -34,7 +35,7 @@ def test_the_cases():
     ],
 )
 def test_titles_say_what_the_numbers_are(titles, written, date):
-    assert cells(read(f"{titles},I\n{written},3", DATED), "date") == [date]
+    assert cells(read(f"{titles},I\n{written},3", DATED), "date")[-1] == date
 
 
 def test_chosen_columns_are_read_by_their_titles_too():
@@ -69,6 +70,16 @@ def test_weeks_that_pass_new_year_need_their_year(weeks):
 def test_a_weeks_first_day_stands_for_its_last():
     table = read("week_start,cases\n2024-03-04,1\n2024-03-11,2", REPORTED + "time: {start: 2024-03-03}")
     assert cells(table, "time") == [7, 14] and warned(table, "stands at 2024-03-10")
+
+
+def test_a_months_first_day_stands_for_its_last():
+    assert cells(read("month,cases\n2024-01-01,1\n2024-02-01,2"), "date") == ["2024-01-31", "2024-02-29"]
+
+
+def test_a_counter_that_starts_late_is_named_beside_the_dates():
+    assert warned(read("day,date,I\n5,2020-01-01,3\n6,2020-01-02,4"), '--time "day"')
+    assert not warned(read("day,date,I\n1,2020-01-01,3\n2,2020-01-02,4"), "--time")
+    assert cells(read("day,extracted,I\n5,2020-01-01,3\n6,2020-01-01,4", DATED), "time") == [5, 6]
 
 
 def test_a_bulletins_hour_does_not_change_its_day():

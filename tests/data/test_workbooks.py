@@ -51,6 +51,8 @@ def test_merged_cells_can_make_one_header_of_two_rows():
     rows = [["time", "New", None, "Deaths"], [None, "cases", "all", "all"], [1, 3, 4, 5]]
     content = merged(rows, "A1:A2", "B1:C1")
     assert cells(read(content)) == [3] and cells(read(content, column={"cases": "Deaths all"})) == [5]
+    groups = [[None, "North", None, "South"], ["time", *["cases", "deaths"] * 2], [1, 3, 4, 5, 6]]
+    assert cells(read(merged(groups, "B1:C1", "D1:E1"), column={"cases": "South cases"})) == [5]
 
 
 def test_a_formula_needs_its_stored_value():

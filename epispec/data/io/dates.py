@@ -3,7 +3,7 @@
 import calendar
 import datetime
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import NoReturn
 
 import numpy as np
@@ -90,6 +90,13 @@ def _date(text: str, order: str, weeks: str) -> datetime.date:
         raise ValueError("it is in no known form")
     year, month = full_year(match[4]), MONTHS.index(match[2].lower()) + 1
     return _moment(year, month, int(match[1] or match[3] or month_end(year, month).day), match.groups()[4:])
+
+
+def evident_order(texts: Iterable[str]) -> str | None:
+    """Where only one place ever holds a number above 12."""
+    parts = [match for text in texts if (match := _YEAR_LAST.fullmatch(text)) and len(match[4]) == 4]
+    orders = [order for order, at in (("dmy", 1), ("mdy", 3)) if any(int(match[at]) > 12 for match in parts)]
+    return orders[0] if len(orders) == 1 else None
 
 
 def _day_order(texts: list[str], refuse: Callable[[str, str, str, str], NoReturn]) -> str:

@@ -104,9 +104,12 @@ class _SheetReader:
 
     def _split(self, head: list[SheetRow]) -> tuple[list[SheetRow], SheetRow, list[SheetRow]]:
         """The rows above the header, the header, and those below. Merged cells can make one header of several rows."""
-        line = head[find_header([(row.line, row.cells) for row in head], self.wanted)].line
+        found = head[find_header([(row.line, row.cells) for row in head], self.wanted)]
+        line, titles = found.line, [title for title in found.cells if title]
         spans = [own for own in self.merged if own.top <= line <= own.bottom < own.top + _HEADER_LEVELS]
-        top, bottom = min((own.top for own in spans), default=line), max((own.bottom for own in spans), default=line)
+        if len(set(titles)) < len(titles):  # the row above may name groups of them
+            spans += [own for own in self.merged if own.top == own.bottom == line - 1]
+        top, bottom = min([line, *(own.top for own in spans)]), max([line, *(own.bottom for own in spans)])
         levels = [row for row in head if top <= row.line <= bottom]
         header = levels[0] if len(levels) == 1 else self._one_header(levels)
         return [row for row in head if row.line < top], header, [row for row in head if row.line > bottom]
