@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -135,6 +136,15 @@ def fixes_state(model: Model, series: Series) -> bool:
     ]
     laws = np.delete(model.laws, known, axis=1)
     return bool(known) and laws.shape[1] == (np.linalg.matrix_rank(laws) if laws.size else 0)
+
+
+def population_hint(model: Model, people: float) -> str:
+    """`--set N` helps only where the initial counts follow N."""
+    with suppress(InputError):
+        changed = model.overridden({"N": people})
+        if math.isclose(changed.initial_counts(changed.values()).sum(), people):
+            return f"If that is the population, add --set N={people:.10g}."
+    return "If that is the population, give the spec initial counts that add up to it."
 
 
 def doubts_of_population(model: Model, series: Series, file: str) -> Iterator[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from epispec.data.doubts import population_hint
 from epispec.data.events import Events, History, check_span
 from epispec.data.identities import Identities, identities_in
 from epispec.data.io.table import Table
@@ -129,7 +130,7 @@ def as_events(model: Model, outbreak: Outbreak, ids: Identities, file: str) -> E
     unlisted = round(spec.sum()) - len(outbreak.initial)
     if unlisted < 0:
         message = f"the table lists {len(outbreak.initial)} people, and the model has {spec.sum():g}"
-        raise InputError("E407", message, "Give the spec the right population (see --set N=...).", Place(file))
+        raise InputError("E407", message, population_hint(model, len(outbreak.initial)), Place(file))
     idle = unlisted + np.sum(np.delete(outbreak.initial, outbreak.node) == usual)
     resting = np.where(model.jumps.min(axis=0) >= 0, np.maximum(spec - counts, 0), 0) * (np.arange(len(spec)) != usual)
     counts += resting if resting.sum() <= idle else 0

@@ -6,6 +6,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from epispec.data.doubts import population_hint
 from epispec.data.series import LARGEST, Series
 from epispec.errors import InputError, listed
 from epispec.model import Model
@@ -105,7 +106,7 @@ def _check_totals(model: Model, series: Series, counts: np.ndarray, laws: np.nda
     for row, law in np.argwhere(wrong)[:1]:
         message = f"the counts add up to {given[row, law]:.10g}, but the model keeps "
         message += f"{model.law_text(laws[law])} = {totals[law]:.10g}"
-        hint = "Correct the row, or give the spec the right population and initial counts (see --set N=...)."
+        hint = f"Correct the row. {population_hint(model, given[row, law])}"
         _refuse(series, row, "E407", message, hint)
 
 

@@ -67,7 +67,7 @@ def fitted_model(model: Model, record: FitRecord, place: Place | None = None) ->
         names[at] for at, variance in zip(kept, covariance.diagonal(), strict=True) if not 0 < variance < math.inf
     ]:
         message = f"the data do not determine {listed(loose)}, so a forecast would be too narrow"
-        raise ComputationError("E313", message, "Hold one of them at a known value, with --fix.", place)
+        raise ComputationError("E313", message, "Fit again, and hold one of them at a known value with --fix.", place)
     free, uncertain = (np.isin(model.parameters, own) for own in (names, [names[at] for at in kept]))
     loglik = math.nan if record.loglik is None else record.loglik
     peaks = [fitted.with_values(peak).theta for peak in record.other_peaks]

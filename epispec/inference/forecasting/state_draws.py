@@ -34,7 +34,7 @@ def draw_states(
     failed = np.isnan(states[:, 0])
     if failed.mean() > _MOST_FAILED:
         message = "the model cannot follow the data at many parameter values that the fit allows"
-        raise ComputationError("E313", message, "Narrow the 'bounds', or hold a parameter with --fix.")
+        raise ComputationError("E313", message, "Fit again with narrower 'bounds', or a parameter held by --fix.")
     kept = np.arange(len(thetas))
     kept[failed] = random.choice(kept[~failed], failed.sum())
     return thetas[kept], _not_negative(model, states[kept])

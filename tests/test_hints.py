@@ -1,0 +1,269 @@
+"""A refusal's hint works when it is followed. Every hint in the source that names a flag or a method has a case."""
+
+import ast
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from support import REPORTED, ROOT, SIR, case, cli, cli_json, refused, workbook, write
+
+import epispec
+from epispec.estimators.methods import ESTIMATORS
+from epispec.simulators.methods import SIMULATORS
+from epispec.support import memory
+
+BIRTHS = "compartments: {I: 10}\nparameters: {a: 1}\ntransitions:\n  birth: {to: I, rate: RATE}\n"
+SCALED = SIR.replace("S: 990", "S: N - 10") + "population: 1000\n"
+COUNTS = "time,S,I\n0,990,10\n4,960,28\n8,880,70\n12,730,130\n"
+FILES = {
+    "r.yaml": REPORTED,
+    "dated.yaml": REPORTED + "time: {start: 2020-01-01}",
+    "scaled.yaml": SCALED,
+    "late.yaml": SCALED + "time: {start: 3}",
+    "idle.yaml": SIR.replace("gamma: 0.25", "gamma: 0.25, u: 1"),
+    "twins.yaml": SIR.replace("gamma: 0.25", "gamma: 0.25, u: 1").replace("beta * S", "u * beta * S"),
+    "three.yaml": SIR.replace("gamma: 0.25", "gamma: 0.25, u: 1").replace("beta * S * I", "beta * S * I^u"),
+    "half.yaml": SIR.replace("990", "989.5"),
+    "explodes.yaml": BIRTHS.replace("RATE", "a * I^2"),
+    "busy.yaml": BIRTHS.replace("RATE", "1e12 * a"),
+    "undefined.yaml": SIR.replace("R0: beta / gamma", "x: log(R)") + "outputs: [x]",
+    "seen.yaml": SIR + "observations: {seen: {distribution: poisson, mean: I}}",
+    "none.yaml": SIR.replace("I: 10", "I: 0") + "observations: {seen: {distribution: poisson, mean: I}}",
+    "chain.yaml": "compartments: {A: 9, B: 0, C: 0}\nparameters: {a: 1, b: 1}\ntransitions:\n"
+    "  first: {from: A, to: B, per_capita: a}\n  second: {from: B, to: C, per_capita: b}",
+    "chain.csv": "time,A,B\n0,9,0\n1,4,0\n2,1,0",
+    "counts.csv": COUNTS,
+    "small.csv": "time,S,I,R\n0,90,10,0\n4,80,12,8",
+    "seen.csv": "time,seen\n4,28\n8,70\n12,130",
+    "early.csv": "time,I\n1,9\n4,12\n8,30",
+    "shares.csv": "time,I\n1,0.013\n4,0.028\n8,0.07\n12,0.13",
+    "shares.yaml": SIR + "observations: {share: {distribution: normal, mean: I / N, sd: 0.01}}",
+    "new.csv": "time,cases\n1,3\n2,8\n3,20\n4,9\n5,2",
+    "twice.csv": "time,cases\n1,3\n1,4",
+    "areas.csv": "time,area,age,cases\n1,a,x,3\n1,a,y,1\n1,b,x,4\n1,b,y,1",
+    "titled.csv": "when,Fallzahl\n1,3",
+    "named.csv": "time,Fallzahl\n1,3",
+    "days.csv": "date,cases\n03/04/2020,1\n04/05/2020,2",
+    "short.csv": "date,cases\n24-03-01,1\n24-03-08,2",
+    "marks.csv": 'time,cases\n1,"1,234"',
+    "weeks.csv": "year,week,cases\n2020,2,5\n2020,3,6",
+    "week53.csv": "year,week,cases\n2025,52,5\n2025,53,6",
+    "weekly.csv": "onset\n2020-W02\n2020-W04",
+    "dates.csv": "onset,report\n2020-01-02,2020-01-03",
+    "onsets.csv": case("tables/onsets.csv").read_text(),
+    "unremoved.csv": "id,I\n1,0\n2,1.5\n3,2",
+    "wide.csv": "area,2020-01-02,2020-01-03\na,11,12",
+    "log.csv": "time,transition\n1,infection\n2,removal\n2.5,infection\n3,removal\n4,infection",
+    "people.csv": "id,I,R\n1,0,3\n2,1,4\n3,2.5,5\n4,0,2",
+    "crowd.csv": "id,I,R\n" + "".join(f"{n},0,1\n" for n in range(20)),
+    "edges.csv": "source,target\n1,2\n2,3",
+    "nodes.csv": "id,state\n1,I\n2,S\n3,S\n4,I",
+    "czech.csv": "time,area,cases\n1,Plzeň,3".encode("cp1250"),
+    "sheets.xlsx": workbook(a=[["time", "cases"], [1, 1]], b=[["time", "cases"], [1, 2]]),
+}
+FIT, AHEAD = "fit sir counts.csv --intervals wald", "forecast sir counts.csv --runs 20"
+RUN, NETWORK = "simulate sir --until 9", "--network edges.csv --nodes nodes.csv"
+
+# The refused command, words of its hint, and each way to follow it: flags to add, flags to drop, or another command.
+CASES = [
+    ("data r.yaml titled.csv --column cases=Fallzahl", "choose it with --time", ["+ --time when"]),
+    ("data r.yaml dates.csv", "a date each, use --count", ["+ --count cases=onset"]),
+    ("data r.yaml named.csv", "or use --column", ["+ --column cases=Fallzahl"]),
+    ("data r.yaml weekly.csv", "count them by date with --count", ["+ --count cases=onset"]),
+    ("data r.yaml onsets.csv", "or use --column", ["+ --count cases=onset_date"]),
+    ("data r.yaml unremoved.csv", "count them by date with --count", ["+ --count cases=I"]),
+    ("data sir unremoved.csv", "count them by date with --count", ["+ --count infection=I"]),
+    ("data sir wide.csv", "Say which with --column", ["+ --column I=value"]),
+    ("data r.yaml new.csv --since 9", "Check --since and --until", ["- --since 9"]),
+    ("data r.yaml twice.csv", "Remove one of the rows, or add them up with --sum", ["+ --sum"]),
+    ("data r.yaml areas.csv", "or add them up with --sum", ['+ --where "area=a" --where "age=x"', "+ --sum"]),
+    ("data r.yaml new.csv --cumulative cases", "leave out --cumulative", ["- --cumulative cases"]),
+    ("data r.yaml days.csv", "Add --dates dmy or --dates mdy", ["+ --dates dmy", "+ --dates mdy"]),
+    ("data r.yaml short.csv", "or add --dates dmy or mdy", ["+ --dates dmy"]),
+    ("data r.yaml marks.csv", "--decimal . or --decimal ,", ["+ --decimal .", "+ --decimal ,"]),
+    ("data dated.yaml weeks.csv", "Add --weeks iso or --weeks sunday", ["+ --weeks iso", "+ --weeks sunday"]),
+    ("data r.yaml week53.csv --weeks iso", "Correct it, or give --weeks", ["+ --weeks sunday"]),
+    ("data r.yaml sheets.xlsx", "Choose one with --sheet", ["+ --sheet b"]),
+    ("data r.yaml czech.csv --where area=Plzeň", "give --encoding", ["+ --encoding cp1250"]),
+    ("data r.yaml weekly.csv --count cases=onset --per day", "Use --per week", ["+ --per week"]),
+    ("data r.yaml weekly.csv --per week", "or leave out --per", ["+ --count cases=onset"]),
+    ("data r.yaml weekly.csv --count cases=onset --sum", "Leave out --", ["- --sum"]),
+    ("data sir log.csv --since 2", "Leave out --", ["- --since 2"]),
+    (f"data sir people.csv {NETWORK} --count infection=I", "Leave out --count", ["- --count infection=I"]),
+    ("data sir log.csv --until 0", "Give a later --until, or an earlier", ["+ --until 9"]),
+    ("data sir people.csv --network edges.csv", "(--nodes)", ["+ --nodes nodes.csv"]),
+    ("data sir people.csv --nodes nodes.csv", "Add --network", ["+ --network edges.csv"]),
+    ("data scaled.yaml crowd.csv --set N=15", "If that is the population, add --set N=", ["+ --set N=20"]),
+    ("data scaled.yaml small.csv", "add --set N=100.", ["+ --set N=100"]),
+    ("loglik late.yaml early.csv", "drop early rows with --since", ["+ --since 3"]),
+    ("fit sir shares.csv", "with --method ode", ["fit shares.yaml shares.csv --column share=I --method ode"]),
+    (f"{FIT} --fix I0=5", "It is a constant; use --set", [f"{FIT} --set I0=5"]),
+    (f"{FIT} --region R0", "For example: --region", ["+ --region R0,d"]),
+    (
+        "fit three.yaml counts.csv --intervals wald --region beta,gamma,u --region-plot r.png",
+        "Name two, as in --region",
+        ["+ --region beta,gamma"],
+    ),
+    (
+        "fit r.yaml log.csv --intervals bootstrap --replicates 100 --simulator tau",
+        "Use --simulator ssa",
+        ["+ --simulator ssa"],
+    ),
+    ("fit chain.yaml chain.csv --method martingale", "apart for this method. Use --method lna", ["+ --method lna"]),
+    (
+        "loglik scaled.yaml counts.csv --method exact --set beta=1e7",
+        "Use --method lna.",
+        ["loglik scaled.yaml counts.csv --method lna"],
+    ),
+    ("fit none.yaml seen.csv --method ode", "or use log-lna", ["fit seen.yaml seen.csv --method log-lna"]),
+    (
+        "loglik seen.yaml seen.csv --method particle --particles 1000000000000",
+        "Use fewer --particles",
+        ["+ --particles 100"],
+    ),
+    ("sample idle.yaml counts.csv --steps 10 --walkers 8", "in the spec, or hold it with --fix", ["+ --fix u"]),
+    ("sample sir counts.csv --walkers 8 --steps 100000000000", "Use fewer --steps or --walkers", ["+ --steps 10"]),
+    (AHEAD, "Add --until T", ["+ --until 14"]),
+    (f"{AHEAD} --until 10", "add --data-until", ["+ --until 14", "+ --data-until 8"]),
+    (f"{AHEAD} --until 14 --fit fit.json --fix gamma", "Leave out --method and --fix", ["- --fix gamma"]),
+    (f"{AHEAD} --until 14 {NETWORK}", "Use simulate, with --nodes", [f"{RUN} {NETWORK}"]),
+    (f"{AHEAD} --until 14 --runs 100000000000", "Use fewer --runs, or --every", ["+ --runs 20"]),
+    ("forecast twins.yaml counts.csv --runs 20 --until 14", "at a known value with --fix", ["+ --fix u"]),
+    (
+        "design sir --until 9 --set gamma=0",
+        "another value, or hold it with --fix",
+        ["+ --fix gamma", "+ --set gamma=1"],
+    ),
+    ("design sir --until 3 --every 5", "or a shorter --every", ["+ --until 15", "+ --every 1"]),
+    ("simulate sir", "Add --until T", ["+ --until 9"]),
+    (f"{RUN} --observe", "or leave out --observe", ["- --observe"]),
+    (f"{RUN} --events --method tau", "Use --method ssa with --events", ["+ --method ssa"]),
+    (f"{RUN} {NETWORK} --method tau", "Use ssa.", ["+ --method ssa"]),
+    (f"{RUN} --method sde", "use diffusion for demographic noise", ["+ --method diffusion"]),
+    (f"{RUN} --every 1e-9", "Record less often, with --every", ["+ --every 1"]),
+    (f"{RUN} --method diffusion --dt 1e-12", "Give a longer --dt", ["+ --dt 0.1", "+ --method tau", "+ --until 1e-9"]),
+    (f"{RUN} --events --runs 100000000000", "Use fewer --runs, or a larger --every", ["+ --runs 10"]),
+    (
+        "simulate r.yaml --until 9 --observe --method lna",
+        "Use ode, or a stochastic",
+        ["+ --method ode", "+ --method tau"],
+    ),
+    ("simulate half.yaml --until 9", "use --method ode or diffusion", ["+ --method ode", "+ --method diffusion"]),
+    (
+        "simulate explodes.yaml --until 9 --method ode",
+        "limit the growth, or stop earlier with --until",
+        ["+ --until 0.05"],
+    ),
+    ("simulate busy.yaml --until 9 --method ssa", "Use --method tau or ode", ["+ --method tau", "+ --method ode"]),
+    ("simulate busy.yaml --until 9 --method ssa", ", or stop earlier with --until", ["+ --until 1e-9"]),
+    ("simulate undefined.yaml --until 9 --runs 9 --summary", "Leave out --summary", ["- --summary"]),
+]
+# The same, with room for 100 kB.
+CRAMPED = [
+    (f"{RUN} --runs 500", "Use --summary, whose", ["+ --summary --every 9", "+ --runs 50", "+ --every 9"]),
+    (f"{RUN} --runs 50 --summary --every 0.1", "Record less often, with --every", ["+ --every 1"]),
+    (f"{RUN} --method ode --every 0.01", "Record less often, with --every", ["+ --every 1"]),
+    (
+        "simulate sir --until 90 --every 90 --events --runs 9",
+        "or leave out --events",
+        ["+ --runs 1", "+ --until 1 --every 1", "- --events"],
+    ),
+]
+# Those that take more than a command, by the file that follows them.
+ELSEWHERE = {
+    "These suit": "test_hints.py",
+    "Use the method log-lna or lna": "test_hints.py",
+    "Get a fit that converges first": "test_hints.py",
+    "Fit again with narrower 'bounds'": "test_hints.py",
+    "please report it with the spec, and use --method tau": "simulators/test_thinning.py",
+    "With --workers 1 no process is started": "test_workers.py",
+    "Use --intervals profile to span both": "inference/test_reported_cases.py",
+}
+
+
+@pytest.fixture(autouse=True)
+def _files(_empty_folder):
+    for name, content in FILES.items():
+        Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+
+
+def follow(command, words, ways):
+    ran = cli(*shlex.split(command))
+    hint = ran.err.partition("hint: ")[2]
+    assert ran.status in (2, 3) and words in hint, ran.err
+    for way in ways:
+        if way.startswith("+ --set"):  # a name cannot be set twice
+            command = re.sub(r" --set \S+", "", command)
+        mended = {"+": command + way[1:], "-": command.replace(way[1:], "")}.get(way[0], way)
+        assert (ran := cli(*shlex.split(mended))).status == 0, (mended, ran.err)
+
+
+@pytest.mark.parametrize(("command", "words", "ways"), CASES, ids=[words for _, words, _ in CASES])
+def test_a_hint_works(command, words, ways):
+    if "fit.json" in command:
+        cli(*FIT.split(), "-o", "fit.json")
+    follow(command, words, ways)
+
+
+@pytest.mark.parametrize(("command", "words", "ways"), CRAMPED, ids=[words for _, words, _ in CRAMPED])
+def test_a_hint_on_memory_works(command, words, ways, monkeypatch):
+    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 2e5)
+    follow(command, words, ways)
+
+
+@pytest.mark.parametrize("files", ["sir small.csv --set N=100", "seen.yaml seen.csv", "sir log.csv", "sir early.csv"])
+def test_each_method_that_is_said_to_suit_does(files):
+    command = ["fit", *files.split(), "--intervals", "wald", "--fix", "gamma", "--particles", 300, "--seed", 1]
+    unsuited = "ode" if "log" in files else "mle"
+    for method in re.split(", | and ", re.search(r"These suit: (.*)\.", cli(*command, "--method", unsuited).err)[1]):
+        assert (ran := cli(*command, "--method", method)).status == 0, (method, ran.err)
+
+
+def test_hidden_states_come_from_the_methods_that_are_named():
+    with refused("E220", "Use the method log-lna or lna"):
+        epispec.fit("seen.yaml", "seen.csv", method="ode", intervals="wald").states  # noqa: B018
+    for method in ("log-lna", "lna"):
+        assert len(epispec.fit("seen.yaml", "seen.csv", method=method, intervals="wald").states) > 2
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        ({"converged": False}, "Get a fit that converges first"),
+        ({"covariance": [[9, 0], [0, 1e-4]]}, "Fit again with narrower 'bounds'"),
+    ],
+)
+def test_a_fit_that_gives_no_forecast_is_made_again(damage, words):
+    write("growth.yaml", BIRTHS.replace("RATE", "a * I^2 / 1000 + b").replace("a: 1", "a: 1, b: 9"))
+    write("growth.csv", "time,I\n2,31\n4,50\n6,82\n8,121\n10,195")
+    write("later.csv", "time,I\n10,195")
+    write("fit.json", json.dumps(cli_json("fit", "growth.yaml", "growth.csv") | damage))
+    command = "forecast growth.yaml later.csv --until 10.1 --runs 50 --seed 1 --fit fit.json"
+    follow(command, words, ["fit growth.yaml growth.csv --fix a -o fit.json", command])
+
+
+def hints_in_source():
+    """The text that goes into errors as their remedy, or into a variable named for that."""
+    for file in (ROOT / "epispec").rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            roots = []
+            if isinstance(node, ast.Call) and re.search("Error|Fault|refuse|require_memory", ast.unparse(node.func)):
+                roots = node.args[2:] or node.args[-1:]
+            elif isinstance(node, ast.Assign | ast.AugAssign):
+                target = node.targets[0] if isinstance(node, ast.Assign) else node.target
+                roots = [node.value] * bool(re.search("(?i)hint|remedy|advice", ast.unparse(target)))
+            elif isinstance(node, ast.FunctionDef) and node.name.endswith("_hint"):
+                roots = node.body[1:]
+            parts = (part for root in roots for part in ast.walk(root) if isinstance(part, ast.Constant))
+            yield from (part.value for part in parts if isinstance(part.value, str))
+
+
+def test_every_hint_that_names_a_flag_or_a_method_has_a_case():
+    names = re.compile(rf"--|These suit|(?<![\w'])({'|'.join([*ESTIMATORS, *SIMULATORS])})\b(?!')")
+    hints = {hint for hint in hints_in_source() if names.search(hint)}
+    followed = [*(words for _, words, _ in (*CASES, *CRAMPED)), *ELSEWHERE]
+    assert len(hints) > 60 and not [hint for hint in hints if not any(words in hint for words in followed)]
+    assert all(words in (ROOT / "tests" / file).read_text(encoding="utf-8") for words, file in ELSEWHERE.items())
