@@ -1,11 +1,12 @@
 """The function `check`."""
 
-from epispec.errors import Fault, InputError
+from epispec.dynamics.reproduction_summary import Reproduction
+from epispec.errors import Fault, InputError, log
 from epispec.model.loading import ModelLike, check_model
 
 
 def check(spec: ModelLike) -> list[Fault]:
-    """Find every fault of a spec, without raising an error.
+    """Find every fault of a spec, without raising an error. What makes its R0 wrong is logged as a warning.
 
     Args:
         spec: A spec's path, or a bundled spec's name.
@@ -20,7 +21,9 @@ def check(spec: ModelLike) -> list[Fault]:
         'E001'
     """
     try:
-        check_model(spec)
+        model = check_model(spec)
     except InputError as error:
         return error.faults
+    for warning in Reproduction(model).warnings if model else ():
+        log.warning(warning)
     return []

@@ -3,6 +3,8 @@
 import json
 from collections.abc import Mapping
 
+from epispec.dynamics.reproduction_summary import Reproduction
+from epispec.errors import log
 from epispec.model.loading import ModelLike, load_model
 from epispec.report import DERIVATION_FORMATS
 from epispec.support import options
@@ -29,9 +31,12 @@ def show(model: ModelLike, *, format: str = "text", parameters: Mapping[str, flo
     loaded = load_model(model, parameters)
     from epispec.report import diagram, equations, latex
 
-    derivation = equations.derivation_of(loaded)
+    reproduction = Reproduction(loaded)
+    for warning in reproduction.warnings:
+        log.warning(warning)
+    derivation = equations.derivation_of(loaded, reproduction)
     if format == "json":
-        return json.dumps(equations.as_dict(loaded, derivation), indent=2) + "\n"
+        return json.dumps(equations.as_dict(loaded, derivation, reproduction), indent=2) + "\n"
     if format == "mermaid":
         return diagram.as_mermaid(derivation)
-    return (latex.as_latex if format == "latex" else equations.as_text)(loaded, derivation)
+    return (latex.as_latex if format == "latex" else equations.as_text)(loaded, derivation, reproduction)

@@ -17,8 +17,7 @@ from epispec.spec.types import Bindings, Definition, Spec, Transition
 _MOST_INLINED = 4_000  # parts of a formula
 _DEEPEST_INLINED = 50
 _MOST_IN_SIGMA = 100_000  # terms
-_MOST_INFECTED = 8
-_MOST_FOR_A_LIMIT = 60  # operations
+MOST_OPERATIONS = 60  # in a formula that is to be factored
 
 Indices = dict[str, str]  # an index variable, and the variable or label that it stands for
 
@@ -192,11 +191,11 @@ def _rate(expander: Expander, transition: Transition, densities: dict[str, str],
     if counts == 0 or degree(counts, {scale, *shares}) == 1:
         return replace(rate, density=counts.xreplace({**shares, scale: sympy.S.One}))
     density = counts.xreplace({symbol: scale * share for symbol, share in shares.items()}) / scale
-    density = sympy.factor_terms(density) if sympy.count_ops(density) <= _MOST_FOR_A_LIMIT else density
+    density = sympy.factor_terms(density) if sympy.count_ops(density) <= MOST_OPERATIONS else density
     return replace(rate, density=density, scale=scale if density.has(scale) else None)
 
 
-def _can_factor(expression: Expr) -> bool:
+def can_factor(expression: Expr) -> bool:
     """SymPy factors over the whole numbers, which takes for ever with numbers of extreme size."""
     return all(
         number == 0 or (number.is_finite and 1e-30 < abs(number) < 1e30) for number in expression.atoms(sympy.Number)
@@ -206,9 +205,9 @@ def _can_factor(expression: Expr) -> bool:
 def _limit(density: Expr, scale: Expr) -> Expr | None:
     """As N grows, by the leading terms; None unless it is a short rational function that stays finite."""
     powers = [power.exp for power in density.atoms(sympy.Pow) if power.base.has(scale)]
-    if sympy.count_ops(density) > _MOST_FOR_A_LIMIT or not all(p.is_Integer and abs(p) <= 4 for p in powers):
+    if sympy.count_ops(density) > MOST_OPERATIONS or not all(p.is_Integer and abs(p) <= 4 for p in powers):
         return None
-    if not density.has(scale) or not density.is_rational_function(scale) or not _can_factor(density):
+    if not density.has(scale) or not density.is_rational_function(scale) or not can_factor(density):
         return None
     top, bottom = (sympy.Poly(part, scale) for part in sympy.fraction(sympy.together(density)))
     if top.degree() > bottom.degree():
@@ -247,29 +246,3 @@ def _add_moments(found: Derivation, with_jacobian: bool) -> None:
     for row, expression in found.drift.items():
         slopes = partial_derivatives(expression, list(found.densities.values()))
         found.jacobian |= {(row, Cell(name, ())): slopes[y] for name, y in found.densities.items() if y in slopes}
-
-
-def next_generation_formula(found: Derivation, infected: list[str], shares: dict[str, float]) -> Expr | None:
-    """R0 at these densities, if infections enter by one compartment and the formula is short."""
-    if len(infected) > _MOST_INFECTED or not found.jacobian:
-        return None
-    at_rest = {
-        found.densities[name]: sympy.nsimplify(share, rational=True, tolerance=1e-12) for name, share in shares.items()
-    }
-    new, other = sympy.zeros(len(infected)), sympy.zeros(len(infected))
-    for rate in found.rates:
-        jump = sympy.Matrix([rate.jump.get(Cell(name, ()), 0) for name in infected])
-        slopes = sympy.Matrix([[rate.density.diff(found.densities[name]).subs(at_rest) for name in infected]])
-        new, other = (new + jump * slopes, other) if sum(jump) > 0 else (new, other - jump * slopes)
-    if (
-        sum(not new.row(row).is_zero_matrix for row in range(len(infected))) != 1
-        or sum(map(sympy.count_ops, [*new, *other])) > _MOST_FOR_A_LIMIT
-        or not all(map(_can_factor, [*new, *other]))
-    ):
-        return None
-    if (determinant := other.det(method="berkowitz")) == 0:
-        return None
-    formula = sympy.factor((new * other.adjugate(method="berkowitz")).trace() / determinant)
-    return (
-        formula if sympy.count_ops(formula) <= _MOST_FOR_A_LIMIT / 2 and not formula.has(sympy.nan, sympy.zoo) else None
-    )

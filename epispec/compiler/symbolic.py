@@ -51,6 +51,18 @@ class Negated(Condition):
     sign = "not"
 
 
+def _just_above_zero(condition: Expr, symbol: Expr) -> Expr:
+    """For a comparison of `symbol` with zero, the one that holds at zero as this does just above it."""
+    if isinstance(condition, Comparison) and condition.args in ((symbol, 0), (0, symbol)):
+        holds = condition.sign in ((">", ">=", "!=") if condition.args[0] == symbol else ("<", "<=", "!="))
+        if condition.sign in ("==", "!="):
+            return COMPARISONS["==" if holds else "!="](symbol, symbol)
+        return COMPARISONS[">=" if holds else "<"](symbol, 0)
+    if isinstance(condition, Both | Either | Negated):
+        return condition.func(*(_just_above_zero(part, symbol) for part in condition.args))
+    return condition
+
+
 class Where(sympy.Function):
     @classmethod
     def eval(cls, condition: Expr, then: Expr, otherwise: Expr) -> Expr:
@@ -58,18 +70,24 @@ class Where(sympy.Function):
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
         condition, then, otherwise = self.args
+        condition = _just_above_zero(condition, symbol)
         return Where(condition, then.diff(symbol), otherwise.diff(symbol))
+
+
+def _number_last(left: Expr, right: Expr) -> tuple[Expr, Expr]:
+    """A tie then takes the slope from above: 1 for max(0, I) at I = 0, and 0 for min(0, I)."""
+    return (right, left) if left.is_number else (left, right)
 
 
 class Minimum(sympy.Function):
     def _eval_derivative(self, symbol: Expr) -> Expr:
-        left, right = self.args
+        left, right = _number_last(*self.args)
         return Where(Less(left, right), left.diff(symbol), right.diff(symbol))
 
 
 class Maximum(sympy.Function):
     def _eval_derivative(self, symbol: Expr) -> Expr:
-        left, right = self.args
+        left, right = _number_last(*self.args)
         return Where(Less(left, right), right.diff(symbol), left.diff(symbol))
 
 

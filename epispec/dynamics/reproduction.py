@@ -6,7 +6,9 @@ import numpy as np
 
 from epispec.model import Model
 
-_TRACE = 1e-12
+_TRACE = 1e-100
+_TRACE_IN_STAGES = 1e-12  # their rates are divided by the count, and 1 - exp(-count) must not round to zero
+_FAR = 1e-6  # a trace that is far larger, and still far less than one individual
 
 
 class NextGeneration:
@@ -45,14 +47,42 @@ class NextGeneration:
         x[self.infected] = 0
         return x
 
+    def with_trace(self, x: np.ndarray, trace: float | None = None) -> np.ndarray:
+        """A slope there is the one-sided one, on whichever branch a rate takes for the first few infected."""
+        x = x.copy()
+        x[self.infected] = trace or (_TRACE_IN_STAGES if self.model.metadata.has_stages else _TRACE)
+        return x
+
+    def _slopes(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        directions = np.zeros((len(x), len(self.infected)))
+        directions[self.infected] = np.eye(len(self.infected))
+        slopes = self.model.rate_tangents(self.model.start, x, p, directions)
+        return np.where(np.abs(slopes) < 1e-50, 0, slopes)  # the trace itself, as in the slope of I^2
+
+    def out_of_proportion(self) -> list[str]:
+        """The transitions that no slope describes for the first few infected: they jump, or rise like a root."""
+        model, p = self.model, self.model.values()
+        free, along = self.free_state(p), self.with_trace(np.zeros(len(model.compartments)), 1)[:, None]
+        x = np.column_stack([free, *(self.with_trace(free, trace) for trace in (_TRACE_IN_STAGES, _FAR, 1))])
+        none, trace, _, one = model.rates(model.start, x, p).T
+        _, near, far, last = np.abs(model.rate_tangents(model.start, x, p, along)[..., 0].T)
+        with np.errstate(invalid="ignore"):
+            jumps = np.abs(trace - none) > _FAR * (near + np.abs(one))
+            starts_late = (near == 0) & (far == 0) & (trace == 0) & (one > 0)
+            odd = (jumps | starts_late | (near > 1.05 * far + _FAR * last)) & self.jumps.any(axis=1)
+        return list(
+            dict.fromkeys(model.metadata.transitions[at].family.partition(" ")[0] for at in np.flatnonzero(odd))
+        )
+
     def values(self, thetas: np.ndarray) -> np.ndarray:
         """For each row of `thetas`. Infinite where some of the infected never leave."""
-        model, p = self.model, self.model.values(thetas)
-        x = self.free_state(p)
-        if model.metadata.has_stages:  # a stage's share of its compartment needs someone there
-            x[self.infected] = _TRACE
-        slopes = model.rate_tangents(model.start, x, p, np.eye(len(model.compartments))[:, self.infected])
-        found = np.full(len(thetas), np.nan)
+        p = self.model.values(thetas)
+        return self.values_at(self.free_state(p), p)
+
+    def values_at(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """For each column of these counts, in which nobody is infected."""
+        slopes = self._slopes(self.with_trace(x), p)
+        found = np.full(p.shape[1], np.nan)
         for at, own in enumerate(slopes.swapaxes(0, 1)):
             new, other = (self.jumps[part].T @ own[part] for part in (self.is_infection, ~self.is_infection))
             if np.isfinite(own).all():

@@ -88,7 +88,8 @@ def fit_problem(problem: Problem, request: Request, scheduler: Any = None) -> Fi
 
 def _doubts(analysis: Analysis, diagnostics: Diagnostics, level: float, spans_peaks: bool | None) -> list[str]:
     peak = second_peak(analysis, normal_quantile(level), spans_peaks)
-    return [*analysis.estimate.doubts, *peak, *diagnostics.warnings(analysis.problem)]
+    about_r0 = analysis.quantities.r0_warnings(analysis.estimate.theta)
+    return [*analysis.estimate.doubts, *peak, *diagnostics.warnings(analysis.problem), *about_r0]
 
 
 def doubts_about(problem: Problem, estimator: Estimator, level: float = 0.95) -> list[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from epispec.data.events import Events
 from epispec.data.moves import Moves
 from epispec.dynamics.reproduction import NextGeneration, has_own_r0
+from epispec.dynamics.reproduction_summary import Reproduction
 from epispec.dynamics.routes import SPONTANEOUS, find_routes
 from epispec.errors import InputError, listed, quoted, suggest
 from epispec.estimators.problem import Problem
@@ -61,6 +62,13 @@ class Quantities:
         self.bounds = np.vstack(
             [self.model.bounds[free], np.tile([-np.inf, np.inf], (len(self.names) - free.sum(), 1))]
         )
+
+    def r0_warnings(self, theta: np.ndarray) -> list[str]:
+        """At these values. A wrong `infected` can be why R0 is not among the quantities, so that is always told."""
+        if not has_own_r0(self.model) or not np.isfinite(theta).all():
+            return []
+        reproduction = Reproduction(self.model.at(theta))
+        return reproduction.warnings + (reproduction.other_number() if "R0" in self._derived else [])
 
     def parameter_of(self, quantity: int) -> int | None:
         """Its place among the model's parameters, if it is one."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from epispec.errors import InputError, Place, quoted, suggest
+from epispec.errors import InputError, Place, log, quoted, suggest
 from epispec.model import Model
 from epispec.spec.limits import SPEC_BYTES, TABLE_BYTES
 from epispec.support import cache
@@ -49,22 +49,23 @@ def load_model(model: ModelLike, parameters: Mapping[str, float] | None = None) 
     return model.with_values(parameters)
 
 
-def check_model(model: ModelLike) -> None:
-    """Raises the errors that loading would. A large spec is spared its derivatives and tables, which can have none."""
+def check_model(model: ModelLike) -> Model | None:
+    """Raises the errors that loading would. A large spec gives no model: its derivatives and tables can have none."""
     from epispec.spec.reader import read_spec
     from epispec.spec.size import is_small
 
     if isinstance(model, Model | ModuleType) or (path := locate(model)).suffix == ".py":
-        load_model(model)
-        return
+        return load_model(model)
     with progress("checking the spec"):
         text = _spec_text(path)
         if is_small(spec := read_spec(text, str(path), partial(_open_table, path))):
-            Model(_compiled(path, text))
-        else:
-            from epispec.compiler import check_spec
+            return Model(_compiled(path, text))
+        from epispec.compiler import check_spec
 
-            check_spec(spec)
+        check_spec(spec)
+    if spec.infected:
+        log.info("the spec is large, so 'infected' is not compared with the rates here; show and fit do that")
+    return None
 
 
 def locate(source: PathLike) -> Path:

@@ -4,37 +4,44 @@ from typing import Any
 
 import numpy as np
 
-from epispec.compiler.derivation import Cell, Derivation, Rate, derive, next_generation_formula
+from epispec.compiler.derivation import Cell, Derivation, Rate, derive
+from epispec.compiler.next_generation import next_generation_formula
 from epispec.compiler.printers import TextPrinter
 from epispec.dynamics.reproduction import NextGeneration, has_own_r0
+from epispec.dynamics.reproduction_summary import Reproduction
 from epispec.model import Model
 from epispec.model.loading import spec_of
-from epispec.model.values import places_of
 from epispec.support.plain_json import strict_json
 from epispec.version import RESULT_FORMAT
 
 MOST_LAWS = 20
+AT_START, AT_EQUILIBRIUM = "at the initial counts", "at the disease-free equilibrium"
+NO_EQUILIBRIUM = "No disease-free equilibrium was found: without infection the counts grow, die out or keep changing."
 _LARGEST_MATRIX = 200
 
 text = TextPrinter().doprint
 
 
-def reproduction_number(model: Model) -> float | None:
-    if has_own_r0(model):
-        return float(NextGeneration(model).values(model.theta[None])[0])
-    places = places_of("R0", model.metadata.definitions, model.metadata.parameters, model.metadata.constants)
-    return float(model.values()[places[0]]) if len(places) == 1 else None
-
-
-def derivation_of(model: Model) -> Derivation:
+def derivation_of(model: Model, reproduction: Reproduction) -> Derivation:
     found = derive(spec_of(model))
     found.r0 = found.definitions.get("R0")
-    if has_own_r0(model):
-        generation, p = NextGeneration(model), model.values()
-        shares = dict(zip(model.compartments, (generation.free_state(p) / model.scale(p)).tolist(), strict=True))
-        found.r0 = next_generation_formula(found, [model.compartments[at] for at in generation.infected], shares)
-        if not reproduction_number(model):
-            found.notes.append("R0 is zero. 'infected' must list every stage of infection, the latent ones too.")
+    if has_own_r0(model) and reproduction.is_linear:
+        generation, p, metadata = NextGeneration(model), model.values(), model.metadata
+        free = generation.free_state(p)
+        shares, traces = (
+            dict(zip(model.compartments, (x / model.scale(p)).tolist(), strict=True))
+            for x in (free, generation.with_trace(free))
+        )
+        fixed = {
+            name: p[own.at]
+            for name, own in {**metadata.parameters, **metadata.constants, **metadata.definitions}.items()
+        }
+        values = {found.expander.spec.scale: model.scale(p), "t": model.start, **fixed}
+        infected = [model.compartments[at] for at in generation.infected]
+        found.r0 = next_generation_formula(found, infected, shares, traces, values)
+    found.notes += reproduction.warnings
+    if has_own_r0(model) and reproduction.value == 0 and not reproduction.warnings:
+        found.notes.append("R0 is zero. 'infected' must list every stage of infection, the latent ones too.")
     return found
 
 
@@ -54,12 +61,21 @@ def _density_line(rate: Rate) -> str:
     return line
 
 
-def sections(model: Model, derivation: Derivation) -> dict[str, list[str]]:
-    p, r0 = model.values(), reproduction_number(model)
+def _reproduction_lines(derivation: Derivation, reproduction: Reproduction) -> list[str]:
+    if reproduction.value is None:
+        return []
+    line = f"R0 = {'' if derivation.r0 is None else text(derivation.r0) + ' = '}{reproduction.value:.6g}"
+    if not reproduction.depends_on_start:
+        return [line]
+    other = reproduction.at_equilibrium
+    return [f"{line}, {AT_START}", NO_EQUILIBRIUM if other is None else f"R0 = {other:.6g}, {AT_EQUILIBRIUM}"]
+
+
+def sections(model: Model, derivation: Derivation, reproduction: Reproduction) -> dict[str, list[str]]:
+    p = model.values()
     laws = [f"{model.law_text(law)} = {total:.10g}" for law, total in zip(model.laws, law_totals(model), strict=True)]
     shares = ", ".join(f"{share} = {name}/N" for name, share in derivation.densities.items())
     scalars = [(name, constant.at) for name, constant in model.metadata.constants.items() if not constant.strata]
-    formula = derivation.r0
     return {
         f"Initial counts, at t = {model.start:g} ({model.time_unit}s)": [
             f"{model.state_text(model.initial_counts(p))}; N = {model.scale(p):.10g}"
@@ -79,19 +95,18 @@ def sections(model: Model, derivation: Derivation) -> dict[str, list[str]]:
         ],
         "Conservation laws": (laws[:MOST_LAWS] or ["none"])
         + [f"and {len(laws) - MOST_LAWS} more"] * (len(laws) > MOST_LAWS),
-        "Reproduction number": []
-        if r0 is None
-        else [f"R0 = {'' if formula is None else text(formula) + ' = '}{r0:.6g}"],
+        "Reproduction number": _reproduction_lines(derivation, reproduction),
         "Notes": derivation.notes,
     }
 
 
-def as_text(model: Model, derivation: Derivation) -> str:
-    blocks = ["\n  ".join([title, *lines]) for title, lines in sections(model, derivation).items() if lines]
+def as_text(model: Model, derivation: Derivation, reproduction: Reproduction) -> str:
+    parts = sections(model, derivation, reproduction)
+    blocks = ["\n  ".join([title, *lines]) for title, lines in parts.items() if lines]
     return "\n\n".join([model.name + (f": {model.description}" if model.description else ""), *blocks]) + "\n"
 
 
-def as_dict(model: Model, derivation: Derivation) -> dict[str, Any]:
+def as_dict(model: Model, derivation: Derivation, reproduction: Reproduction) -> dict[str, Any]:
     cells = list(derivation.drift) if model.metadata.strata else [Cell(name, ()) for name in derivation.densities]
     p = model.values()
 
@@ -126,7 +141,8 @@ def as_dict(model: Model, derivation: Derivation) -> dict[str, Any]:
                 {"weights": {model.compartments[at]: int(law[at]) for at in np.flatnonzero(law)}, "total": total}
                 for law, total in zip(model.laws, law_totals(model), strict=True)
             ],
-            "R0": reproduction_number(model),
+            "R0": reproduction.value,
+            "R0_equilibrium": reproduction.at_equilibrium,
             "R0_formula": None if derivation.r0 is None else text(derivation.r0),
             "notes": derivation.notes,
         }

@@ -8,8 +8,9 @@ from sympy.printing.latex import LatexPrinter
 
 from epispec.compiler.derivation import Cell, Derivation
 from epispec.compiler.symbolic import Comparison, Expr
+from epispec.dynamics.reproduction_summary import Reproduction
 from epispec.model import Model
-from epispec.report.equations import MOST_LAWS, law_totals, reproduction_number
+from epispec.report.equations import AT_EQUILIBRIUM, AT_START, MOST_LAWS, NO_EQUILIBRIUM, law_totals
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi "
@@ -102,7 +103,19 @@ def _section(title: str, equations: Iterable[tuple[str, str]]) -> list[str]:
     return [rf"\subsection*{{{title}}}", r"\begin{align*}", " \\\\\n".join(lines), r"\end{align*}"] if lines else []
 
 
-def as_latex(model: Model, derivation: Derivation) -> str:
+def _reproduction_section(derivation: Derivation, reproduction: Reproduction) -> list[str]:
+    if reproduction.value is None:
+        return []
+    sides = [("" if derivation.r0 is None else formula(derivation.r0) + " = ") + f"{reproduction.value:.6g}"]
+    other, differs = reproduction.at_equilibrium, reproduction.depends_on_start
+    if differs:
+        sides[0] += rf" \quad \text{{{AT_START}}}"
+        sides += [] if other is None else [rf"{other:.6g} \quad \text{{{AT_EQUILIBRIUM}}}"]
+    section = _section("Reproduction number", (("R_0", side) for side in sides))
+    return section + [NO_EQUILIBRIUM] * (differs and other is None)
+
+
+def as_latex(model: Model, derivation: Derivation, reproduction: Reproduction) -> str:
     def pair(row: Cell, column: Cell) -> str:
         return f"_{{{symbol(str(row))},\\,{symbol(str(column))}}}"
 
@@ -117,7 +130,7 @@ def as_latex(model: Model, derivation: Derivation) -> str:
         ]
         return " ".join(terms if len(terms) < 12 else [*terms[:2], r"+\dots", terms[-1]]).removeprefix("+")
 
-    rates, r0 = derivation.rates, reproduction_number(model)
+    rates = derivation.rates
     lines = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\allowdisplaybreaks", r"\begin{document}"]
     lines += [rf"\section*{{{escaped(model.name)}}}", escaped(model.description)]
     lines += _section("Definitions", ((symbol(name), formula(value)) for name, value in derivation.definitions.items()))
@@ -155,9 +168,5 @@ def as_latex(model: Model, derivation: Derivation) -> str:
             for w, total in zip(model.laws[:MOST_LAWS], law_totals(model), strict=False)
         ),
     )
-    if r0 is not None:
-        lines += _section(
-            "Reproduction number",
-            [("R_0", ("" if derivation.r0 is None else formula(derivation.r0) + " = ") + f"{r0:.6g}")],
-        )
+    lines += _reproduction_section(derivation, reproduction)
     return "\n".join([*lines, *map(escaped, derivation.notes), r"\end{document}", ""])

@@ -6,6 +6,7 @@ from typing import Any
 
 import jinja2
 
+from epispec.dynamics.reproduction_summary import Reproduction
 from epispec.model import Model
 from epispec.report import equations
 from epispec.report.diagram_plot import plot_diagram
@@ -24,11 +25,12 @@ def render(model: Model, **content: Any) -> str:
         trim_blocks=True,
     )
     environment.filters["embedded"] = _embedded
-    derivation = equations.derivation_of(model)
+    reproduction = Reproduction(model)
+    derivation = equations.derivation_of(model, reproduction)
     return environment.get_template("report.html.j2").render(
         model=model,
         spec=model.spec_text,
         diagram=plot_diagram(derivation),
-        equations=equations.sections(model, derivation),
+        equations=equations.sections(model, derivation, reproduction),
         **content,
     )

@@ -58,7 +58,7 @@ class Study(Result):
         self.failed: int = sum(outcomes.failures.values())
         self.runs: int = len(self.refits) + self.discarded + self.failed
         self.seed: int = seed
-        self._interrupted = outcomes.interrupted
+        self._interrupted, self._model_warnings = outcomes.interrupted, outcomes.warnings
 
     def _stacked(self, part: str) -> np.ndarray:
         return np.array([getattr(refit, part) for refit in self.refits.values()])
@@ -96,6 +96,7 @@ class Study(Result):
     @property
     def warnings(self) -> list[str]:
         found = [f"the study was interrupted, and holds only its first {self.runs} runs."] * self._interrupted
+        found += self._model_warnings
         if self.failures:
             reasons = listed(f"{reason} ({count})" for reason, count in self.failures.items())
             found.append(f"{self.failed} of {self.runs} fits failed and are in none of the figures: {reasons}.")

@@ -52,7 +52,7 @@ def planned_precision(
     covariance, warnings = _covariance(problem, quantities, planned)
     if warnings:
         warnings.append("this goes by the mean path alone. The noise around it may say more: try 'epispec study'.")
-    warnings += estimator.plan_warnings(problem)
+    warnings += estimator.plan_warnings(problem) + quantities.r0_warnings(truth.theta)
     covariances = {"planned": covariance, "continuous": _covariance(problem, quantities, continuous)[0]}
     values, (se, least_se) = quantities.values(truth.theta), (np.sqrt(c.diagonal()) for c in covariances.values())
     ends = np.clip(values + np.outer([-1, 1], normal_quantile(level) * se), *quantities.bounds.T)

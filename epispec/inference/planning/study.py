@@ -38,6 +38,7 @@ class Outcomes:
     discarded: int
     failures: dict[str, int]  # by reason
     interrupted: bool  # by Ctrl-C, which the caller must raise again
+    warnings: list[str]  # about the true values
 
 
 def run_study(problem: Problem, request: Request, runs: int, least_final_size: float, scheduler: Any) -> Outcomes:
@@ -68,7 +69,7 @@ def run_study(problem: Problem, request: Request, runs: int, least_final_size: f
         )
     quantities = Quantities(problem)
     true = dict(zip(quantities.names, quantities.values(truth.theta).tolist(), strict=True))
-    return Outcomes(simulator, true, refits, discarded, dict(reasons), interrupted)
+    return Outcomes(simulator, true, refits, discarded, dict(reasons), interrupted, quantities.r0_warnings(truth.theta))
 
 
 @dataclass(frozen=True)
