@@ -63,8 +63,8 @@ class EventTable(Frame):
     tangents: Lanes
 
 
-def event_table(model: Model, columns: int, width: int) -> EventTable:
-    events = model.metadata.events
+def event_table(model: Model, columns: int, width: int, needed: bool = True) -> EventTable:
+    events = model.metadata.events if needed else ()
     cells = [cell for event in events for cell in event.cells]
     targets = [at for e in events for at in e.targets or [_REMOVES if e.moves else _SETS] * len(e.cells)]
     return EventTable(

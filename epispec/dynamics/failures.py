@@ -6,6 +6,8 @@ from epispec.errors import ComputationError
 from epispec.model import Model
 from epispec.model.metadata import Event
 
+_EXPLODED = 1e3  # times the population
+
 
 def _where(model: Model, t: float, x: np.ndarray) -> str:
     return f"at t = {t:.6g}, with {model.state_text(x)}"
@@ -47,7 +49,24 @@ def stalled(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computation
         if error := bad_event(model, event, t, x[None], model.event_amounts(event, t, x, p)[None]):
             return error
     just_after = t + 1e-9 * max(abs(t), 1)
-    return bad_rate(model, p, t, x) or bad_rate(model, p, just_after, x) or explosion(model, p, t, x)
+    error = bad_rate(model, p, t, x) or bad_rate(model, p, just_after, x) or _jumping_rate(model, p, t, x)
+    return error or explosion(model, p, t, x)
+
+
+def _jumping_rate(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError | None:
+    """The error for a rate that changes as much within a hair of this state as it does a hundred times further off."""
+    x = np.maximum(x[: len(model.compartments)], 0)
+    if not x.sum() < _EXPLODED * max(model.scale(p), 1):
+        return None
+    reach = (x + 1) * np.random.default_rng(0).uniform(0.5, 1, len(x)) * np.array([[-1e-6], [1e-6], [-1e-4], [1e-4]])
+    below, above, far_below, far_above = model.rates(t, np.maximum(x + reach, 0).T, p).T
+    jumps = np.where(np.abs(above - below) > 0.2 * np.abs(far_above - far_below), np.abs(above - below), 0)
+    if not jumps.max() > 1e-4 * np.abs(above).max():
+        return None
+    name = model.transitions[int(np.argmax(jumps))]
+    message = f"the ODE cannot follow the rate of '{name}', which jumps {_where(model, t, x)}"
+    hint = "Let it change gradually with the counts, as c * S / (S + 1) does, or simulate with --method ssa."
+    return ComputationError("E305", message, hint)
 
 
 def bound_passed(model: Model, transition: int, t: float, x: np.ndarray) -> ComputationError:

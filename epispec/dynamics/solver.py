@@ -1,20 +1,19 @@
 """Solves a model's moment equations with the stepper, and with SciPy's LSODA behind it for stiff spans."""
 
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
-from epispec.dynamics.events import event_table
-from epispec.dynamics.jumps import sparse_jumps
-from epispec.dynamics.stepper import STAGES, Integration, slopes_of_trial
+from epispec.dynamics.layout import integration_fields
+from epispec.dynamics.stepper import Integration, slopes_of_trial
 from epispec.dynamics.stops import pulse_times, switch_times
-from epispec.jit import Handle, lanes
+from epispec.dynamics.thresholds.solver import ThresholdSolver, branched_twin
+from epispec.jit import Handle
 from epispec.model import Model
 from epispec.model.metadata import Counters
-from epispec.model.native import Over, tangents_function, values_function
 
-LANES = 8
-_LARGEST_IN_LANES = 20_000  # equations; past this, eight copies would not fit the processor's cache
 _LARGEST_STIFF = 2_000  # equations; LSODA factorises a dense matrix of them
 _STEPS_BEFORE_STIFF = 2_000
 _STEPS_WITHOUT_STIFF = 200_000
@@ -27,46 +26,11 @@ class MomentSolver:
         self, model: Model, span: tuple[float, float], counters: Counters, covariance: bool, carried: int, rtol: float
     ) -> None:
         self.model, self.span = model, span
-        n = len(model.compartments) + len(counters)
-        columns = n * covariance + carried
-        size, rates, work = n * (1 + columns), len(model.transitions), model.metadata.work_size
-        self.width = width = LANES if size <= _LARGEST_IN_LANES else 1
-        noises = len(model.metadata.noise) * covariance
-        variances = n + np.arange(n * covariance) * (columns + 1)
-        # The means and variances set the step. The other entries obey the same linear equation as they do.
-        watched = np.concatenate([np.arange(n), variances])
-        self.system = Integration(
-            rates_function=values_function(model, "_rates", Over.PARAMETERS, width, needed=not columns),
-            tangents_function=tangents_function(model, "_rate_tangents", Over.PARAMETERS, width, needed=columns > 0),
-            jumps=sparse_jumps(model, counters),
-            n=n,
-            columns=columns,
-            covariance_columns=n * covariance,
-            size=size,
-            time=np.zeros(1),
-            y=lanes(size, width),
-            trial=lanes(size, width),
-            slopes=lanes(STAGES * size, width),
-            x=lanes(n, width),
-            p=lanes(len(model.given), width),
-            work=lanes(work, width),
-            work_tangents=lanes(work * max(columns, noises), width),
-            rates=lanes(rates, width),
-            rate_tangents=lanes(rates * max(columns, noises), width),
-            noises=noises,
-            slopes_function=tangents_function(model, "_rate_slopes", Over.PARAMETERS, width, needed=noises > 0),
-            noise_seeds=lanes(len(model.given) * noises, width),
-            noise_column=lanes(n, width),
-            events=event_table(model, columns, width),
-            watched=watched,
-            watched_count=len(watched),
-            rtol=rtol,
-            atol=rtol * 1e-2 if covariance else 1e-20,  # a path may regrow from a tiny fraction of a person
-            stiff_solver=Handle.of_python(self._solve_stiff),
-            peak_rate=lanes(1, width),
-            failed_state=lanes(n, width),
-            stops=np.empty(0),
-        )
+        twin = branched_twin(model)
+        fields = integration_fields(model, counters, covariance, carried, rtol, steps=twin is None)
+        self.system = Integration(**fields, other_solver=Handle.of_python(self._solve_span), delegates=twin is not None)
+        self.width = self.system.y.shape[1]
+        self.thresholds = None if twin is None else ThresholdSolver(twin, self.system, counters)
         self._interruption: BaseException | None = None
         self._pulses = pulse_times(model, model.values(), *span)
         self._moving = np.flatnonzero(model.metadata.uses.stops)
@@ -92,9 +56,16 @@ class MomentSolver:
             system.noise_seeds[:] = self.model.noise_seeds(system.p).reshape(system.noise_seeds.shape)
         if len(self._moving):
             self._set_stops(p)
+        if self.thresholds:
+            self.thresholds.prepare(p.shape[1])
+
+    @property
+    def has_lingered(self) -> bool:
+        """At a threshold on the counts, in the last pass. The covariance is then rough."""
+        return self.thresholds is not None and self.thresholds.system.has_lingered
 
     def check_interruption(self) -> None:
-        """An exception cannot cross compiled code, so the stiff solver leaves it here."""
+        """An exception cannot cross compiled code, so `_solve_span` leaves it here."""
         if error := self._interruption:
             self._interruption = None
             raise error
@@ -104,9 +75,12 @@ class MomentSolver:
         switches = [switch_times(self.model, column, *self.span) for column in distinct]
         self.system.stops = np.unique(np.concatenate([*switches, self._pulses, [np.inf]]))
 
-    def _solve_stiff(self, t: float, end: float) -> None:
+    def _solve_span(self, t: float, end: float) -> None:
         system = self.system
         try:
+            if self.thresholds and self._interruption is None:
+                self.thresholds.advance(t, end)
+                return
             alive = np.flatnonzero(np.isfinite(system.y[0]))
             _, distinct, copy_of = np.unique(system.p[:, alive], axis=1, return_index=True, return_inverse=True)
             if self._interruption is None and (solved := self._lsoda(alive[distinct], t, end)) is not None:
@@ -134,6 +108,31 @@ class MomentSolver:
             warnings.simplefilter("error", ODEintWarning)
             try:
                 path = odeint(equations, system.y[:, chosen].T.ravel(), [t, end], mxstep=100_000, **tolerances, **band)
-            except ODEintWarning:
-                return None
+            except ODEintWarning as warning:
+                if "Excess work" not in str(warning):
+                    return None
+                path = _by_bdf(equations, system.y[:, chosen].T.ravel(), (t, end), size, tolerances)
         return path[-1].reshape(-1, size).T if np.all(np.isfinite(path)) else None
+
+
+def _by_bdf(
+    equations: Callable[[np.ndarray, float], np.ndarray],
+    y: np.ndarray,
+    span: tuple[float, float],
+    size: int,
+    tolerances: dict[str, float],
+) -> np.ndarray:
+    """The last state, as one row; NaN if it fails. LSODA can miss the stiffness of a path that starts at rest."""
+    from scipy import sparse
+    from scipy.integrate import BDF
+
+    blocks = sparse.block_diag([np.ones((size, size))] * (len(y) // size)) if len(y) > size else None
+    with warnings.catch_warnings(), suppress(ValueError, RuntimeError):  # a Jacobian with NaN has no factors
+        warnings.simplefilter("ignore")
+        solver = BDF(lambda t, y: equations(y, t).copy(), span[0], y, span[1], jac_sparsity=blocks, **tolerances)
+        for _ in range(_STEPS_BEFORE_STIFF):
+            if solver.step() or solver.status != "running":
+                break
+        if solver.status == "finished":
+            return solver.y[None]
+    return np.full((1, len(y)), np.nan)

@@ -41,7 +41,8 @@ class Integration(MomentSystem):
 
     step_limit: int = 0  # in one span; past it, the span is stiff
     solves_stiff: bool = False
-    stiff_solver: Handle[float, float]  # advances y from one time to another
+    delegates: bool = False  # every span, since the rates jump at thresholds on the counts
+    other_solver: Handle[float, float]  # advances y from one time to another
 
     stops: Floats  # rising, and ending in infinity
     next_stop: int = 0
@@ -49,7 +50,7 @@ class Integration(MomentSystem):
 
 
 @routine
-def _abandon(system: Integration, failing: Mask, t: float) -> None:
+def abandon(system: Integration, failing: Mask, t: float) -> None:
     system.failed_at = t
     for i in range(system.n):
         system.failed_state[i] = where(failing, system.y[i], system.failed_state[i])
@@ -57,37 +58,66 @@ def _abandon(system: Integration, failing: Mask, t: float) -> None:
         system.y[i] = where(failing, math.nan, system.y[i])
 
 
+@inlined
+def begin_stage(system: Integration, stage: int, t: float, h: float) -> float:
+    """Fill `trial`, and return the stage's time."""
+    size, y, trial, slopes = system.size, system.y, system.trial, system.slopes
+    for i in range(size):
+        change = _WEIGHTS[6 * stage] * slopes[i]
+        for earlier in range(1, stage):
+            change += _WEIGHTS[6 * stage + earlier] * slopes[earlier * size + i]
+        trial[i] = y[i] + h * change
+    return t + _NODES[stage] * h
+
+
+@inlined
+def error_of(system: Integration, i: int, h: float, atol: float) -> Pack:
+    """Of one element of `trial`, as a multiple of the tolerance."""
+    error = _ERROR[0] * system.slopes[i]
+    for stage in range(2, STAGES):
+        error += _ERROR[stage] * system.slopes[stage * system.size + i]
+    ratio = absolute(h * error) / (atol + system.rtol * larger(absolute(system.y[i]), absolute(system.trial[i])))
+    return where(ratio == ratio, ratio, math.inf)
+
+
+@inlined
+def step_factor(error: float) -> float:
+    return min(5.0, max(0.2, 0.9 * (error + 1e-30) ** -0.2))
+
+
 @routine
 def _try_step(system: Integration, t: float, h: float, latest: float) -> Pack:
     """Fill `trial`, and return each lane's error as a multiple of the tolerance."""
-    size, y, trial, slopes = system.size, system.y, system.trial, system.slopes
+    size, y = system.size, system.y
     for stage in range(1, STAGES):
-        for i in range(size):
-            change = _WEIGHTS[6 * stage] * slopes[i]
-            for earlier in range(1, stage):
-                change += _WEIGHTS[6 * stage + earlier] * slopes[earlier * size + i]
-            trial[i] = y[i] + h * change
-        moment_slopes(system, min(t + _NODES[stage] * h, latest), trial, slopes[stage * size :])
+        now = min(begin_stage(system, stage, t, h), latest)
+        moment_slopes(system, now, system.trial, system.slopes[stage * size :])
     worst = where(y[0] == y[0], 0.0, 0.0)
     for watched in range(system.watched_count):
-        i = system.watched[watched]
-        error = _ERROR[0] * slopes[i]
-        for stage in range(2, STAGES):
-            error += _ERROR[stage] * slopes[stage * size + i]
-        ratio = absolute(h * error) / (system.atol + system.rtol * larger(absolute(y[i]), absolute(trial[i])))
-        worst = larger(where(ratio == ratio, ratio, math.inf), worst)
+        worst = larger(error_of(system, system.watched[watched], h, system.atol), worst)
     return where(y[0] == y[0], worst, 0.0)
 
 
 @inlined
-def _abandon_negative_rates(system: Integration, t: float) -> None:
+def abandon_negative_rates(system: Integration, t: float) -> None:
     lowest = system.rates[0]
     for l in range(system.jumps.count):
         system.peak_rate[0] = larger(system.rates[l], system.peak_rate[0])
         lowest = where(system.rates[l] < lowest, system.rates[l], lowest)
     negative = (lowest < -system.negative_slack * system.peak_rate[0] - 1e-9) & (system.y[0] == system.y[0])
     if lanes_where(negative):
-        _abandon(system, negative, t)
+        abandon(system, negative, t)
+
+
+@routine
+def _is_emptying(system: Integration, h: float) -> Mask:
+    """Whether a count is about to run out, while a step of h hardly moves any: a sharp corner, and no explosion."""
+    y, slopes = system.y, system.slopes
+    runs_out, is_calm = y[0] < y[0], y[0] == y[0]
+    for i in range(system.n):
+        runs_out |= (y[i] < 1e-2) & (slopes[i] < 0.0)
+        is_calm &= absolute(h * slopes[i]) < 1e-6 * (absolute(y[i]) + 1.0)
+    return runs_out & is_calm
 
 
 @routine
@@ -98,13 +128,13 @@ def integrate(system: Integration, t: float, end: float) -> None:
     moment_slopes(system, t, y, slopes)
     steps = 0
     while t < end:
-        pieces = math.ceil(min((end - t) / system.step, 1e15))
+        pieces = np.ceil(min((end - t) / system.step, 1e30))
         h = (end - t) / pieces
         errors = _try_step(system, t, h, latest)
         error = 0.0
         for index in range(lane_count(errors)):
             error = max(error, lane(errors, index))
-        factor = min(5.0, max(0.2, 0.9 * (error + 1e-30) ** -0.2))
+        factor = step_factor(error)
         if pieces > 1 or factor < 1 or h * factor > system.step:  # a short last piece says little about the next
             system.step = h * factor
         steps += 1
@@ -113,15 +143,18 @@ def integrate(system: Integration, t: float, end: float) -> None:
             for i in range(size):
                 y[i] = system.trial[i]
                 slopes[i] = slopes[6 * size + i]
-            _abandon_negative_rates(system, min(t, latest))
+            abandon_negative_rates(system, min(t, latest))
         elif h < 1e-13 * max(abs(t), 1e-100):
-            _abandon(system, errors > 1, t)
-            system.step, steps = end - t, 0
+            # A corner can take steps that are too short to show in t.
+            is_corner = _is_emptying(system, 1e-13 * abs(t)) & (errors < math.inf) & (h > 1e-28 * abs(t))
+            if lanes_where((errors > 1) & ~is_corner):
+                abandon(system, (errors > 1) & ~is_corner, t)
+                system.step, steps = end - t, 0
         if steps >= system.step_limit and t < end:
             if system.solves_stiff:
-                call(system.stiff_solver, (t, end))
+                call(system.other_solver, (t, end))
                 return
-            _abandon(system, errors >= error, t)
+            abandon(system, errors >= error, t)
             steps = 0
 
 
@@ -132,7 +165,10 @@ def advance(system: Integration, t: float, end: float) -> None:
         while system.stops[system.next_stop] <= t:
             system.next_stop += 1
         halt = min(end, system.stops[system.next_stop])
-        integrate(system, t, halt)
+        if system.delegates:
+            call(system.other_solver, (t, halt))
+        else:
+            integrate(system, t, halt)
         t = halt
         if t == system.stops[system.next_stop]:
             apply_to_moments(system, system.events, t)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from epispec.dynamics.thresholds.solver import branched_twin
 from epispec.errors import ComputationError, EpispecError, listed, log
 from epispec.estimators.base import Estimator
 from epispec.estimators.problem import Problem
@@ -89,7 +90,20 @@ def fit_problem(problem: Problem, request: Request, scheduler: Any = None) -> Fi
 def _doubts(analysis: Analysis, diagnostics: Diagnostics, level: float, spans_peaks: bool | None) -> list[str]:
     peak = second_peak(analysis, normal_quantile(level), spans_peaks)
     about_r0 = analysis.quantities.r0_warnings(analysis.estimate.theta)
-    return [*analysis.estimate.doubts, *peak, *diagnostics.warnings(analysis.problem), *about_r0]
+    return [*analysis.estimate.doubts, *peak, *diagnostics.warnings(analysis.problem), *_lingering(analysis), *about_r0]
+
+
+def _lingering(analysis: Analysis) -> list[str]:
+    problem, estimator = analysis.problem, analysis.estimator
+    if not estimator.smooths_states or not branched_twin(problem.model):
+        return []
+    kalman = estimator.filter(problem.model, problem.schedule)
+    kalman.loglik(analysis.estimate.theta[None])
+    warning = (
+        f"the counts linger at a threshold in a rate, where {estimator.name} is rough and its intervals can be too "
+        "narrow. Check them with 'epispec study', or let the rate change gradually."
+    )
+    return [warning] * kalman.solver.has_lingered
 
 
 def doubts_about(problem: Problem, estimator: Estimator, level: float = 0.95) -> list[str]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from epispec.dynamics.discreteness import DemographicNoise
 from epispec.dynamics.quadrature import time_nodes
-from epispec.errors import ComputationError, InputError
+from epispec.dynamics.thresholds.solver import branched_twin
+from epispec.errors import ComputationError, InputError, log
 from epispec.filters.kalman import KalmanFilter
 from epispec.filters.schedule import PEEK, RESET, START, Schedule
 from epispec.model import Model
@@ -53,7 +54,21 @@ def solve(
     if not np.all(np.isfinite(mean)):
         raise kalman.failure()
     _check_not_negative(model, times, mean[:, :compartments])
+    if covariance:
+        _warn_of_rough_spread(model, kalman, mean[:, :compartments], variance[:, :compartments])
     return np.maximum(mean, 0), np.sqrt(np.maximum(variance, 0))
+
+
+def _warn_of_rough_spread(model: Model, kalman: KalmanFilter, mean: np.ndarray, variance: np.ndarray) -> None:
+    stuck = np.any((mean < 1e-9) & (variance > 1), axis=0)
+    if kalman.solver.has_lingered:
+        log.warning("the path lingers at a threshold on the counts, so its spread is rough. Use --method tau.")
+    elif stuck.any() and not kalman.solver.thresholds:
+        name = model.metadata.compartments[int(np.argmax(stuck))].family
+        log.warning(
+            f"{name} empties but keeps its spread, which is wrong: a rate jumps to zero there. "
+            f"End that rate with 'if {name} > 0 else 0', or use --method tau."
+        )
 
 
 def _check_not_negative(model: Model, times: np.ndarray, mean: np.ndarray) -> None:
@@ -69,6 +84,9 @@ def _check_not_negative(model: Model, times: np.ndarray, mean: np.ndarray) -> No
 
 def expected_events(model: Model, end: float, begin: tuple[float, np.ndarray] | None = None) -> np.ndarray:
     """Of each transition along the ODE. `begin` is as for `solve`."""
+    if branched_twin(model):  # on a threshold, the rates at the path's counts are not those that it follows
+        counters = [[transition] for transition in range(len(model.transitions))]
+        return solve(model, np.array([end]), counters, False, begin)[0][0, len(model.compartments) :]
     t, weights = time_nodes(model, model.values(), np.array([begin[0] if begin else model.start, end]), smooth=True)
     return model.rates(t, solve(model, t, (), False, begin)[0].T, model.values()) @ weights
 
