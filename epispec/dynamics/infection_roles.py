@@ -39,7 +39,7 @@ class InfectionRoles:
         self.listed = is_listed @ self.members > 0
         jumps = model.jumps @ self.members
         self.takes, self.gives = jumps < 0, jumps > 0
-        # A parameter at zero hides what a compartment is for; but R0 is then right without the route that it shuts.
+        # Roles are read with no parameter at zero. But a route that a zero shuts does not make R0 wrong.
         self.p, self.every_route = model.values(), model.values(model.inner_theta(np.ones(len(model.theta), bool)))
         self.initial = model.initial_counts(self.p)
         few = np.minimum(1, model.scale(self.p) / 100) * np.random.default_rng(0).uniform(0.5, 1, len(cells))
@@ -51,9 +51,8 @@ class InfectionRoles:
         """Of each rate, for one more in each family. Rounding errors are zero."""
         totals = x @ self.members
         slopes = self.model.rate_tangents(self.model.start, x, p, self.members * x[:, None] / totals)
-        return np.where(
-            slopes * totals > _ROUNDING * np.abs(self.model.rates(self.model.start, x, p))[:, None], slopes, 0
-        )
+        rates = np.abs(self.model.rates(self.model.start, x, p))[:, None]
+        return np.where(slopes * totals > _ROUNDING * rates, slopes, 0)
 
     @cached_property
     def _contacts(self) -> np.ndarray:
@@ -118,6 +117,7 @@ class InfectionRoles:
         return ~spreading & stays & (per_head(onwards) <= as_for_the_susceptible(onwards & ~infections))
 
 
+@np.errstate(all="ignore")
 def listing_warnings(model: Model) -> list[str]:
     roles, found = InfectionRoles(model), []
     if names := roles.left_out():

@@ -59,28 +59,39 @@ class NextGeneration:
         slopes = self.model.rate_tangents(self.model.start, x, p, directions)
         return np.where(np.abs(slopes) < 1e-50, 0, slopes)  # the trace itself, as in the slope of I^2
 
-    def out_of_proportion(self) -> list[str]:
-        """The transitions that no slope describes for the first few infected: they jump, or rise like a root."""
+    @cached_property
+    def _irregular(self) -> tuple[np.ndarray, np.ndarray]:
+        """Masks of the transitions whose rates, for the first few infected, rise like a root; and that jump."""
         model, p = self.model, self.model.values()
         free, along = self.free_state(p), self.with_trace(np.zeros(len(model.compartments)), 1)[:, None]
-        x = np.column_stack([free, *(self.with_trace(free, trace) for trace in (_TRACE_IN_STAGES, _FAR, 1))])
-        none, trace, _, one = model.rates(model.start, x, p).T
-        _, near, far, last = np.abs(model.rate_tangents(model.start, x, p, along)[..., 0].T)
+        x = np.column_stack([free, *(self.with_trace(free, trace) for trace in (_TRACE_IN_STAGES, 1e-9, _FAR, 1))])
+        families = [model.metadata.compartments[at].family for at in self.infected]
+        _, family, cells = np.unique(families, return_inverse=True, return_counts=True)
+        individual = 1.001 if model.scale(p) >= 10 else _FAR  # a smaller population is one of shares
+        x[self.infected, -1] = individual / cells[family]
+        none, trace, _, _, one = model.rates(model.start, x, p).T
+        _, near, middle, far, last = np.abs(model.rate_tangents(model.start, x, p, along)[..., 0].T)
         with np.errstate(invalid="ignore"):
+            is_root = (near > 1.005 * middle) & (middle > 1.005 * far + _FAR * last)
             jumps = np.abs(trace - none) > _FAR * (near + np.abs(one))
             starts_late = (near == 0) & (far == 0) & (trace == 0) & (one > 0)
-            odd = (jumps | starts_late | (near > 1.05 * far + _FAR * last)) & self.jumps.any(axis=1)
-        return list(
-            dict.fromkeys(model.metadata.transitions[at].family.partition(" ")[0] for at in np.flatnonzero(odd))
-        )
+        matters = np.count_nonzero(self.jumps, axis=1) > 0
+        return is_root & matters, (jumps | starts_late) & matters
+
+    def out_of_proportion(self) -> list[str]:
+        """The transitions that no slope describes for the first few infected."""
+        cells = (self.model.metadata.transitions[at] for at in np.flatnonzero(np.logical_or(*self._irregular)))
+        return list(dict.fromkeys(cell.family for cell in cells))
 
     def values(self, thetas: np.ndarray) -> np.ndarray:
-        """For each row of `thetas`. Infinite where some of the infected never leave."""
+        """For each row of `thetas`. Infinite where some of the infected never leave, or infection rises like a root."""
         p = self.model.values(thetas)
         return self.values_at(self.free_state(p), p)
 
     def values_at(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         """For each column of these counts, in which nobody is infected."""
+        if (self._irregular[0] & self.is_infection).any():
+            return np.full(p.shape[1], np.inf)
         slopes = self._slopes(self.with_trace(x), p)
         found = np.full(p.shape[1], np.nan)
         for at, own in enumerate(slopes.swapaxes(0, 1)):

@@ -110,14 +110,14 @@ def abandon_negative_rates(system: Integration, t: float) -> None:
 
 
 @routine
-def _is_emptying(system: Integration, h: float) -> Mask:
-    """Whether a count is about to run out, while a step of h hardly moves any: a sharp corner, and no explosion."""
+def is_at_corner(system: Integration, t: float, h: float, errors: Pack) -> Mask:
+    """Whether steps too short to show in t should go on: a count is about to run out, and none explodes."""
     y, slopes = system.y, system.slopes
     runs_out, is_calm = y[0] < y[0], y[0] == y[0]
     for i in range(system.n):
         runs_out |= (y[i] < 1e-2) & (slopes[i] < 0.0)
-        is_calm &= absolute(h * slopes[i]) < 1e-6 * (absolute(y[i]) + 1.0)
-    return runs_out & is_calm
+        is_calm &= absolute(1e-13 * t * slopes[i]) < 1e-6 * (absolute(y[i]) + 1.0)
+    return runs_out & is_calm & (errors < math.inf) & (h > 1e-28 * abs(t))
 
 
 @routine
@@ -145,10 +145,9 @@ def integrate(system: Integration, t: float, end: float) -> None:
                 slopes[i] = slopes[6 * size + i]
             abandon_negative_rates(system, min(t, latest))
         elif h < 1e-13 * max(abs(t), 1e-100):
-            # A corner can take steps that are too short to show in t.
-            is_corner = _is_emptying(system, 1e-13 * abs(t)) & (errors < math.inf) & (h > 1e-28 * abs(t))
-            if lanes_where((errors > 1) & ~is_corner):
-                abandon(system, (errors > 1) & ~is_corner, t)
+            failing = (errors > 1) & ~is_at_corner(system, t, h, errors)
+            if lanes_where(failing):
+                abandon(system, failing, t)
                 system.step, steps = end - t, 0
         if steps >= system.step_limit and t < end:
             if system.solves_stiff:

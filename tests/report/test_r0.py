@@ -79,10 +79,11 @@ def test_an_unlisted_compartment_is_named_wherever_r0_is():
         assert ran.status == 0 and words in ran.err and (words in ran.out or format == "mermaid")
     ran = cli("check", path)
     assert ran.status == 0 and words in ran.err
-    data = outbreak(path, until=60, every=5, seed=2)
-    plan = {"until": 40, "every": 10}
-    studied = epispec.study(path, **plan, runs=6, fix=["g", "s"], seed=2, intervals="wald", workers=1)
-    for result in (epispec.fit(path, data, intervals="wald"), epispec.design(path, **plan), studied):
+    path = epispec.load(write("larger.yaml", path.read_text().replace("S: 999, E: 0, I: 1,", "S: 9000, E: 0, I: 99,")))
+    data = outbreak(path, until=20, every=2, seed=2)
+    plan = {"until": 10, "every": 1, "fix": ["g", "s"]}
+    studied = epispec.study(path, **plan, runs=3, seed=2, intervals="wald", workers=1)
+    for result in (epispec.fit(path, data, fix=["g", "s"], intervals="wald"), epispec.design(path, **plan), studied):
         assert any(words in warning for warning in result.warnings)
 
 
@@ -108,6 +109,7 @@ def test_a_stored_module_with_another_slope_at_zero_gives_the_same_r0():
 @pytest.mark.parametrize("rate", ["b*S*I^0.9/N", "b*S*I/N if I >= 1 else 0", "b*S/N if I > 0 else 0"])
 def test_a_rate_with_no_slope_at_zero_is_named(rate):
     found = shown(spec(SIR, "I", f"S>I {rate}", REMOVAL))
+    assert found["R0"] == (None if "^" in rate else 0)
     assert found["R0_formula"] is None and "'t0' is not in proportion" in found["notes"][0]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from support import ROOT, model, outbreak, refused, values
+from support import ROOT, model, outbreak, refused, values, write
 
 import epispec
 from epispec.simulators.ode import expected_events
@@ -35,6 +35,11 @@ def test_doses_run_out():
     assert path(ROOT / "tests" / "cases" / "doses.yaml", [4, 10, 20]) == pytest.approx(
         np.array([[600, 400], [0, 1000], [0, 1000]]), abs=1e-9
     )
+
+
+def test_a_generated_module_needs_no_spec_beside_it():
+    stored = write("doses.py", epispec.compile(ROOT / "tests" / "cases" / "doses.yaml"))
+    assert path(stored, [20])[0] == pytest.approx([0, 1000], abs=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -134,12 +139,13 @@ def test_a_stiff_model_with_a_threshold():
 
 
 @pytest.mark.parametrize("method", ["ode", "lna"])
-def test_a_rate_that_falls_steeply_to_zero(method):
-    spec = model("""
-        compartments: {S: 1000, V: 0}
+@pytest.mark.parametrize("arrivals", ["30", "30 if V < 5000 else 0"])
+def test_a_rate_that_falls_steeply_to_zero(method, arrivals):
+    spec = model(f"""
+        compartments: {{S: 1000, V: 0}}
         transitions:
-          arrival: {to: S, rate: 30}
-          doses: {from: S, to: V, rate: "min(100, 1e6 * S)"}
+          arrival: {{to: S, rate: {arrivals}}}
+          doses: {{from: S, to: V, rate: "min(100, 1e6 * S)"}}
     """)
     assert path(spec, [20], method)[0] == pytest.approx([3e-5, 1600 - 3e-5])
 
@@ -169,6 +175,12 @@ def test_a_fit_passes_the_time_at_which_doses_run_out(queue, method):
     fit = epispec.fit(truth, data, method=method, fix="b", parameters={"c": 60, "a": 20}, intervals="wald")
     for name, true in {"c": 100, "a": 30}.items():
         assert abs(values(fit)[name] - true) < 3 * fit.estimates[name].se < 0.2 * true
+
+
+def test_a_fit_warns_where_the_counts_linger_at_a_threshold(queue):
+    truth = epispec.load(queue, parameters={"a": 85, "c": 100})
+    data = outbreak(truth, until=90, every=10)[["time", "S", "V"]]
+    assert "linger at a threshold" in " ".join(epispec.fit(truth, data, fix="b", intervals="wald").warnings)
 
 
 def test_an_explosion_beside_a_threshold_is_still_one():

@@ -5,7 +5,15 @@ import math
 import numpy as np
 
 from epispec.dynamics.moments import moment_slopes
-from epispec.dynamics.stepper import STAGES, abandon, abandon_negative_rates, begin_stage, error_of, step_factor
+from epispec.dynamics.stepper import (
+    STAGES,
+    abandon,
+    abandon_negative_rates,
+    begin_stage,
+    error_of,
+    is_at_corner,
+    step_factor,
+)
 from epispec.dynamics.thresholds.spread import clear_backlogs, cross, resume_crossings, sliding_slopes
 from epispec.dynamics.thresholds.system import (
     ROUNDING,
@@ -216,7 +224,7 @@ def _integrate(paths: Paths, t: float, end: float) -> None:
         instant = _instant(system, t)
         # Newton's steps close in on a threshold from one side, and never jump over a brief visit to the other.
         longest = max(min(longest, 0.9999 * paths.time_left), instant)
-        pieces = math.ceil(min((end - t) / system.step, 1e15))
+        pieces = np.ceil(min((end - t) / system.step, 1e30))
         is_cut = longest < (end - t) / pieces
         h = longest if is_cut else (end - t) / pieces
         after = end if pieces == 1 and not is_cut else t + h
@@ -231,7 +239,7 @@ def _integrate(paths: Paths, t: float, end: float) -> None:
             t, longest = after, 5 * longest
             if _accept(paths, min(t, system.latest), has_passed):
                 steps, switches, longest = 0, switches + 1, math.inf
-        elif h < 0.1 * instant:
+        elif h < 0.1 * instant and not is_at_corner(system, t, h, error):
             abandon(system, True, t)
         else:
             system.step = step_factor(error) * h
