@@ -25,6 +25,8 @@ FILES = {
     "idle.yaml": SIR.replace("gamma: 0.25", "gamma: 0.25, u: 1"),
     "twins.yaml": SIR.replace("gamma: 0.25", "gamma: 0.25, u: 1").replace("beta * S", "u * beta * S"),
     "three.yaml": SIR.replace("gamma: 0.25", "gamma: 0.25, u: 1").replace("beta * S * I", "beta * S * I^u"),
+    "steps.yaml": "compartments: {S: 9, V: 0}\ntransitions:\n  birth: {to: S, rate: 3}\n"
+    "  dose: {from: S, to: V, rate: '100 * min(floor(S), 1)'}",
     "half.yaml": SIR.replace("990", "989.5"),
     "explodes.yaml": BIRTHS.replace("RATE", "a * I^2"),
     "busy.yaml": BIRTHS.replace("RATE", "1e12 * a"),
@@ -129,7 +131,7 @@ CASES = [
     (f"{AHEAD} --until 10", "add --data-until", ["+ --until 14", "+ --data-until 8"]),
     (f"{AHEAD} --until 14 --fit fit.json --fix gamma", "Leave out --method and --fix", ["- --fix gamma"]),
     (f"{AHEAD} --until 14 {NETWORK}", "Use simulate, with --nodes", [f"{RUN} {NETWORK}"]),
-    (f"{AHEAD} --until 14 --runs 100000000000", "Use fewer --runs, or --every", ["+ --runs 20"]),
+    (f"{AHEAD} --until 14 --runs 100000000000", "Use fewer --runs.", ["+ --runs 20"]),
     ("forecast twins.yaml counts.csv --runs 20 --until 14", "at a known value with --fix", ["+ --fix u"]),
     (
         "design sir --until 9 --set gamma=0",
@@ -143,13 +145,18 @@ CASES = [
     (f"{RUN} {NETWORK} --method tau", "Use ssa.", ["+ --method ssa"]),
     (f"{RUN} --method sde", "use diffusion for demographic noise", ["+ --method diffusion"]),
     (f"{RUN} --every 1e-9", "Record less often, with --every", ["+ --every 1"]),
-    (f"{RUN} --method diffusion --dt 1e-12", "Give a longer --dt", ["+ --dt 0.1", "+ --method tau", "+ --until 1e-9"]),
+    (
+        f"{RUN} --method diffusion --dt 1e-12",
+        "Give a longer --dt",
+        ["+ --dt 0.1", f"{RUN} --method tau", "+ --until 1e-9"],
+    ),
     (f"{RUN} --events --runs 100000000000", "Use fewer --runs, or a larger --every", ["+ --runs 10"]),
     (
         "simulate r.yaml --until 9 --observe --method lna",
         "Use ode, or a stochastic",
         ["+ --method ode", "+ --method tau"],
     ),
+    (f"{RUN} --method tau --dt 1e-12", "Give a longer --dt", ["- --dt 1e-12"]),
     ("simulate half.yaml --until 9", "use --method ode or diffusion", ["+ --method ode", "+ --method diffusion"]),
     (
         "simulate explodes.yaml --until 9 --method ode",
@@ -158,10 +165,12 @@ CASES = [
     ),
     ("simulate busy.yaml --until 9 --method ssa", "Use --method tau or ode", ["+ --method tau", "+ --method ode"]),
     ("simulate busy.yaml --until 9 --method ssa", ", or stop earlier with --until", ["+ --until 1e-9"]),
+    ("simulate steps.yaml --until 20 --method ode", "or simulate with --method ssa", ["+ --method ssa"]),
     ("simulate undefined.yaml --until 9 --runs 9 --summary", "Leave out --summary", ["- --summary"]),
 ]
 # The same, with room for 100 kB.
 CRAMPED = [
+    (f"{AHEAD} --until 99 --runs 50 --every 1", "Use fewer --runs, or --every", ["+ --every 29"]),
     (f"{RUN} --runs 500", "Use --summary, whose", ["+ --summary --every 9", "+ --runs 50", "+ --every 9"]),
     (f"{RUN} --runs 50 --summary --every 0.1", "Record less often, with --every", ["+ --every 1"]),
     (f"{RUN} --method ode --every 0.01", "Record less often, with --every", ["+ --every 1"]),
@@ -179,7 +188,7 @@ ELSEWHERE = {
     "Fit again with narrower 'bounds'": "test_hints.py",
     "please report it with the spec, and use --method tau": "simulators/test_thinning.py",
     "With --workers 1 no process is started": "test_workers.py",
-    "Use --intervals profile to span both": "inference/test_reported_cases.py",
+    "Use --intervals profile to span both": None,  # a warning's
 }
 
 
@@ -197,7 +206,8 @@ def follow(command, words, ways):
         if way.startswith("+ --set"):  # a name cannot be set twice
             command = re.sub(r" --set \S+", "", command)
         mended = {"+": command + way[1:], "-": command.replace(way[1:], "")}.get(way[0], way)
-        assert (ran := cli(*shlex.split(mended))).status == 0, (mended, ran.err)
+        ran = cli(*shlex.split(mended))
+        assert ran.status == 0, (mended, ran.err)
 
 
 @pytest.mark.parametrize(("command", "words", "ways"), CASES, ids=[words for _, words, _ in CASES])
@@ -216,10 +226,11 @@ def test_a_hint_on_memory_works(command, words, ways, monkeypatch):
 
 @pytest.mark.parametrize("files", ["sir small.csv --set N=100", "seen.yaml seen.csv", "sir log.csv", "sir early.csv"])
 def test_each_method_that_is_said_to_suit_does(files):
-    command = ["fit", *files.split(), "--intervals", "wald", "--fix", "gamma", "--particles", 300, "--seed", 1]
+    command = ["fit", *files.split(), "--intervals", "wald", "--fix", "gamma", "--seed", 1]
     unsuited = "ode" if "log" in files else "mle"
     for method in re.split(", | and ", re.search(r"These suit: (.*)\.", cli(*command, "--method", unsuited).err)[1]):
-        assert (ran := cli(*command, "--method", method)).status == 0, (method, ran.err)
+        ran = cli(*command, "--method", method)
+        assert ran.status == 0, (method, ran.err)
 
 
 def test_hidden_states_come_from_the_methods_that_are_named():
@@ -266,4 +277,6 @@ def test_every_hint_that_names_a_flag_or_a_method_has_a_case():
     hints = {hint for hint in hints_in_source() if names.search(hint)}
     followed = [*(words for _, words, _ in (*CASES, *CRAMPED)), *ELSEWHERE]
     assert len(hints) > 60 and not [hint for hint in hints if not any(words in hint for words in followed)]
-    assert all(words in (ROOT / "tests" / file).read_text(encoding="utf-8") for words, file in ELSEWHERE.items())
+    assert all(
+        words in (ROOT / "tests" / file).read_text(encoding="utf-8") for words, file in ELSEWHERE.items() if file
+    )

@@ -66,3 +66,5 @@ def test_a_killed_worker_ends_a_command_with_status_3(command, monkeypatch):
     monkeypatch.setattr(processes, "_in_processes", lambda _, *others: real(dying_task(), *others))
     ran = cli(*command.split(), "--workers", 2, "--seed", 1)
     assert (ran.status, ran.out) == (3, "") and "error E321" in ran.err and "Traceback" not in ran.err
+    assert "With --workers 1 no process is started" in ran.err
+    assert cli(*command.split(), "--workers", 1, "--seed", 1).status == 0

@@ -21,7 +21,10 @@ def bad_rate(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computatio
     worst = int(np.argmin(rates))  # NaN comes first
     value = "not a number" if np.isnan(rates[worst]) else f"negative ({rates[worst]:.6g})"
     message = f"the rate of '{model.transitions[worst]}' is {value} {_where(model, t, x)}"
-    hint = "A rate must be zero or more at every state and time that a run can reach. max(0, ...) bounds one."
+    hint = (
+        "A rate must be zero or more at every state and time that a run can reach. max(0, ...) bounds one; a net "
+        "rate also needs a transition the other way."
+    )
     return ComputationError("E301", message, hint)
 
 

@@ -42,8 +42,8 @@ def split_net_rates(symbols: Symbols, reversible: list[str]) -> None:
         factors = operands(draft.transitions[name].rate, "*")
         counts = [factor for factor in factors if isinstance(factor, Name) and factor.name in draft.compartments]
         rest = product(*(factor for factor in factors if factor not in counts))
-        # At a tie max has the slope of its first argument, so the two slopes add up to the law's.
-        forward, backward = call("max", rest, ZERO), call("max", ZERO, negated(rest))
+        # At a tie max has the law's slope and min has none, so the two add up to the law's.
+        forward, backward = call("max", rest, ZERO), negated(call("min", rest, ZERO))
         _split(symbols, name, product(*counts, forward), product(*counts, backward))
     _warn(draft, "Reversible reactions whose laws have no reverse term run forwards only", one_way)
     if names:

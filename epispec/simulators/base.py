@@ -16,7 +16,7 @@ from epispec.model.metadata import Counters
 from epispec.simulators.batches import LARGEST_COUNT, Runner
 from epispec.simulators.engine import Engine, KernelEngine
 from epispec.simulators.setup import Setup
-from epispec.simulators.step_size import chosen_step
+from epispec.simulators.step_size import check_steps, chosen_step
 
 
 class Steps(Enum):
@@ -85,6 +85,8 @@ class KernelSimulator(Simulator):
         self.check_model(setup.model, rounds)
         if dt is not None and self.steps is Steps.NONE:
             log.warning(f"{self.name} takes no steps, so dt is not used")
+        elif dt is not None and self.steps is Steps.ADAPTIVE:
+            check_steps(self.name, end - setup.model.start, dt, is_given=True)
         step = chosen_step(setup.model, self.name, dt, end) if self.steps is Steps.FIXED else dt
         return replace(
             setup, dt=step, seeks_pulses=self.steps is Steps.ADAPTIVE or (self.steps is Steps.FIXED and dt is None)

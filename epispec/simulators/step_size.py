@@ -36,14 +36,18 @@ def fastest_rate(model: Model, end: float) -> float:
     return max(float(rate[np.isfinite(rate)].max(initial=0)) for rate in per_head)
 
 
+def check_steps(method: str, span: float, step: float, is_given: bool) -> None:
+    if span / step > (_MOST_STEPS if is_given else _MOST_DEFAULT_STEPS):
+        message = f"{method} would take {span / step:.1e} steps of {step:g} for each run"
+        raise InputError("E212", message, "Give a longer --dt, stop earlier, or use the simulator tau without --dt.")
+
+
 def chosen_step(model: Model, method: str, dt: float | None, end: float) -> float:
     span, fastest = end - model.start, fastest_rate(model, end)
     wanted = min(_DEFAULT_SHARE / max(fastest, 1e-300), (span or 1) / (1000 if model.metadata.timing.smooth else 10))
     power = 10.0 ** math.floor(math.log10(wanted))
     default = max(step * power for step in (1, 2, 5) if step * power <= wanted * (1 + 1e-9))
-    if span / (dt or default) > (_MOST_STEPS if dt else _MOST_DEFAULT_STEPS):
-        message = f"{method} would take {span / (dt or default):.1e} steps of {dt or default:g} for each run"
-        raise InputError("E212", message, "Give a longer --dt, stop earlier, or use --method tau.")
+    check_steps(method, span, dt or default, is_given=dt is not None)
     if dt is not None and dt * fastest > _LARGE_SHARE:
         log.warning(
             f"dt = {dt:g} is a large step beside the fastest rate per head, about {fastest:.3g}, so {method} is "

@@ -15,9 +15,12 @@ def test_a_rate_that_passes_its_bound_stops_the_run(bound, monkeypatch):
     lower = model(ARRIVALS.replace("@", bound))
     monkeypatch.setattr(ssa_thinning, "values_function", lambda _, *others: values_function(lower, *others))
     spec = write("model.yaml", ARRIVALS.replace("@", "10 + 9 * sin(t)"))
-    with refused("E307", "'arrival' passes the bound", "t = ", "X = "):
+    with refused(
+        "E307", "'arrival' passes the bound", "t = ", "X = ", "please report it with the spec, and use --method tau"
+    ):
         epispec.simulate(spec, until=20, runs=5, seed=1)
     assert cli("simulate", spec, "--until", 20, "--runs", 5, "--seed", 1).status == 3
+    assert cli("simulate", spec, "--until", 20, "--runs", 5, "--seed", 1, "--method", "tau").status == 0
 
 
 @pytest.mark.parametrize(

@@ -95,6 +95,7 @@ class Projection:
         before, after = (own.initial_counts(own.values()) for own in (model, model.with_values(self.scenario)))
         if not np.array_equal(before, after):
             warnings.append("--set applies from the last row on, so its change of the initial counts has no effect.")
+        require_memory("the runs' parameters", 24.0 * self.runs * len(model.given), "Use fewer --runs.")
         problem, random = Problem(model, data, fit.free), np.random.default_rng(self.seed)
         with progress("drawing parameters"):
             thetas, forecasts = draw_parameters(problem, fit, self.runs, random, warnings), []
