@@ -37,7 +37,7 @@ FILES = {
     "  first: {from: A, to: B, per_capita: a}\n  second: {from: B, to: C, per_capita: b}",
     "chain.csv": "time,A,B\n0,9,0\n1,4,0\n2,1,0",
     "counts.csv": COUNTS,
-    "small.csv": "time,S,I,R\n0,90,10,0\n4,80,12,8",
+    "small.csv": "time,S,I,R\n0,90,10,0\n1,85,12,3\n2,79,14,7\n3,73,15,12",
     "seen.csv": "time,seen\n4,28\n8,70\n12,130",
     "early.csv": "time,I\n1,9\n4,12\n8,30",
     "shares.csv": "time,I\n1,0.013\n4,0.028\n8,0.07\n12,0.13",
@@ -170,7 +170,7 @@ CASES = [
 ]
 # The same, with room for 100 kB.
 CRAMPED = [
-    (f"{AHEAD} --until 99 --runs 50 --every 1", "Use fewer --runs, or --every", ["+ --every 29"]),
+    (f"{AHEAD} --until 99 --runs 50 --every 1 --simulator tau", "Use fewer --runs, or --every", ["+ --every 29"]),
     (f"{RUN} --runs 500", "Use --summary, whose", ["+ --summary --every 9", "+ --runs 50", "+ --every 9"]),
     (f"{RUN} --runs 50 --summary --every 0.1", "Record less often, with --every", ["+ --every 1"]),
     (f"{RUN} --method ode --every 0.01", "Record less often, with --every", ["+ --every 1"]),

@@ -56,6 +56,7 @@ def stalled(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computation
     return error or explosion(model, p, t, x)
 
 
+@np.errstate(all="ignore")
 def _jumping_rate(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError | None:
     """The error for a rate that changes as much within a hair of this state as it does a hundred times further off."""
     x = np.maximum(x[: len(model.compartments)], 0)

@@ -2,6 +2,7 @@
 
 import datetime
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -118,10 +119,8 @@ def test_a_total_among_the_parts_is_left_out_whatever_its_name():
 
 
 def test_the_reports_command_has_the_flags():
-    arguments = ["fit", SEIR, WIDE, "--sum", "--cumulative", "cases", "--fix", "rho", "--fix", "k", "--fix", "I0"]
-    assert cli(*arguments, "--intervals", "wald", "--report", "fit.html").status == 0
-    with open("fit.html", encoding="utf-8") as page:
-        assert "--cumulative cases --sum --" in page.read()
+    assert cli("fit", "eyam", "eyam.csv", "--sum", "--intervals", "wald", "--report", "fit.html").status == 0
+    assert "0.95 --sum --" in Path("fit.html").read_text(encoding="utf-8")
 
 
 def test_a_list_of_cases():

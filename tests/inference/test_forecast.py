@@ -55,6 +55,7 @@ def test_the_hidden_state_and_the_observation_add_their_variance():
     assert_moments(found.draws("seen")[:, 0], 820, 1000)
 
 
+@pytest.mark.long
 def test_bands_cover_before_the_peak():
     spec, hits, errors = model(WEEKLY), [], []
     for number, run in outbreak(spec, until=24, every=2, runs=60, observe=True).groupby("run"):

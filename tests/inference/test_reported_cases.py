@@ -57,6 +57,7 @@ def test_the_start_does_not_matter(name, fix, starts, right, method):
     assert method or first.warnings == []
 
 
+@pytest.mark.long
 def test_every_region_of_italy_has_one_peak_from_starts_far_apart():
     table, sizes = pd.read_csv(shared("italy/regions.csv")), pd.read_csv(shared("italy/populations.csv"))
     starts = [{}, {"beta": 2, "I0": 1, "rho": 0.9, "k": 100}, {"beta": 0.15, "I0": 3000, "rho": 0.001, "k": 1}]
