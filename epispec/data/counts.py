@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from epispec.data import corrections
 from epispec.data.case_lists import count_hint, dated_title, titles_of_counts
+from epispec.data.corrections import correct
 from epispec.data.doubts import doubts_of_kind, doubts_of_population, fixes_state
 from epispec.data.io.table import Table
 from epispec.data.reporting import (
@@ -19,7 +19,7 @@ from epispec.data.reporting import (
 )
 from epispec.data.series import LARGEST, Counts, Series, begins_title, column_names, event_names
 from epispec.data.stamps import Stamps, date_text
-from epispec.data.summing import summed
+from epispec.data.summing import repeated_time, summed
 from epispec.data.table_options import TableOptions
 from epispec.data.times import read_stamps
 from epispec.dynamics.observations import period_starts
@@ -81,7 +81,13 @@ class _SeriesReader:
 
     def read(self, label: str, rows: np.ndarray) -> Series | None:
         model, options, table = self.model, self.options, self.table
-        rows, values = self._one_for_each_time(rows[np.argsort(self.stamps.values[rows], kind="stable")])
+        rows = rows[np.argsort(self.stamps.values[rows], kind="stable")]
+        moments, values = self.stamps.values[rows], self.values[rows]
+        if np.any(moments[1:] == moments[:-1]):
+            if not options.sum:
+                raise repeated_time(table, rows, moments, self.labels)
+            first, values = summed(table, rows, moments, values, self.labels, column_names(model))
+            rows = rows[first]
         stamps = self.stamps.rows(rows)
         origin = model.start_date or self._origin(stamps, values, options.since)
         if stamps.dated and stamps.calendar_is_sure and not model.start_date:
@@ -93,7 +99,7 @@ class _SeriesReader:
             return None
         times, begins = stamps.on_clock(model, origin), {}
         for name, column in zip(self.used, values.T, strict=True):
-            reported = self._correct(name, column, rows, kept)
+            reported = correct(model, table, name, column, rows, kept, is_total=name in self.cumulative)
             if name in self.events:
                 begins[name] = self._periods(name, column, reported, times, rows, kept)
         if np.isnan(values[kept]).all():
@@ -107,32 +113,6 @@ class _SeriesReader:
         if unmoved != origin:
             self._note_moved_start(series, values[~late_enough], unmoved, origin)
         return series
-
-    def _one_for_each_time(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        table, moments, values = self.table, self.stamps.values[rows], self.values[rows]
-        repeats = np.flatnonzero(moments[1:] == moments[:-1])
-        if not len(repeats):
-            return rows, values
-        if self.options.sum:
-            first, sums = summed(table, rows, moments, values, self.labels, column_names(self.model))
-            return rows[first], sums
-        first_row, second = rows[repeats[0]], rows[repeats[0] + 1]
-        hint = "Remove one of the rows, or add them up with --sum. Separate series need a 'run' column."
-        if choice := self._choice_of_series(rows):
-            hint = f"Choose one series, as in {choice}; or add them up with --sum."
-        message = f"the time is given twice; it is also on line {table.lines[first_row]}"
-        raise InputError("E404", message, hint, table.place(second))
-
-    def _choice_of_series(self, rows: np.ndarray) -> str:
-        """The flags that leave one row for each time, if any do."""
-        table, flags = self.table, []
-        for column in self.labels:
-            moments, which = self.stamps.values[rows], table.distinct(column, rows)[1]
-            differing = np.flatnonzero((moments[1:] == moments[:-1]) & (which[1:] != which[:-1]))
-            if len(differing) and 2 * np.sum(same := which == which[differing[0]]) >= len(np.unique(moments)):
-                flags.append(f'--where "{table.header[column]}={table.texts(column)[rows[differing[0]]]}"')
-                rows = rows[same]
-        return " ".join(flags) if len(np.unique(self.stamps.values[rows])) == len(rows) else ""
 
     def _origin(self, stamps: Stamps, values: np.ndarray, since: Any) -> Any:
         """Without a date in the spec, the model starts at the first row, or where that row's period begins."""
@@ -156,49 +136,6 @@ class _SeriesReader:
                 )
         return dates[0] - np.timedelta64(round(max(leads) * 86400), "s")
 
-    def _correct(self, name: str, column: np.ndarray, rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        """Blanks the corrections, and turns totals into rises, in place. Returns a mask of the rows that reported."""
-        table, observation = self.table, self.model.metadata.observations.get(name)
-        is_total, reported = name in self.cumulative, ~np.isnan(column)
-        may_be_negative = observation and not (
-            observation.distribution.is_discrete or observation.distribution.is_positive
-        )
-        if is_total or not (may_be_negative or name in self.model.sums):
-            negative = column < 0
-            if (negative & kept).any():
-                where = table.lines_text(rows[negative & kept])
-                self.notes.append(f"{table.file}: {name} is negative on {where}, and is taken as missing there")
-            column[negative] = np.nan
-        if is_total:
-            reported = ~np.isnan(column)
-            column[:] = self._rises(name, column, rows, kept)
-        return reported
-
-    def _rises(self, name: str, totals: np.ndarray, rows: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        table, file = self.table, self.table.file
-        rises = corrections.rises_of(totals)
-        falls = rises < 0
-        if (falls & kept).any() and corrections.cannot_be_totals(totals[kept]):
-            message = f"{name} falls {falls.sum()} times in {np.isfinite(totals).sum()} rows, so it is no running total"
-            hint = "If these are new cases, leave out --cumulative. Otherwise blank the totals that are wrong."
-            raise InputError("E408", message, hint, table.place(rows[np.argmax(falls & kept)]))
-        if (falls & kept).any():
-            self.notes.append(
-                f"{file}: the running total of {name} falls on {table.lines_text(rows[falls & kept])}, so the new "
-                "cases there are taken as missing"
-            )
-        if slips := [slip for slip, rise in corrections.slips(totals) if kept[rise]]:
-            self.notes.append(
-                f"{file}: the total of {name} on {table.lines_text(rows[slips])} is far out of line with its "
-                "neighbours. If it is wrong, so is the rise beside it: leave it blank"
-            )
-        if corrections.holds_earlier_cases(rises) and kept[first := np.argmax(~np.isnan(totals))]:
-            self.notes.append(
-                f"{file}: the first total of {name}, {totals[first]:g}, is far above the rises after it. It may hold "
-                "cases from before the model's start: if so, set time.start in the spec to before the first of them"
-            )
-        return np.where(falls, np.nan, rises)
-
     def _periods(
         self, name: str, column: np.ndarray, reported: np.ndarray, times: np.ndarray, rows: np.ndarray, kept: np.ndarray
     ) -> np.ndarray:
@@ -207,10 +144,8 @@ class _SeriesReader:
         wanted = kept_begins(observation, times, reported, kept, model.start)
         if name in self.stated:
             stated = self.stated[name][rows]
-            previous = np.append(-np.inf, times[:-1])
-            for row in np.flatnonzero((stated >= times) | (stated < (previous if observation is None else -np.inf)))[
-                :1
-            ]:
+            earliest = np.append(-np.inf, times[:-1]) if observation is None else -np.inf
+            for row in np.flatnonzero((stated >= times) | (stated < earliest))[:1]:
                 message = f"the period of {name} cannot begin at {stated[row]:g}"
                 hint = f"Under {quoted(begins_title(name))}, give a time from the row before up to this one."
                 raise InputError("E417", message, hint, self.table.place(rows[row]))

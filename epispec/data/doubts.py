@@ -15,9 +15,9 @@ from epispec.model import Model
 
 _TOTALS = re.compile(r"cum|kumul|tot(al|ale|aal)?(?![a-z])|sum(me)?$|gesamt|to.?date|confirmed", re.IGNORECASE)
 _RATES = re.compile(r"%|percent|pct|share|proportion|fraction|per.?\d|per.?(capita|million)|inzidenz", re.IGNORECASE)
-_LEAST_SCATTER = 0.05  # of real counts, beyond Poisson's, as a share of their mean
-_UNLIKELY = 0.01
-_LEVELLED = 0.2  # of the steepest rise
+_LEAST_SCATTER = 0.1  # of real counts, beyond Poisson's, as a share of their mean
+_UNLIKELY = 0.05
+_LEVELLED = 0.4  # of the steepest rise
 _OTHER_POPULATION = 0.05
 
 

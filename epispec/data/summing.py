@@ -1,4 +1,4 @@
-"""`--sum`: adds up the rows that share a time."""
+"""Rows that share a time: `--sum` adds them up, and without it they are refused."""
 
 from collections.abc import Collection, Sequence
 
@@ -7,6 +7,22 @@ import numpy as np
 from epispec.data.io.table import Table
 from epispec.data.parts import Parts
 from epispec.errors import InputError, listed, log, quoted
+
+
+def repeated_time(table: Table, rows: np.ndarray, moments: np.ndarray, labels: Sequence[int]) -> InputError:
+    """The arguments are those of `summed`. The hint offers flags that leave one row for each time, if any do."""
+    at, flags = int(np.argmax(moments[1:] == moments[:-1])), []
+    message, place = f"the time is given twice; it is also on line {table.lines[rows[at]]}", table.place(rows[at + 1])
+    for column in labels:
+        texts, which = table.distinct(column, rows)
+        differing = np.flatnonzero((moments[1:] == moments[:-1]) & (which[1:] != which[:-1]))
+        if len(differing) and 2 * np.sum(same := which == which[differing[0]]) >= len(np.unique(moments)):
+            flags.append(f'--where "{table.header[column]}={texts[which[differing[0]]]}"')
+            rows, moments = rows[same], moments[same]
+    hint = "Remove one of the rows, or add them up with --sum. Separate series need a 'run' column."
+    if len(np.unique(moments)) == len(moments):
+        hint = f"Choose one series, as in {' '.join(flags)}; or add them up with --sum."
+    return InputError("E404", message, hint, place)
 
 
 def summed(
