@@ -47,6 +47,7 @@ def read_counts(model: Model, table: Table, options: TableOptions, stamps: Stamp
         raise InputError("E402", "the table has no values" + " in the chosen span" * is_cut, hint, table.place())
     own_date = table.find("date") if table.find("time") in stamps.columns else None  # as `simulate` writes it
     taken = [*stamps.columns, run, own_date, *used.values(), *reader.begins_columns.values()]
+    taken += [at for at in reader.labels if options.sum and table.columns[at].dtype.kind == "O"]
     notes = [] if table.was_wide else table.unused_note(taken, [name for name in known if name not in used])
     return Counts(series, (*notes, *dict.fromkeys(reader.notes)))
 
