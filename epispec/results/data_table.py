@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from epispec.data.series import begins_title, event_names
 from epispec.model import Model
 from epispec.results.base import TableResult, provenance
 
@@ -35,4 +36,5 @@ class DataTable(TableResult):
     def _figure(self) -> "Figure":
         from epispec.report.data_plot import plot_table
 
-        return plot_table(self._title(), self.frame, self.model.time_unit)
+        counts = self.frame.drop(columns=[*map(begins_title, event_names(self.model))], errors="ignore")
+        return plot_table(self._title(), counts, self.model.time_unit)

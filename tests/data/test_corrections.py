@@ -75,6 +75,8 @@ def test_since_leaves_the_first_rows_period_alone():
     spec, table, options = case("since_previous.yaml"), case("since_previous.csv"), {"fix": "gamma", "since": 28}
     plain = model(spec.read_text().replace(", period: since_previous", ""))
     assert values(epispec.fit(spec, table, **options)) == pytest.approx(values(epispec.fit(plain, table, **options)))
+    drawn = epispec.read_data(spec, table, since=28).plot()
+    assert [axis.get_title() for axis in drawn.axes] == ["cases"]
     assert values(epispec.fit(spec, table, method="lna", **options))["rho"] == pytest.approx(0.257, abs=1e-3)
 
 
