@@ -45,9 +45,11 @@ def rows(page, name):
         (["--data", "absent"], "must be a folder"),
     ],
 )
-def test_bad_arguments_are_refused(arguments, message):
-    ran = studies(*arguments)
-    assert ran.returncode == 2 and message in ran.stderr
+def test_bad_arguments_are_refused(arguments, message, study_module, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["studies", *arguments])
+    with pytest.raises(SystemExit) as ended:
+        study_module("command").main()
+    assert ended.value.code == 2 and message in capsys.readouterr().err
 
 
 def test_a_study_that_needs_data_is_skipped_without_them():
@@ -118,6 +120,7 @@ def test_a_quick_run_fills_the_page_and_agrees_with_the_papers():
 
 
 @pytest.mark.parametrize(("seed", "number"), [(1, 175), (2, 72)], ids=["three gaps away", "just past a row"])
+@pytest.mark.long
 def test_the_best_day_of_a_change_is_found_from_any_start(study_module, seed, number):
     starts = study_module("starts")
     assert starts.trial(starts.SETTINGS[3], seed, number).agree

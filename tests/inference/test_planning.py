@@ -161,6 +161,7 @@ def test_a_study_is_the_same_in_other_processes(monkeypatch):
     ],
     ids=lambda value: value if isinstance(value, str) else value.get("method", ""),
 )
+@pytest.mark.long
 def test_each_method_covers_where_its_limit_holds(spec, options):
     found = epispec.study(spec, runs=200, seed=1, workers=1, **options)
     for coverage in [found.joint_coverage, *(estimate["coverage"] for estimate in found.estimates.values())]:
@@ -249,6 +250,7 @@ def test_table_1_of_pan_et_al():
 
 
 @pytest.mark.parametrize("method", ["lna", "contrast"])
+@pytest.mark.long
 def test_the_four_parameters_of_the_seasonal_sirs(method):
     data = epispec.simulate("seasonal_sirs", method="tau", until=7280, every=7, seed=1).to_frame()
     fit = epispec.fit("seasonal_sirs", data, method=method, parameters={"R0": 2, "d": 2, "lambda1": 0.3, "immunity": 1})

@@ -193,6 +193,7 @@ def test_a_profile_that_finds_a_higher_point_restarts_the_fit(monkeypatch):
 
 
 @pytest.mark.parametrize("size", ["5", "{value: 5, bounds: [0, 1e9]}"])
+@pytest.mark.long
 def test_a_forecast_carries_the_uncertainty_in_the_dispersion(size):
     """The predictive distribution by quadrature, with the mean and 1 / sqrt(k) weighed evenly."""
     seen = np.array([190, 215, 204, 188, 222])
@@ -247,6 +248,7 @@ def test_an_outlier_is_named_by_its_line():
 
 
 @pytest.mark.parametrize("distribution", ["normal", "rounded_normal"])
+@pytest.mark.long
 def test_halesworths_counts_are_too_small(distribution):
     table = shared("measles/halesworth.csv")
     spec = (table.parents[2] / "cases" / "large" / "halesworth.yaml").read_text()
