@@ -63,7 +63,8 @@ class _SeriesReader:
             raise InputError(
                 "E406", message, f"A value is at most {LARGEST:g}. Leave a missing one blank.", table.place(row)
             )
-        self.events = [name for name in used if name in event_names(model)]
+        of_events = set(event_names(model))
+        self.events = [name for name in used if name in of_events]
         if self.events and stamps.dated and not used.keys() & model.sums.keys():
             stamps = at_one_hour(table, stamps, options.sum)
         self.stamps = at_ends_of_periods(table, stamps, self.events) if self.events else stamps
@@ -93,7 +94,7 @@ class _SeriesReader:
         origin = model.start_date or self._origin(stamps, values, options.since)
         if stamps.dated and stamps.calendar_is_sure and not model.start_date:
             log.info(f"the model starts on {date_text(origin)}; time.start in the spec sets another date")
-        unmoved = model.start_date or self._origin(stamps, values, None)
+        unmoved = origin if model.start_date or options.since is None else self._origin(stamps, values, None)
         late_enough = stamps.within(model, "since", options.since, origin)
         kept = late_enough & stamps.within(model, "until", options.until, origin)
         if not kept.any():

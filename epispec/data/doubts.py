@@ -26,18 +26,19 @@ def doubts_of_kind(
 ) -> Iterator[str]:
     """`titles` are the table's own for the model's names, and `totals` the columns that were read as such."""
     exact = series.values[:, [name not in model.metadata.observations for name in series.columns]]
+    new_cases = set(event_names(model)).difference(totals)
     for name, values in zip(series.columns, series.values.T, strict=True):
         observation, title = model.metadata.observations.get(name), titles.get(name, name)
         shown = name if title == name else f"{name} ({quoted(title)})"
         if observation is None or observation.distribution.is_discrete:
             yield from _not_whole(model, series, name, values, values if observation else exact, shown, file)
         given = values[~np.isnan(values)]
-        if name in event_names(model) and name not in totals and _looks_like_totals(given, title):
+        if name in new_cases and _looks_like_totals(given, title):
             yield (
                 f"{file}: {shown} hardly ever falls, like a running total, but is read as new cases. If it is a "
                 f"total, add --cumulative {name}"
             )
-        elif name in model.sums and _can_empty(model, name) and _never_falls_and_levels_off(given):
+        elif name in model.sums and _never_falls_and_levels_off(given) and _can_empty(model, name):
             yield (
                 f"{file}: {shown} never falls, like a running total of cases, but is read as those in {name} at each "
                 "time. If it is a total, read it under the name of the transition or observation that counts them"
@@ -161,9 +162,10 @@ def doubts_of_population(model: Model, series: Series, file: str) -> Iterator[st
     share = 0.5 if since_start else 1 - _OTHER_POPULATION
     arrivals = since_start * np.maximum(changes, 0) @ model.rates(model.start, initial, model.values())
     least, most = 0 if is_late and changes.min() < 0 else share * expected, (expected + arrivals) / share
-    moves_with_parameters = np.any(np.abs(model.initial_counts(model.value_slopes(model.theta)).sum(axis=0)) > 1e-9)
-    if least <= people <= most or moves_with_parameters:
+    if least <= people <= most:
         return
+    if np.any(np.abs(model.initial_counts(model.value_slopes(model.theta)).sum(axis=0)) > 1e-9):
+        return  # the population rests on a parameter
     names = listed(dict.fromkeys(cell.family for cell in np.array(model.metadata.compartments)[counted]), 5)
     yield (
         f"{file}: the first row has {people:.10g} people in {names}, and the spec starts with {expected:.10g} there, "

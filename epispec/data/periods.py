@@ -39,9 +39,8 @@ def _unpacked(text: str) -> tuple[int, int]:
 
 
 def _each(table: Table, column: int, read: Callable[[str], object]) -> np.ndarray:
-    texts = table.texts(column)
-    found = {text: read(text) for text in set(texts)}
-    return np.array([found[text] for text in texts])
+    texts, which = table.distinct(column)
+    return np.array([*map(read, texts)])[which]
 
 
 def read_periods(model: Model, table: Table, columns: tuple[int, ...], system: str | None) -> Stamps:

@@ -44,10 +44,10 @@ def as_long(model: Model, table: Table, options: TableOptions) -> Table:
     for title in titles[np.setdiff1d(np.arange(len(when)), np.unique(when, return_index=True)[1])][:1]:
         raise InputError("E404", f"two columns are of the date {quoted(title)}", "Remove one.", table.place())
     values = np.column_stack([table.numbers(at, as_counts=True) for at in dated])
-    others = [at for at in range(len(table.header)) if at not in set(dated) and table.header[at] != "date"]
+    others = sorted({*range(len(table.header))} - {*dated})
     named = {folded(name) for name in (*column_names(model), *map(str, options.column.values()))}
-    naming = next((at for at in sorted({*range(len(table.header))} - {*dated}) if _names_rows(table, at, named)), None)
-    labels = _labels(table, [at for at in others if at != naming], named)
+    naming = next((at for at in others if _names_rows(table, at, named)), None)
+    labels = _labels(table, [at for at in others if at != naming and table.header[at] != "date"], named)
     if naming is None:
         rows, columns = np.arange(len(table)), {_name_of_values(model, table, options): values}
     else:

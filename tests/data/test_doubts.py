@@ -4,11 +4,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from support import SIR, model, refused, values, write
+from support import REPORTED, SIR, model, refused, values, write
 
 import epispec
-
-CASES = SIR + "observations:\n  cases: {distribution: poisson, mean: incidence(infection)}\n"
 
 
 @pytest.mark.parametrize(
@@ -21,26 +19,28 @@ CASES = SIR + "observations:\n  cases: {distribution: poisson, mean: incidence(i
     ],
 )
 def test_likely_mistakes_get_a_warning(table, words):
-    assert any(words in warning for warning in epispec.read_data(model(CASES), write("t.csv", table)).warnings)
+    assert any(words in warning for warning in epispec.read_data(model(REPORTED), write("t.csv", table)).warnings)
 
 
 def test_a_year_that_may_come_first_is_refused():
     with refused("E412", "year first"):
-        epispec.read_data(model(CASES), write("t.csv", "date,cases\n24-03-01,1\n24-03-08,2"))
+        epispec.read_data(model(REPORTED), write("t.csv", "date,cases\n24-03-01,1\n24-03-08,2"))
 
 
 def test_a_spreadsheets_error_is_no_comment():
     with refused("E403"):
-        epispec.read_data(model(CASES), write("t.csv", "time,cases\n1,1\n#DIV/0!,2\n3,4"))
+        epispec.read_data(model(REPORTED), write("t.csv", "time,cases\n1,1\n#DIV/0!,2\n3,4"))
 
 
 def test_counts_may_have_an_id():
-    table = epispec.read_data(model(CASES), write("t.csv", "id,date,cases\n1,2024-03-01,5\n2,2024-03-08,9")).to_frame()
+    table = epispec.read_data(
+        model(REPORTED), write("t.csv", "id,date,cases\n1,2024-03-01,5\n2,2024-03-08,9")
+    ).to_frame()
     assert (table["time"].tolist(), table["cases"].tolist()) == ([7, 14], [5, 9])
 
 
 def test_since_does_not_pile_up_the_earlier_totals():
-    spec = model(CASES.replace("(infection)}", "(infection), period: since_previous}"))
+    spec = model(REPORTED.replace("(infection)}", "(infection), period: since_previous}"))
     table = write("t.csv", "date,cases\n2024-03-07,1000\n2024-03-14,1100\n2024-03-21,1300")
     assert epispec.read_data(spec, table, cumulative="cases", since="2024-03-14").to_frame()["cases"].tolist() == [
         100,

@@ -1,14 +1,13 @@
 """Which of a forecast's values describe the population, and so hold from the start and not from the last row on."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from epispec.model import Model
 from epispec.model.loading import spec_of
 
 if TYPE_CHECKING:
-    from epispec.spec.formula import Formula
     from epispec.spec.types import Spec
 
 
@@ -25,15 +24,9 @@ def values_from_start(model: Model, values: Mapping[str, float]) -> dict[str, fl
 
 
 def _names_of_start(spec: "Spec") -> set[str]:
-    from epispec.spec.formula import Name, names_in
+    from epispec.spec.formula import Name
+    from epispec.spec.ordering import Roots
     from epispec.spec.types import initial_name
-
-    def reached(formulas: Iterable["Formula"], but: str = "") -> set[str]:
-        names = {name for formula in formulas for name in names_in(formula)}
-        for definition in reversed(spec.definitions):  # each comes after those that it uses
-            if definition.name in names and definition.name != but:
-                names.update(names_in(definition.formula))
-        return names
 
     later = [
         *(transition.rate for transition in spec.transitions),
@@ -43,4 +36,5 @@ def _names_of_start(spec: "Spec") -> set[str]:
         *(argument for observation in spec.observations for argument in observation.arguments),
     ]
     at_start = [Name(spec.scale), *(Name(initial_name(compartment.name)) for compartment in spec.compartments)]
-    return (reached(at_start) - reached(later, but=spec.scale)) | {spec.scale}
+    roots, short_of_scale = Roots(spec.definitions), Roots(own for own in spec.definitions if own.name != spec.scale)
+    return set[str]().union(*map(roots.of, at_start)).difference(*map(short_of_scale.of, later)) | {spec.scale}
