@@ -8,7 +8,8 @@ import numpy as np
 from epispec.api.argument_types import NetworkLike, SchedulerLike, TableLike, TimeLike
 from epispec.data.network import read_network
 from epispec.dynamics.clock import model_time, record_times
-from epispec.errors import InputError, log
+from epispec.dynamics.present_reproduction import has_built_in_rt
+from epispec.errors import InputError, listed, log
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.simulation import EventLog, Runs, Summary, gaussian_quantiles
 from epispec.simulators import ode
@@ -16,6 +17,7 @@ from epispec.simulators.base import Simulator
 from epispec.simulators.columns import Columns
 from epispec.simulators.jobs import Job, collect, summarise
 from epispec.simulators.methods import SIMULATORS
+from epispec.spec.types import RT
 from epispec.support import options
 from epispec.support.cluster import connected
 from epispec.support.progress import progress
@@ -117,7 +119,9 @@ def simulate(
         raise InputError("E210", "the spec has no 'observations' to simulate", "Add that key, or leave out --observe.")
     names = (
         *loaded.shown,
+        *loaded.latent,
         *loaded.metadata.outputs,
+        *[RT] * ((loaded.metadata.shows_rt or bool(loaded.latent)) and has_built_in_rt(loaded)),
         *[*loaded.shown_transitions] * incidence,
         *(loaded.metadata.observations if observe else ()),
     )
@@ -128,6 +132,10 @@ def simulate(
     )
     for note in graph.notes if graph else ():
         log.warning(note)
+    if not simulator.is_random and not simulator.gives_covariance and loaded.metadata.random_latent:
+        log.warning(
+            f"{method} leaves out the chance in {listed(loaded.metadata.random_latent)}; the other methods include it"
+        )
     if not simulator.is_random and graph is None and not observe:
         if runs > 1:
             log.warning(f"{method} is deterministic, so there is one run")
@@ -155,8 +163,8 @@ def _check_log_is_possible(simulator: Simulator, has_other_output: bool) -> None
 
 
 def _deterministic(simulator: Simulator, columns: Columns, summary: bool) -> Runs | Summary:
-    model, cells = columns.model, columns.sums | {column: [cell] for column, cell in columns.counted.items()}
-    states = [[cell] for cell in range(len(model.compartments))]
+    model, cells = columns.model, columns.sums | {at: [cell] for at, cell in (columns.counted | columns.latent).items()}
+    states = [[cell] for cell in range(model.state_size)]
     found = ode.solve(
         model, columns.times, columns.counters, simulator.gives_covariance, sums=[*states, *cells.values()]
     )
@@ -165,5 +173,5 @@ def _deterministic(simulator: Simulator, columns: Columns, summary: bool) -> Run
     columns.fill_outputs(mean[None], found[0][None], model.values())  # at the mean; lna gives them no sd
     common = (columns.model, simulator.name, None, 1, columns.times, columns.names)
     if summary:
-        return Summary(*common, mean, sd, gaussian_quantiles(mean, sd))
+        return Summary(*common, mean, sd, gaussian_quantiles(mean, sd, np.isin(columns.names, model.latent)))
     return Runs(*common, mean[None], sd if simulator.gives_covariance else None)

@@ -19,7 +19,19 @@ from epispec.compiler.mathematics import mathematics_of
 from epispec.compiler.printers import NUMPY_NAMES
 from epispec.compiler.program import GIVEN_SCALE, Program, Statement
 from epispec.compiler.timing import find_timing
-from epispec.spec.types import TIME, Definition, Entry, Transition, initial_name
+from epispec.spec.ordering import Roots
+from epispec.spec.types import (
+    DAY_OF_YEAR,
+    START_DAY,
+    TIME,
+    Definition,
+    Entry,
+    Observation,
+    Spec,
+    Transition,
+    draw_name,
+    initial_name,
+)
 from epispec.version import MODULE_FORMAT, __version__
 
 _WIDTH = 100
@@ -82,9 +94,12 @@ def emit_module(program: Program) -> str:
         "derived": writer.derived(),
         "derived_tangents": writer.derived(seeds=varied),
         "rates": writer.outputs(program.rates),
-        "rate_tangents": writer.outputs(program.rates, seeds=program.compartments),
+        "rate_tangents": writer.outputs(program.rates, seeds=program.dynamic),
         "rate_slopes": writer.outputs(program.rates, seeds=varied),
-        "event_tangents": writer.outputs(program.amounts, seeds=program.compartments),
+        "event_tangents": writer.outputs(program.amounts, seeds=program.dynamic),
+        "latent": writer.outputs(program.latent),
+        "latent_tangents": writer.outputs(program.latent, seeds=program.dynamic),
+        "ranged": writer.outputs(program.ranged),
         "events": writer.outputs(program.amounts),
         "observations": writer.outputs(program.arguments),
         "observation_tangents": writer.outputs(program.moments, seeds=program.states),
@@ -113,14 +128,17 @@ def emit_module(program: Program) -> str:
             (program.blocks[noise.on].offset, program.blocks[noise.intensity.name].offset) for noise in spec.noise
         ],
         "switches": sum(program.size(switch.loops) for switch in timing.switches),
-        "stops_use": _parameters_of(program, timing.switches + _defining(program, [e.time for e in spec.events])),
+        "stops_use": _parameters_of(program, timing.switches + _event_timing(program)),
         "forcings": sum(program.size(forcing.loops) for forcing in timing.forcings),
         "smooth_in_time": timing.smooth,
+        **_about_changes(program),
     }
     return _template().render(
         version=__version__,
-        format=MODULE_FORMAT,
+        format=_format_of(spec),
         spec=spec,
+        latent=[cell for entry in spec.latent for cell in spec.cell_names(entry)],
+        has_outputs=bool(program.outputs),
         imports=sorted({"inf", "where"} | words & set(NUMPY_NAMES)),
         words=words,
         compartments=compartments,
@@ -142,10 +160,13 @@ def emit_for_probes(program: Program) -> str:
     spec, writer = program.spec, Writer(program)
     amounts = [s if program.is_fixed(s.expression) else replace(s, expression=sympy.S.Zero) for s in program.amounts]
     bodies = {"derived": writer.derived(), "rates": writer.outputs(program.rates), "events": writer.outputs(amounts)}
+    bodies["ranged"] = writer.outputs(program.ranged)
     return _template().render(
         version=__version__,
         format=MODULE_FORMAT,
         spec=replace(spec, tables={}),
+        latent=(),
+        has_outputs=False,
         imports=NUMPY_NAMES,
         words={"_zero_if_empty"},
         compartments=(),
@@ -167,6 +188,7 @@ def _structure(entry: Entry) -> dict[str, Any]:
         "strata": [stratum for _, stratum in entry.indices],
         "stage_of": entry.stage_of,
         "between_stages": isinstance(entry, Transition) and entry.between_stages,
+        "of_delay": entry.of_delay,
     }
     return {key: value for key, value in found.items() if value}
 
@@ -174,6 +196,10 @@ def _structure(entry: Entry) -> dict[str, Any]:
 def _defining(program: Program, definitions: list[Definition]) -> list[Statement]:
     names = {definition.name for definition in definitions}
     return [statement for statement in program.fixed if statement.target in names]
+
+
+def _event_timing(program: Program) -> list[Statement]:
+    return _defining(program, [own for event in program.spec.events for own in event.timing])
 
 
 def _parameters_of(program: Program, statements: list[Statement]) -> list[str]:
@@ -190,9 +216,62 @@ def _about_observations(program: Program) -> dict[str, Any]:
             "distribution": observation.distribution.name,
             "period": observation.period,
             "uses": _parameters_of(program, [s for s in program.arguments if s.target == observation.name]),
+            **_about_reporting(program, observation),
         }
         count += program.size(observation.indices)
     return {"observations": entries, "streams": count, "tallies": jumps.tally_cells(program)}
+
+
+def _about_reporting(program: Program, observation: Observation) -> dict[str, Any]:
+    found: dict[str, Any] = {"weekday": observation.weekday, "outliers": observation.outliers is not None}
+    if delay := observation.delay:
+        number = next(at for at, own in enumerate(program.spec.ranges) if own.formula is delay.mean)
+        found["delay"] = {
+            "at": sum(program.size(own.loops) for own in program.ranged[:number]),
+            "uses": _parameters_of(program, program.ranged[number : number + 1]),
+            "has_past": delay.past_growth is not None,
+            "fixed_by": delay.fixed_by,
+        }
+    return {key: value for key, value in found.items() if value}
+
+
+def _about_changes(program: Program) -> dict[str, Any]:
+    """Latent quantities, the calendar and the ranges. Only what the spec has is written."""
+    spec, blocks, roots = program.spec, program.blocks, Roots(program.spec.definitions)
+    count = len(spec.latent)
+    in_counts = {root for own in spec.compartments for root in roots.of_definitions[initial_name(own.name)]}
+    latent = {
+        own.name: {
+            "strata": [stratum for _, stratum in own.indices],
+            "draw_at": blocks[draw_name(own.name)].offset if own.has_uncertain_start else None,
+            "wanders": sd.expression != 0,
+            "moves": sd.expression != 0 or drift.expression != 0,
+            "sets_counts": draw_name(own.name) in in_counts,
+        }
+        for own, drift, sd in zip(spec.latent, program.latent[:count], program.latent[count:], strict=True)
+    }
+    process = [*program.rates, *program.latent, *program.amounts, *program.fixed, *program.outputs]
+    found = {
+        "latent": latent,
+        "latent_uses": _parameters_of(program, program.latent),
+        "latent_sds_use": _parameters_of(program, program.latent[count:]),
+        "ranges": [(own.subject, own.kind, program.size(own.indices)) for own in spec.ranges],
+        "calendar": START_DAY in blocks
+        and {
+            "at": blocks[START_DAY].offset,
+            "in_process": program.reads(process, START_DAY),
+            "in_observations": program.reads(program.arguments, DAY_OF_YEAR),
+        },
+        "hidden_outputs": program.hidden_outputs,
+        "shows_rt": spec.shows_rt,
+    }
+    return {key: value for key, value in found.items() if value}
+
+
+def _format_of(spec: Spec) -> int:
+    """A release that knows only format 1 would misread these, so it must refuse them."""
+    is_newer = spec.latent or spec.ranges or any(constant.name == START_DAY for constant in spec.constants)
+    return MODULE_FORMAT if is_newer else 1
 
 
 def _about_values(program: Program) -> dict[str, Any]:
@@ -208,7 +287,7 @@ def _about_values(program: Program) -> dict[str, Any]:
         return sorted(estimated.intersection(roots))
 
     written = [d for d in spec.definitions if not d.implicit and blocks[d.name].store == "p"]
-    initial = [blocks[initial_name(compartment.name)] for compartment in spec.compartments]
+    initial = [blocks[initial_name(compartment.name)] for compartment in (*spec.compartments, *spec.latent)]
     return {
         "time_unit": spec.time_unit,
         "start": spec.start,
@@ -232,10 +311,11 @@ def _about_values(program: Program) -> dict[str, Any]:
         "initial_at": initial[0].offset,
         "initial_uses": uses(frozenset().union(*(block.roots for block in initial))),
         "rates_use": _parameters_of(program, program.rates),
-        "events_use": _parameters_of(program, program.amounts + _defining(program, [e.time for e in spec.events])),
+        "events_use": _parameters_of(program, program.amounts + _event_timing(program)),
         "noise_uses": _parameters_of(program, _defining(program, [noise.intensity for noise in spec.noise])),
         "rates_read": sorted(
-            program.compartments & frozenset().union(*(program.roots(r.expression) for r in program.rates))
+            program.compartments
+            & frozenset().union(*(program.roots(r.expression) for r in (*program.rates, *program.latent)))
         ),
         "rates_use_scale": program.reads(program.rates, spec.scale),
         "work": program.sizes["work"],

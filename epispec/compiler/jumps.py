@@ -70,6 +70,8 @@ def event_cells(program: Program) -> list[dict[str, Any]]:
     for event in program.spec.events:
         cells = [at for action in event.actions for at in program.positions(action.cell, action.indices)]
         found.append({"time_at": program.blocks[event.time.name].offset, "cells": cells})
+        for key, definition in (("every_at", event.every), ("until_at", event.until)):
+            found[-1] |= {key: program.blocks[definition.name].offset} if definition else {}
         if event.actions[0].moves:
             found[-1]["targets"] = [
                 at for a in event.actions if a.target for at in program.positions(a.target, a.indices)

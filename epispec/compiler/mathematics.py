@@ -36,6 +36,8 @@ class Mathematics:
 
 def mathematics_of(program: Program) -> Mathematics:
     spec = program.spec
+    if spec.latent:
+        return Mathematics()
     parts = sum(map(Expander(spec).size, (transition.rate for transition in spec.transitions)))
     if parts > _MOST_PARTS or sum(len(transition.changes) ** 2 for transition in spec.transitions) > _MOST_TERMS:
         return Mathematics()

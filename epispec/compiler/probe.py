@@ -7,6 +7,7 @@ import numpy as np
 
 from epispec.compiler.program import Program
 from epispec.errors import Fault, InputError
+from epispec.spec.ranges import out_of_range
 from epispec.spec.transitions import not_zero_when_empty
 from epispec.spec.types import initial_name
 
@@ -21,12 +22,26 @@ def probe_module(text: str, program: Program) -> None:
     exec(compile(text, "<generated module>", "exec"), module)
     with np.errstate(all="ignore"):
         faults = [
-            *_initial_faults(module, program),
+            *(list(_range_faults(module, program)) or _initial_faults(module, program)),
             *_empty_source_faults(module, program),
             *_event_faults(module, program),
         ]
     if faults:
         raise InputError.of(faults)
+
+
+def _range_faults(module: dict[str, Any], program: Program) -> Iterator[Fault]:
+    spec, p = program.spec, module["_values"](module["_GIVEN"][: len(module["PARAMETERS"])])
+    if not spec.ranges:
+        return
+    ranges = [(own.subject, own.kind, program.size(own.indices)) for own in spec.ranges]
+    values, x = (
+        np.zeros(sum(size for _, _, size in ranges)),
+        p[program.blocks[initial_name(spec.compartments[0].name)].offset :],
+    )
+    module["_ranged"](np.float64(spec.start), x, p, np.zeros(program.sizes["work"]), values)
+    for number, message, hint in out_of_range(ranges, values.tolist()):
+        yield Fault("E129", message, hint, spec.ranges[number].place)
 
 
 def _initial_faults(module: dict[str, Any], program: Program) -> Iterator[Fault]:
@@ -52,6 +67,10 @@ def _empty_source_faults(module: dict[str, Any], program: Program) -> Iterator[F
     p = module["_values"](np.where(theta == 0, 0.37, theta))  # a parameter at zero would hide the fault
     shape = (min(program.sizes["x"], _MOST_STATE), _PROBES)
     x = np.ceil(10 ** random.uniform(0, 4, shape)) * (random.random(shape) > 0.25)
+    for latent in program.spec.latent:  # a count's range could overflow in an exponent
+        block = program.blocks[latent.name]
+        own = x[block.offset : block.offset + block.size]
+        own[:] = p[program.blocks[latent.start.name].offset :][: len(own), None] + random.random(own.shape)
     t = program.spec.start + 10 ** random.uniform(-2, 3.5, _PROBES)
     rates = np.zeros((len(module["TRANSITIONS"]), _PROBES))
     width = max(1, _MOST_WORK // (program.sizes["work"] + 1))
@@ -76,6 +95,9 @@ def _event_faults(module: dict[str, Any], program: Program) -> Iterator[Fault]:
         if not spec.start <= (time := p[program.blocks[event.time.name].offset]) < np.inf:
             hint = f"Give a time from the start, {spec.start:g}, on."
             yield Fault("E152", f"the event at {time:g} would never happen", hint, event.time.place)
+        if event.until and not p[program.blocks[event.until.name].offset] >= time:
+            hint = f"Give a time from its first, {time:g}, on."
+            yield Fault("E152", "the event ends before it begins", hint, event.until.place)
         for action, statement in zip(event.actions, statements, strict=False):
             own, amounts = np.split(amounts, [program.size(action.indices)])
             if program.is_fixed(statement.expression) and not np.all(

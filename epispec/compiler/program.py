@@ -14,7 +14,7 @@ import sympy
 from epispec.compiler.symbolic import Expr, Less, Where, in_floats, to_sympy
 from epispec.spec.formula import Formula, Name, Number, Sum
 from epispec.spec.ordering import Roots
-from epispec.spec.types import TIME, Bindings, Definition, Observation, Spec, initial_name
+from epispec.spec.types import RT, TIME, Bindings, Definition, Observation, Spec, initial_name
 
 GIVEN_SCALE = "N given"  # zero unless the user sets N
 
@@ -55,7 +55,8 @@ class Program:
         self.compartments = frozenset(compartment.name for compartment in spec.compartments)
         self.noisy = frozenset(noise.on for noise in spec.noise)
         self.tallies = [tally for observation in spec.observations for tally in observation.tallies]
-        self.states = self.compartments | {tally.name for tally in self.tallies}
+        self.dynamic = self.compartments | {latent.name for latent in spec.latent}
+        self.states = self.dynamic | {tally.name for tally in self.tallies}
         self._sums: dict[tuple, Expr] = {}
         self.time = self.symbol(Name(TIME))
         self._lay_out()
@@ -75,14 +76,31 @@ class Program:
             for number, event in enumerate(spec.events, 1)
             for action in event.actions
         ]
-        shown = {d.name: d for d in spec.definitions if d.name in spec.outputs}
-        self.outputs = [Statement(name, shown[name].indices, self.symbol(shown[name].cell())) for name in spec.outputs]
+        self.latent = [  # every drift, and then every sd
+            Statement(latent.name, latent.indices, self.lower(getattr(latent, key), latent.indices))
+            for key in ("drift", "sd")
+            for latent in spec.latent
+        ]
+        self.ranged = [Statement("range", own.indices, self.lower(own.formula, own.indices)) for own in spec.ranges]
+        defined = {definition.name: definition for definition in spec.definitions}
+        # A fit follows the spec's own Rt, whether or not simulations show it.
+        self.hidden_outputs = [RT] if RT in defined and RT not in spec.outputs and not defined[RT].indices else []
+        self.outputs = [
+            Statement(name, defined[name].indices, self.symbol(defined[name].cell()))
+            for name in (*spec.outputs, *self.hidden_outputs)
+        ]
         # Each observation's first argument, then each one's second, and so on. Those that it lacks are zero.
         slots = max([2, *(len(observation.arguments) for observation in spec.observations)])
         self.arguments = [
             self._argument(observation, slot) for slot in range(slots) for observation in spec.observations
         ]
         self.moments = self._moments()
+        if any(observation.outliers for observation in spec.observations):  # their shares come last in both
+            shares = [
+                Statement(own.name, own.indices, self.lower(own.outliers or Number(0.0), own.indices))
+                for own in spec.observations
+            ]
+            self.arguments, self.moments = self.arguments + shares, self.moments + shares
 
     def _argument(self, observation: Observation, slot: int) -> Statement:
         formula = observation.arguments[slot] if slot < len(observation.arguments) else Number(0.0)
@@ -164,7 +182,7 @@ class Program:
         if spec.scale not in self.blocks:
             self._allocate(GIVEN_SCALE, "p", ())
         roots, estimated = Roots(spec.definitions).of_definitions, {p.name for p in spec.parameters}
-        for compartment in spec.compartments:  # initial counts lie together, in the order of x
+        for compartment in (*spec.compartments, *spec.latent):  # initial values lie together, in the order of x
             initial = initial_name(compartment.name)
             self._allocate(compartment.name, "x", compartment.indices, [compartment.name])
             self._allocate(initial, "p", compartment.indices, (estimated | self.noisy).intersection(roots[initial]))

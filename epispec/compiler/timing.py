@@ -30,7 +30,8 @@ class Timing:
 
 
 def find_timing(program: Program) -> Timing:
-    statements = [*program.needed_by(program.rates), *program.rates]
+    moving = [*program.rates, *program.latent]
+    statements = [*program.needed_by(moving), *moving]
     varying = {TIME}
     switches: dict[Expr, Statement] = {}
     forcings: dict[Expr, Statement] = {}
@@ -63,9 +64,8 @@ def find_timing(program: Program) -> Timing:
         for forcing in forcings_in(statement.expression):
             forcings[forcing] = Statement("forcing", program.free_indices(forcing, indices), forcing)
         if varies(statement.expression):
-            is_rate = statement in program.rates
-            smooth |= is_rate
-            varying.update([] if is_rate else [statement.target])
+            smooth |= statement in program.rates
+            varying.update([] if statement in moving else [statement.target])
     return Timing(list(switches.values()), list(forcings.values()), smooth)
 
 

@@ -112,8 +112,8 @@ def reads_running_total(model: Model, name: str) -> bool:
     observation, metadata = model.metadata.observations.get(name), model.metadata
     if observation is None or observation.resets or not metadata.tallies:
         return False
-    states = np.ones((len(model.compartments) + len(metadata.tallies), 2))
-    states[len(model.compartments) :, 1] = 100
+    states = np.ones((model.state_size + len(metadata.tallies), 2))
+    states[model.state_size :, 1] = 100
     first = observation.arguments_in(model.observation_arguments(model.start, states, model.values()))[0]
     return bool(first[1] > first[0])
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from epispec.data.doubts import population_hint
 from epispec.data.series import LARGEST, Series
+from epispec.dynamics.uncertain_start import uncertain_totals
 from epispec.errors import InputError, listed
 from epispec.model import Model
 
@@ -53,7 +54,10 @@ def read_states(model: Model, series: Series, free: np.ndarray) -> States:
     laws, totals = _known_totals(model, p, counts[0] if len(counts) > 1 else counts[0] * np.nan, free)
     _check_totals(model, series, counts, laws, totals)
     _fill_in(counts, laws, totals)
-    anchored = len(counts) > 1 and not np.isnan(counts[0]).any()
+    is_delayed = np.array([cell.of_delay for cell in model.metadata.compartments])
+    anchored = len(counts) > 1 and not np.isnan(counts[0, ~is_delayed]).any()
+    if anchored:  # nothing is known of the events before the row
+        counts[0, is_delayed] = 0
     for row in np.flatnonzero((series.times < model.start) & ~np.isnan(series.values).all(axis=1) & (not anchored))[:1]:
         hint = "Set time.start in the spec to when the initial counts hold, or drop early rows with --since."
         _refuse(series, row, "E405", f"the row lies before the model's start, {model.start:g}", hint)
@@ -91,6 +95,7 @@ def _known_totals(model: Model, p: np.ndarray, first: np.ndarray, free: np.ndarr
     known = np.ones(len(laws), dtype=bool)
     if (free & model.metadata.uses.initial_counts).any():
         known = np.all(np.abs(laws @ model.initial_counts(model.value_slopes(model.theta))[:, free]) < 1e-9, axis=1)
+    known &= ~uncertain_totals(model, laws)
     in_row = (laws != 0) @ np.isnan(first) == 0
     own = laws @ np.nan_to_num(first)
     # A row may have a total of its own, unless that total is the N which the rates divide by.

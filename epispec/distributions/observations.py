@@ -23,6 +23,17 @@ class Distribution(ABC):
     family: ClassVar[int] = families.GAUSSIAN  # how log-lna scores it
 
     @property
+    def level(self) -> str:
+        """The argument that the mean is in proportion to."""
+        return "probability" if "probability" in self.arguments else self.arguments[0]
+
+    @property
+    def outlier_family(self) -> int:
+        if self.is_discrete:
+            return families.WIDE_COUNT
+        return families.WIDE_POSITIVE if self.is_positive else families.WIDE_REAL
+
+    @property
     def is_continuous(self) -> bool:
         return self.is_random and not self.is_discrete
 

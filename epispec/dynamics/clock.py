@@ -39,6 +39,14 @@ def dates_of_times(model: Model, times: np.ndarray, origin: Any) -> np.ndarray |
     return np.datetime64(origin, "s") + np.round(days * 86400).astype("timedelta64[s]")
 
 
+def require_date(model: Model, observes: bool = False) -> None:
+    """Refuses a model that reads `day_of_year` without knowing its start's date."""
+    calendar = model.metadata.calendar
+    if calendar and not model.is_dated and (calendar.in_process or (observes and calendar.in_observations)):
+        hint = "Set 'time: {start: 2020-03-01}' in the spec, or fit a table that has dates."
+        raise InputError("E204", "the spec uses day_of_year, but the model's time has no dates", hint)
+
+
 def model_time(model: Model, name: str, value: Any, origin: Any = None) -> float:
     """An option that is a time or a date."""
     date, origin = as_date(value), origin or model.start_date

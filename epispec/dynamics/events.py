@@ -6,9 +6,10 @@ import numpy as np
 
 from epispec.dynamics import failures
 from epispec.dynamics.discreteness import DemographicNoise
-from epispec.dynamics.moments import MomentSystem
+from epispec.dynamics.moments import MomentSystem, load_state
+from epispec.dynamics.occurrences import events_due, is_due
 from epispec.jit import Frame, Ints, Lanes, Mask, call, lanes, routine
-from epispec.jit.packs import lanes_where, larger, where
+from epispec.jit.packs import lanes_where, where
 from epispec.model import Model
 from epispec.model.metadata import Event
 from epispec.model.native import Over, TangentsFunction, tangents_function
@@ -21,21 +22,23 @@ def apply_to_runs(
     model: Model, p: np.ndarray, t: float, states: np.ndarray, streams: np.ndarray, noise: DemographicNoise
 ) -> None:
     """The events that are due at t, on states[run, cell], in place."""
-    for event in model.events_due(p, t):
+    for event in events_due(model, p, t):
         if event.moves:
-            _move(event, _amounts(model, event, p, states), states, Variates(streams), noise)
+            _move(event, _amounts(model, event, p, t, states), states, Variates(streams), noise)
         else:
-            set_counts(model, event, p, states, noise)
+            set_counts(model, event, p, t, states, noise)
 
 
-def set_counts(model: Model, event: Event, p: np.ndarray, states: np.ndarray, noise: DemographicNoise) -> None:
-    amounts = _amounts(model, event, p, states)
+def set_counts(
+    model: Model, event: Event, p: np.ndarray, t: float, states: np.ndarray, noise: DemographicNoise
+) -> None:
+    amounts = _amounts(model, event, p, t, states)
     states[:, list(event.cells)] = np.round(amounts) if noise is DemographicNoise.DISCRETE else amounts
 
 
-def _amounts(model: Model, event: Event, p: np.ndarray, states: np.ndarray) -> np.ndarray:
-    amounts = model.event_amounts(event, p[event.time_at], states.T, p).T
-    if error := failures.bad_event(model, event, p[event.time_at], states, amounts):
+def _amounts(model: Model, event: Event, p: np.ndarray, t: float, states: np.ndarray) -> np.ndarray:
+    amounts = model.event_amounts(event, t, states.T, p).T
+    if error := failures.bad_event(model, event, t, states, amounts):
         raise error
     return amounts
 
@@ -56,6 +59,8 @@ class EventTable(Frame):
     count: int
     function: TangentsFunction
     time_at: Ints
+    every_at: Ints  # or -1, as is the next
+    until_at: Ints
     start: Ints
     cell: Ints
     target: Ints
@@ -71,6 +76,8 @@ def event_table(model: Model, columns: int, width: int, needed: bool = True) -> 
         count=len(events),
         function=tangents_function(model, "_event_tangents", Over.PARAMETERS, width, needed=bool(events)),
         time_at=np.array([event.time_at for event in events], np.int64),
+        every_at=np.array([-1 if event.every_at is None else event.every_at for event in events], np.int64),
+        until_at=np.array([-1 if event.until_at is None else event.until_at for event in events], np.int64),
         start=np.array([0, *(event.amounts.stop for event in events)], np.int64),
         cell=np.array(cells, np.int64),
         target=np.array(targets, np.int64),
@@ -103,8 +110,7 @@ def _map_rows(system: MomentSystem, events: EventTable, event: int, due: Mask, m
 def _apply(system: MomentSystem, events: EventTable, event: int, due: Mask) -> Mask:
     """Returns the lanes in which an amount is out of range."""
     columns, y, matrix = system.columns, system.y, system.y[system.n :]
-    for i in range(system.n):
-        system.x[i] = larger(0.0, y[i])
+    load_state(system, y)
     _map_rows(system, events, event, due, columns)
     for i in range(system.covariance_columns):
         for j in range(i):
@@ -136,7 +142,11 @@ def apply_to_moments(system: MomentSystem, events: EventTable, t: float) -> None
     """The mean is mapped, and the covariance follows its derivative. An event's time can differ between lanes."""
     system.time[0] = t
     for event in range(events.count):
-        due = system.p[events.time_at[event]] == t
+        first, until_at = system.p[events.time_at[event]], events.until_at[event]
+        due = first == t
+        if events.every_at[event] >= 0:
+            until = system.p[until_at] if until_at >= 0 else 0.0 * first + math.inf
+            due = is_due(t, first, system.p[events.every_at[event]], until)
         if lanes_where(due):
             wrong = _apply(system, events, event, due) & (system.y[0] == system.y[0])
             if lanes_where(wrong):

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from epispec.dynamics.moments import LARGEST_LATENT
+from epispec.dynamics.occurrences import events_due
 from epispec.errors import ComputationError
 from epispec.model import Model
 from epispec.model.metadata import Event
 
 _EXPLODED = 1e3  # times the population
+_FAR_FASTER = 1e6
 
 
 def _where(model: Model, t: float, x: np.ndarray) -> str:
@@ -15,7 +18,7 @@ def _where(model: Model, t: float, x: np.ndarray) -> str:
 
 def bad_rate(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError | None:
     """The error for a rate that is negative or not a number at this state, if one is."""
-    rates = model.rates(t, np.maximum(x[: len(model.compartments)], 0), p)
+    rates = model.rates(t, model.floored(x[: model.state_size]), p)
     if np.all(rates >= 0):
         return None
     worst = int(np.argmin(rates))  # NaN comes first
@@ -28,8 +31,50 @@ def bad_rate(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computatio
     return ComputationError("E301", message, hint)
 
 
+def bad_latent(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError | None:
+    """The error for a latent quantity with no drift or no sd at this state or a hair further on, if there is one."""
+    if not model.latent or not np.all(np.abs(x[model.latent_cells]) < LARGEST_LATENT / 10):
+        return None
+    states = np.repeat(model.floored(x[: model.state_size])[:, None], 2, axis=1)
+    drift = np.nan_to_num(model.latent_terms(t, states[:, 0], p)[0])
+    states[model.latent_cells, 1] += 1e-9 * max(abs(t), 1) * drift
+    drifts, sds = model.latent_terms(t, states, p)
+    for key, values, is_sound in (("sd", sds, sds >= 0), ("drift", drifts, ~np.isnan(drifts))):
+        for cell, probe in np.argwhere(~is_sound)[:1]:
+            value = "not a number" if np.isnan(values[cell, probe]) else f"negative ({values[cell, probe]:.6g})"
+            message = f"the {key} of '{model.latent[cell]}' is {value} {_where(model, t, x)}"
+            hint = "A latent quantity can take any value, also below zero. max(0, ...) keeps a root or an sd in range."
+            return ComputationError("E301", message, hint)
+    return None
+
+
+@np.errstate(all="ignore")
+def runaway(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError | None:
+    """The error for a latent quantity that is about to be infinite, or that makes a rate so, if there is one."""
+    if not model.latent:
+        return None
+    x, start = model.floored(x[: model.state_size]), model.initial_state(p)[model.latent_cells]
+    values, drift = x[model.latent_cells], model.latent_terms(t, x, p)[0]
+    is_lost = ~(np.abs(values) < LARGEST_LATENT / 10) | (1e-6 * np.abs(drift) * max(abs(t), 1) > 1 + np.abs(values))
+    # Each in turn goes back to its start, with someone in every compartment.
+    calmed = np.repeat(x[:, None] + (np.arange(len(x)) < len(model.compartments))[:, None], len(start) + 1, axis=1)
+    np.fill_diagonal(calmed[model.latent_cells], start)
+    *others, rate = np.abs(model.rates(t, calmed, p)).max(axis=0)
+    is_lost |= (
+        np.isfinite(others)
+        & (np.nan_to_num(rate, nan=0, posinf=np.inf) > _FAR_FASTER * np.array(others))
+        & (np.array(others) > 0)
+    )
+    if not is_lost.any():
+        return None
+    cell = int(np.argmax(is_lost))
+    message = f"the latent quantity '{model.latent[cell]}' runs away: it is {values[cell]:.3g} at t = {t:.6g}"
+    hint = "Check the sign of its drift, and the size of its sd. A drift such as -x / 30 pulls x back to 0."
+    return ComputationError("E303", message, hint)
+
+
 def explosion(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError:
-    rates = model.rates(t, x[: len(model.compartments)], p)
+    rates = model.rates(t, x[: model.state_size], p)
     fastest = int(np.argmax(rates))
     message = f"the model explodes: '{model.transitions[fastest]}' has rate {rates[fastest]:.3g} {_where(model, t, x)}"
     return ComputationError("E303", message, "Check that rate, limit the growth, or stop earlier with --until.")
@@ -48,22 +93,23 @@ def bad_event(model: Model, event: Event, t: float, states: np.ndarray, amounts:
 
 def stalled(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError:
     """Why a run stopped at this state. A solver halts just short of a time where a rate turns NaN."""
-    for event in model.events_due(p, t):
+    for event in events_due(model, p, t):
         if error := bad_event(model, event, t, x[None], model.event_amounts(event, t, x, p)[None]):
             return error
     just_after = t + 1e-9 * max(abs(t), 1)
-    error = bad_rate(model, p, t, x) or bad_rate(model, p, just_after, x) or _jumping_rate(model, p, t, x)
+    error = bad_latent(model, p, t, x) or bad_latent(model, p, just_after, x) or runaway(model, p, t, x)
+    error = error or bad_rate(model, p, t, x) or bad_rate(model, p, just_after, x) or _jumping_rate(model, p, t, x)
     return error or explosion(model, p, t, x)
 
 
 @np.errstate(all="ignore")
 def _jumping_rate(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError | None:
     """The error for a rate that changes as much within a hair of this state as it does a hundred times further off."""
-    x = np.maximum(x[: len(model.compartments)], 0)
+    x = model.floored(x[: model.state_size])
     if not x.sum() < _EXPLODED * max(model.scale(p), 1):
         return None
     reach = (x + 1) * np.random.default_rng(0).uniform(0.5, 1, len(x)) * np.array([[-1e-6], [1e-6], [-1e-4], [1e-4]])
-    below, above, far_below, far_above = model.rates(t, np.maximum(x + reach, 0).T, p).T
+    below, above, far_below, far_above = model.rates(t, model.floored((x + reach).T), p).T
     jumps = np.where(np.abs(above - below) > 0.2 * np.abs(far_above - far_below), np.abs(above - below), 0)
     if not jumps.max() > 1e-4 * np.abs(above).max():
         return None

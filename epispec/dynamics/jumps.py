@@ -11,7 +11,7 @@ def counted_jumps(model: Model, counters: Counters) -> np.ndarray:
     counted = np.zeros((len(model.transitions), len(counters)), dtype=np.int64)
     for counter, transitions in enumerate(counters):
         counted[list(transitions), counter] = 1
-    return np.hstack([model.jumps, counted])
+    return np.hstack([model.jumps, np.zeros((len(counted), len(model.latent)), dtype=np.int64), counted])
 
 
 class Jumps(Frame):

@@ -20,7 +20,7 @@ def integration_fields(
     model: Model, counters: Counters, covariance: bool, carried: int, rtol: float, gaps: int = 0, steps: bool = True
 ) -> dict[str, Any]:
     """All but `other_solver`. A branched twin has `gaps`. A system that takes no `steps` needs no compiled rates."""
-    n = len(model.compartments) + len(counters)
+    n, latent = model.state_size + len(counters), len(model.latent)
     columns = n * covariance + carried
     size, rates, work = n * (1 + columns), len(model.transitions) + gaps, model.metadata.work_size
     width = _LANES if size <= _LARGEST_IN_LANES and not gaps else 1
@@ -51,6 +51,16 @@ def integration_fields(
         "slopes_function": tangents_function(model, "_rate_slopes", over, width, needed=steps and noises > 0),
         "noise_seeds": lanes(len(model.given) * noises, width),
         "noise_column": lanes(n, width),
+        "latent_at": len(model.compartments),
+        "latent": latent,
+        "latent_function": values_function(
+            model, "_latent", over, width, steps and latent > 0 and (gaps > 0 or not columns)
+        ),
+        "latent_tangents_function": tangents_function(
+            model, "_latent_tangents", over, width, steps and latent * columns > 0
+        ),
+        "latent_terms": lanes(2 * latent, width),
+        "latent_tangents": lanes(2 * latent * columns, width),
         "events": event_table(model, columns, width, needed=not gaps),
         "watched": watched,
         "watched_count": len(watched),

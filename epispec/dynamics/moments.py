@@ -4,17 +4,21 @@ The state `y` is the mean, then a matrix with a row for each mean. The matrix be
 wanted; any further columns are carried along by grad b alone.
 """
 
+import math
+
 from epispec.dynamics.jumps import Jumps
-from epispec.jit import Floats, Frame, Lanes, call, routine
-from epispec.jit.packs import larger
+from epispec.jit import Floats, Frame, Lanes, call, inlined, routine
+from epispec.jit.packs import absolute, larger, where
 from epispec.model.native import TangentsFunction, ValuesFunction
+
+LARGEST_LATENT = 1e30  # past this, it has run away
 
 
 class MomentSystem(Frame):
     """Each lane has its own parameters. A lane that has failed holds NaN."""
 
     jumps: Jumps
-    n: int  # compartments and counters
+    n: int  # compartments, latent quantities and counters
     columns: int  # of the matrix
     covariance_columns: int  # n, or 0
     size: int  # of y
@@ -36,6 +40,56 @@ class MomentSystem(Frame):
     slopes_function: TangentsFunction
     noise_seeds: Lanes
     noise_column: Lanes
+
+    latent_at: int  # the first cell of those, which alone may be negative
+    latent: int
+    latent_function: ValuesFunction  # used where there is no matrix
+    latent_tangents_function: TangentsFunction
+    latent_terms: Lanes  # each drift, and then each sd
+    latent_tangents: Lanes
+
+
+@inlined
+def load_state(system: MomentSystem, y: Lanes) -> None:
+    """Into `x`. A step may overshoot an emptying compartment by its tolerance."""
+    for i in range(system.n):
+        system.x[i] = larger(0.0, y[i])
+    for i in range(system.latent_at, system.latent_at + system.latent):
+        system.x[i] = y[i]
+
+
+@routine
+def _add_latent(system: MomentSystem, y: Lanes, slope: Lanes) -> None:
+    """NaN where one has run away, or has no sd."""
+    n, columns, count, terms, tangents = (
+        system.n,
+        system.columns,
+        system.latent,
+        system.latent_terms,
+        system.latent_tangents,
+    )
+    if columns:
+        arguments = (
+            system.time,
+            system.x,
+            system.p,
+            system.work,
+            terms,
+            columns,
+            y[n:],
+            system.work_tangents,
+            tangents,
+        )
+        call(system.latent_tangents_function, arguments)
+    else:
+        call(system.latent_function, (system.time, system.x, system.p, system.work, terms))
+    for j in range(count):
+        i, sd = system.latent_at + j, terms[count + j]
+        slope[i] = where((sd >= 0.0) & (absolute(y[i]) < LARGEST_LATENT), terms[j], math.nan)
+        for k in range(columns):
+            slope[n + i * columns + k] = tangents[j * columns + k]
+        if system.covariance_columns:
+            slope[n + i * columns + i] += 0.5 * sd * sd
 
 
 @routine
@@ -62,8 +116,7 @@ def moment_slopes(system: MomentSystem, t: float, y: Lanes, slope: Lanes) -> Non
     x, rates, tangents, matrix = system.x, system.rates, system.rate_tangents, slope[n:]
     jump_start, jump_at, jump_step = system.jumps.start, system.jumps.at, system.jumps.step
     system.time[0] = t
-    for i in range(n):
-        x[i] = larger(0.0, y[i])  # a step may overshoot an emptying compartment by its tolerance
+    load_state(system, y)
     if columns:
         arguments = (system.time, x, system.p, system.work, rates, columns, y[n:], system.work_tangents, tangents)
         call(system.tangents_function, arguments)
@@ -81,6 +134,8 @@ def moment_slopes(system: MomentSystem, t: float, y: Lanes, slope: Lanes) -> Non
             if covariance_columns:
                 for other in range(jump_start[l], jump_start[l + 1]):
                     matrix[i * columns + jump_at[other]] += step * jump_step[other] * half_rate
+    if system.latent:
+        _add_latent(system, y, slope)
     if system.noises:
         _add_environmental_noise(system, matrix)
     for i in range(covariance_columns):

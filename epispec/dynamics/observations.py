@@ -43,9 +43,15 @@ def usual_spacing(times: np.ndarray) -> float:
     return float(gaps[(first[at] + stop[at]) // 2 if stop[at] - first[at] > 1 else at])
 
 
-def check_arguments(observation: Observation, times: np.ndarray, arguments: np.ndarray) -> None:
+def check_arguments(
+    observation: Observation, times: np.ndarray, arguments: np.ndarray, outliers: np.ndarray | None
+) -> None:
     """Before a draw. The arguments are [argument, run, time]."""
     distribution = observation.distribution
+    for run, row in () if outliers is None else np.argwhere(~((outliers >= 0) & (outliers < 1)))[:1]:
+        assert outliers is not None
+        message = f"'outliers' of '{observation.name}' is {outliers[run, row]:g} at t = {times[row]:g}"
+        raise ComputationError("E301", message, "It is a share of the rows: from 0 to below 1.")
     for run, row in np.argwhere(~distribution.is_valid(*arguments))[:1]:
         message = (
             f"the observation '{observation.name}' has no {distribution.name} distribution at t = {times[row]:g}: "

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from epispec.dynamics.occurrences import event_times
 from epispec.dynamics.switches import Scan, find_pulses, find_switches
 from epispec.errors import ComputationError
 from epispec.jit import lanes
@@ -16,7 +17,7 @@ _MOST_WINDOWS = 10_000
 
 def switch_times(model: Model, p: np.ndarray, start: float, end: float) -> np.ndarray:
     """Events, the knots of inputs, and the first float of each new branch of a threshold on t, in (start, end]."""
-    found = [model.event_times(p), model.input_times]
+    found = [event_times(model, p, start, end), model.input_times]
     if model.metadata.timing.switches and end > start:
         switches = _scan(model, p, find_switches, _MOST_SWITCHES, start, end)
         if switches is None:

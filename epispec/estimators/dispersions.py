@@ -10,7 +10,7 @@ def dispersion_signs(problem: Problem, theta: np.ndarray) -> np.ndarray:
     """For each parameter: 1 if it only widens the reports, as an sd; -1 if it only narrows them, as a size; else 0."""
     model, uses = problem.model, problem.model.metadata.uses
     signs = np.zeros(len(theta))
-    tried = problem.free & problem.used & ~(uses.rates | uses.initial_counts | uses.events | uses.noise)
+    tried = problem.free & problem.used & ~(uses.process | uses.initial_counts)
     if not tried.any():
         return signs
     # Well inside the bounds, since an estimate may lie on a plateau.

@@ -22,6 +22,8 @@ class Mle(MaximumLikelihood):
 
     def objection(self, problem: Problem) -> str | None:
         metadata = problem.model.metadata
+        if reason := problem.why_not_without_latent():
+            return reason
         if isinstance(problem.data, Moves):
             return None
         if not isinstance(problem.data, Events):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epispec.distributions.outliers import log_density_with
 from epispec.errors import EpispecError, InputError
 from epispec.estimators.base import MaximumLikelihood, Plan
 from epispec.estimators.path_misfits import PathMisfits
@@ -21,6 +22,10 @@ class Ode(MaximumLikelihood):
         if reason := problem.why_not_counts():
             return reason
         model = problem.model
+        if model.metadata.random_latent:
+            return (
+                f"a path without noise leaves out the chance in the latent quantity '{model.metadata.random_latent[0]}'"
+            )
         noisy = {name for name, own in model.metadata.observations.items() if own.distribution.is_random}
         for states in problem.states:
             series = states.series
@@ -40,15 +45,15 @@ class Ode(MaximumLikelihood):
 
 
 def _along_path(problem: Problem) -> tuple[KalmanFilter, Likelihood]:
-    schedule = problem.schedule
+    schedule, has_outliers = problem.schedule, problem.model.metadata.has_outliers
     path = KalmanFilter(problem.model, schedule, covariance=False)
 
     def log_densities(thetas: np.ndarray) -> np.ndarray:
         arguments = path.arguments(thetas)
         values = np.zeros_like(arguments[0])
         for distribution, own in schedule.by_distribution:
-            given = arguments[: len(distribution.arguments), own]
-            values[own] = distribution.log_density(schedule.value[own, None], *given)
+            given, share = arguments[: len(distribution.arguments), own], arguments[3, own] if has_outliers else None
+            values[own] = log_density_with(distribution, share, schedule.value[own, None], *given)
         return values
 
     def values(thetas: np.ndarray) -> np.ndarray:

@@ -59,10 +59,11 @@ class Problem:
     def used(self) -> np.ndarray:
         """A mask of the parameters that these data rest on."""
         uses, observations = self.model.metadata.uses, self.model.metadata.observations
-        used = uses.rates | uses.events | uses.noise
+        used = uses.process
         for name in self.columns & observations.keys():
             used |= observations[name].uses
         from_spec = isinstance(self.data, Counts) and any(not states.anchored for states in self.states)
+        from_spec |= bool(self.model.latent)  # no row gives those
         return used | uses.initial_counts if from_spec else used
 
     @property
@@ -79,9 +80,16 @@ class Problem:
     def why_not_counts(self) -> str | None:
         return None if isinstance(self.data, Counts) else "it needs counts"
 
+    def why_not_without_latent(self) -> str | None:
+        return f"it cannot follow the latent quantity '{self.model.latent[0]}'" if self.model.latent else None
+
     def why_not_complete(self) -> str | None:
         if reason := self.why_not_counts():
             return reason
+        if reason := self.why_not_without_latent():
+            return reason
+        if any(cell.of_delay for cell in self.model.metadata.compartments):
+            return "it cannot follow those whom a reporting 'delay' holds back"
         for states in self.states:
             for row, cell in np.argwhere(np.isnan(states.counts))[:1]:
                 lacking = f"{self.model.compartments[cell]} is not known at time {states.series.times[row]:g}"

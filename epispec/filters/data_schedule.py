@@ -71,7 +71,7 @@ def schedule_of(model: Model, all_states: Sequence[States]) -> DataSchedule:
     counted = [name for name in model.transition_sums if name in columns]
     summed = [name for name, cells in model.sums.items() if name in columns and len(cells) > 1]
     tallies = model.metadata.tallies if columns & observations.keys() else []
-    names, notes = [*model.compartments, *[""] * len(tallies), *counted, *summed], list[str]()
+    names, notes = [*model.compartments, *model.latent, *[""] * len(tallies), *counted, *summed], list[str]()
     times, restarts, entries, rows_before = [], [], [], 0
     for number, states in enumerate(all_states):
         start = states.series.times[0] if states.anchored else model.start

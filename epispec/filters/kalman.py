@@ -7,6 +7,7 @@ import numpy as np
 
 from epispec.dynamics import failures
 from epispec.dynamics.solver import MomentSolver
+from epispec.dynamics.uncertain_start import start_moments
 from epispec.errors import ComputationError
 from epispec.filters.kalman_pass import KalmanPass, Linearisation, run_rows
 from epispec.filters.schedule import MODELLED, Schedule
@@ -47,12 +48,15 @@ class KalmanFilter:
         self.model, self.schedule = model, schedule
         self.solver = MomentSolver(model, schedule.span, schedule.counters, covariance, offset + carried, rtol)
         width, entries = self.solver.width, len(schedule.row)
+        is_uncertain, has_outliers = covariance and bool(model.metadata.draws_at), model.metadata.has_outliers
         self.state = KalmanPass(
             system=self.solver.system,
             offset=offset,
             observations=self._observations(covariance),
             compartments=len(model.compartments),
             initial_at=model.metadata.initial_at,
+            has_uncertain_start=is_uncertain,
+            start_moments=lanes(model.state_size * (1 + model.state_size) * is_uncertain, width),
             times=np.ascontiguousarray(schedule.times, dtype=float),
             restarts=schedule.restarts.astype(np.int64),
             row_start=schedule.row_start,
@@ -67,6 +71,8 @@ class KalmanFilter:
             variance=lanes(entries, width),
             log_density=lanes(entries, width),
             loglik=lanes(1, width),
+            outlier_share=lanes(entries * has_outliers, width),
+            outlier_chance=lanes(entries * has_outliers, width),
         )
 
     def _observations(self, covariance: bool) -> Linearisation:
@@ -75,20 +81,31 @@ class KalmanFilter:
         cells = n if observations and covariance else 0
         identity = lanes(cells * cells, width)
         identity[:] = np.eye(cells).reshape(-1, 1)
+        has_outliers, arguments = model.metadata.has_outliers, model.metadata.observation_arguments
         return Linearisation(
             count=len(observations),
-            has_third=model.metadata.observation_arguments > 2,
+            has_third=arguments - has_outliers > 2,
+            outliers_at=(2 if covariance else arguments - 1) * len(observations) if has_outliers else -1,
+            outlier_family=np.array([own.distribution.outlier_family for own in observations], dtype=np.int64),
             arguments_function=values_function(
                 model, "_observations", Over.PARAMETERS, width, needed=bool(observations) and not covariance
             ),
             moments_function=tangents_function(
                 model, "_observation_tangents", Over.PARAMETERS, width, needed=cells > 0
             ),
-            out=lanes(model.metadata.observation_arguments * len(observations), width),
-            slopes=lanes(2 * len(observations) * cells, width),
+            out=lanes(arguments * len(observations), width),
+            slopes=lanes((2 + has_outliers) * len(observations) * cells, width),
             identity=identity,
             least_variance=np.array([observation.distribution.least_variance for observation in observations]),
         )
+
+    def prepare(self, p: np.ndarray) -> None:
+        """For a pass, with a column of values for each lane."""
+        self.solver.prepare(p)
+        self.state.loglik[:] = 0
+        if self.state.has_uncertain_start:
+            mean, covariance = start_moments(self.model, self.solver.system.p)
+            self.state.start_moments[:] = np.concatenate([mean, *covariance])
 
     def run_rows(self, first: int, last: int) -> None:
         run_rows(self.state, first, last)
@@ -98,8 +115,7 @@ class KalmanFilter:
         p, width, rows = self.model.values(thetas), self.solver.width, len(self.schedule.times)
         stride = max(1, _WORK_PER_CALL // self.solver.system.size // 20)
         for first in range(0, len(thetas), width):
-            self.solver.prepare(p[:, first : first + width])
-            self.state.loglik[:] = 0
+            self.prepare(p[:, first : first + width])
             for row in range(0, rows, stride):
                 self.run_rows(row, min(rows, row + stride))
                 self.solver.check_interruption()
@@ -120,9 +136,23 @@ class KalmanFilter:
         return Predictions(*map(np.hstack, zip(*parts, strict=True)))
 
     def arguments(self, thetas: np.ndarray) -> np.ndarray:
-        """Without a covariance: those of each entry's distribution, as [argument, entry, parameter vector]."""
-        found = self.predictions(thetas)
-        return np.array([found.mean, found.variance, found.log_density])
+        """Without a covariance: those of each entry's distribution, as [argument, entry, parameter vector].
+
+        Any share of outliers is the last.
+        """
+        state = self.state
+        arrays = [
+            state.predicted,
+            state.variance,
+            state.log_density,
+            *[state.outlier_share] * bool(state.outlier_share.size),
+        ]
+        return np.concatenate([[array[:, :used].copy() for array in arrays] for used in self._passes(thetas)], axis=2)
+
+    def outlier_chances(self, theta: np.ndarray) -> np.ndarray:
+        """By entry, given it and those before it."""
+        self.loglik(theta[None])
+        return self.state.outlier_chance[:, 0].copy()
 
     def last_moments(self, thetas: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each row of `thetas`, the state's mean and covariance given all the rows."""

@@ -8,7 +8,9 @@ With `offset`, the mean is a path that is never corrected plus a deviation in th
 import math
 
 from epispec.dynamics.events import apply_to_moments
+from epispec.dynamics.moments import load_state
 from epispec.dynamics.stepper import Integration, advance
+from epispec.filters.reports.outliers import mixed, outlier_log_density
 from epispec.filters.schedule import EXACT, MODELLED, PEEK, RESET, START
 from epispec.jit import Floats, Frame, Ints, Lanes, Pack, call, inlined, kernel, routine
 from epispec.jit.packs import absolute, lanes_where, larger, log, where
@@ -24,6 +26,8 @@ class Linearisation(Frame):
 
     count: int
     has_third: bool  # argument
+    outliers_at: int  # where their shares begin in `out`, or -1
+    outlier_family: Ints  # by observation, from `reports.outliers`
     arguments_function: ValuesFunction  # used without a covariance
     moments_function: TangentsFunction
     out: Lanes  # every mean and then every variance; or the arguments, likewise
@@ -38,6 +42,8 @@ class KalmanPass(Frame):
     offset: bool
     compartments: int
     initial_at: int  # in p
+    has_uncertain_start: bool
+    start_moments: Lanes  # then, the state's mean and its covariance, without the counters
 
     # Row r has the entries from row_start[r] up to row_start[r + 1].
     times: Floats
@@ -57,6 +63,8 @@ class KalmanPass(Frame):
     variance: Lanes
     log_density: Lanes
     loglik: Lanes
+    outlier_share: Lanes  # by entry, as is the next, if the model has outliers
+    outlier_chance: Lanes  # given the entry
 
 
 @routine
@@ -80,15 +88,18 @@ def _project_sum(kalman: KalmanPass, entry: int) -> None:
 
 
 @routine
-def _condition(kalman: KalmanPass, innovation: Pack, precision: Pack) -> None:
+def _condition(kalman: KalmanPass, innovation: Pack, precision: Pack, trust: Pack) -> None:
+    """`trust` is the chance that the entry is no outlier. The result has the moments of the two cases together."""
     system, gain = kalman.system, kalman.gain
     n, columns, matrix = system.n, system.columns, system.y[system.n :]
+    doubt = where(trust < 1.0, (1.0 - trust) * innovation * innovation * precision, 0.0)
     for i in range(system.covariance_columns):
-        weight = gain[i] * precision
+        weight = gain[i] * precision * trust
         if kalman.offset:
             matrix[i * columns + n] += weight * innovation
         else:
             system.y[i] += weight * innovation
+        weight *= 1.0 - doubt
         for j in range(i + 1):
             reduced = matrix[i * columns + j] - weight * gain[j]
             matrix[i * columns + j] = reduced
@@ -118,8 +129,7 @@ def linearise(kalman: KalmanPass, t: float) -> None:
     """The observations at the predicted mean: their moments and slopes, or without a covariance their arguments."""
     system, observations = kalman.system, kalman.observations
     system.time[0] = t
-    for i in range(system.n):
-        system.x[i] = where(system.y[i] < 0.0, 0.0, system.y[i])
+    load_state(system, system.y)
     time, x, p, work, out = system.time, system.x, system.p, system.work, observations.out
     if system.covariance_columns:
         arguments = (time, x, p, work, out, system.n, observations.identity, system.work_tangents, observations.slopes)
@@ -147,6 +157,8 @@ def project_observation(kalman: KalmanPass, entry: int) -> None:
         variance += observations.slopes[number * n + cell] * kalman.gain[cell]
     if observations.has_third and not system.covariance_columns:
         kalman.log_density[entry] = observations.out[2 * observations.count + number]
+    if observations.outliers_at >= 0:
+        kalman.outlier_share[entry] = observations.out[observations.outliers_at + number]
     kalman.predicted[entry] = mean
     kalman.variance[entry] = (
         larger(observations.least_variance[number], variance) if system.covariance_columns else variance
@@ -160,6 +172,17 @@ def _project(kalman: KalmanPass, entry: int) -> None:
         project_observation(kalman, entry)
     else:
         _project_sum(kalman, entry)
+
+
+@routine
+def allow_for_outlier(kalman: KalmanPass, entry: int) -> Pack:
+    """Mixes the entry's density with an outlier's. Returns the chance that it is none."""
+    observations, number, share = kalman.observations, kalman.target[entry], kalman.outlier_share[entry]
+    mean, variance = kalman.predicted[entry], observations.out[observations.count + number]
+    wide = outlier_log_density(observations.outlier_family[number], kalman.value[entry], mean, variance)
+    kalman.log_density[entry], trust = mixed(kalman.log_density[entry], wide, share)
+    kalman.outlier_chance[entry] = 1.0 - trust
+    return trust
 
 
 @inlined
@@ -180,8 +203,11 @@ def _observe(kalman: KalmanPass, entry: int, largest: Pack) -> None:
     agrees = absolute(innovation) <= 1e-5 + 1e-9 * abs(value)
     kalman.log_density[entry] = where(is_random, density, where(agrees, 0.0, -math.inf))
     kalman.variance[entry] = where(is_random, variance, 0.0)
+    trust = where(is_random, 1.0, 1.0)
+    if kalman.kind[entry] == MODELLED and kalman.observations.outliers_at >= 0:
+        trust = allow_for_outlier(kalman, entry)
     kalman.loglik[0] += kalman.log_density[entry]
-    _condition(kalman, innovation, precision)
+    _condition(kalman, innovation, precision, trust)
 
 
 @routine
@@ -189,8 +215,11 @@ def _restart(kalman: KalmanPass) -> None:
     system = kalman.system
     for i in range(system.size):
         system.y[i] = 0.0
-    for i in range(kalman.compartments):
-        system.y[i] = system.p[kalman.initial_at + i]
+    cells = kalman.compartments + system.latent
+    for i in range(cells):
+        system.y[i] = kalman.start_moments[i] if kalman.has_uncertain_start else system.p[kalman.initial_at + i]
+        for j in range(cells if kalman.has_uncertain_start else 0):
+            system.y[system.n + i * system.columns + j] = kalman.start_moments[(1 + i) * cells + j]
     system.next_stop = 0
 
 

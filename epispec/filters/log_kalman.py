@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epispec.dynamics.uncertain_start import uncertain_totals
 from epispec.filters.kalman import KalmanFilter, matrix_roots
 from epispec.filters.log_pass import CERTAIN_TOTAL, LogPass, run_log_rows
 from epispec.filters.reports.predictive import EMPTY, KNOWN_SIZE, NODES, Predictive
@@ -85,7 +86,7 @@ class LogKalmanFilter(KalmanFilter):
             law_count=len(laws),
             laws=laws.ravel(),
             laws_overlap=bool(np.count_nonzero(laws, axis=0).max(initial=0) > 1),
-            has_events=bool(model.metadata.events),
+            totals_may_vary=bool(model.metadata.events or uncertain_totals(model, laws).any()),
             is_certain=is_certain,
             has_reports=bool(np.any(family != GAUSSIAN)),
             basis=lanes(laws.size, width),
@@ -95,16 +96,19 @@ class LogKalmanFilter(KalmanFilter):
         run_log_rows(self.log_state, first, last)
 
     def states_from(self, mean: np.ndarray, covariance: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """Log-normal, with each conserved total's error shared out as the filter does."""
-        unsure = (mean > EMPTY) & (covariance.diagonal() > 0)
+        """Log-normal counts, with each conserved total's error shared out as the filter does."""
+        is_latent = np.isin(np.arange(len(mean)), np.arange(len(mean))[self.model.latent_cells])
+        unsure = ((mean > EMPTY) | is_latent) & (covariance.diagonal() > 0)
         sd = np.sqrt(np.where(unsure, covariance.diagonal(), 1))
         relative = np.where(unsure, np.minimum(sd / np.maximum(mean, EMPTY), 1e30), 0)
+        relative[is_latent] = 1e-8 * unsure[is_latent]  # a normal is a log-normal's limit
         log_sd = np.sqrt(np.log1p(relative**2))
         # Over the logs' own sds, so that a nearly constant cell keeps its precision.
         logs = np.log1p(np.maximum(covariance / sd / sd[:, None] * relative * relative[:, None], -0.99))
         root = matrix_roots(np.clip(logs / np.maximum(log_sd * log_sd[:, None], 1e-300), -1, 1))
-        root *= (log_sd / np.maximum(np.linalg.norm(root, axis=1), 1e-300))[:, None]
-        states, cells = mean * np.exp(normals @ root.T - log_sd**2 / 2), self.laws.shape[1]
+        scores = normals @ (root / np.maximum(np.linalg.norm(root, axis=1), 1e-300)[:, None]).T
+        states = np.where(is_latent, mean + unsure * sd * scores, mean * np.exp(log_sd * scores - log_sd**2 / 2))
+        cells = self.laws.shape[1]
         totals = (self.laws @ covariance[:cells, :cells] * self.laws).sum(axis=1)
         laws = self.laws[totals <= CERTAIN_TOTAL * covariance.diagonal()[:cells].max()]
         room, errors = (states * unsure)[:, None, :cells] * laws, (states - mean)[:, :cells] @ laws.T
@@ -143,6 +147,7 @@ def _families(model: Model, cells: int, times: np.ndarray) -> np.ndarray:
     if is_binomial.any():
         p, random = model.values(), np.random.default_rng(0)
         states = np.geomspace(0.1, max(model.scale(p), 10), _PROBES) * random.uniform(0.1, 1, (cells, 1, _PROBES))
+        states[model.latent_cells] = model.initial_state(p)[model.latent_cells, None, None] + random.random(_PROBES)
         sizes = model.observation_arguments(times[:: 1 + len(times) // 100, None], states, p)[0]
         family += KNOWN_SIZE * (is_binomial & np.all(sizes == sizes[..., :1], axis=(1, 2)))
     return family

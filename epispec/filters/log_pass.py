@@ -7,11 +7,18 @@ matrix, so their sum is one too, which the covariance of the logs would not prom
 
 import math
 
-from epispec.filters.kalman_pass import KalmanPass, arrive, linearise, project_observation, take_entry
+from epispec.filters.kalman_pass import (
+    KalmanPass,
+    allow_for_outlier,
+    arrive,
+    linearise,
+    project_observation,
+    take_entry,
+)
 from epispec.filters.reports.predictive import EMPTY, Predictive
 from epispec.filters.reports.scoring import score
 from epispec.filters.schedule import EXACT, MODELLED
-from epispec.jit import Floats, Frame, Lanes, Pack, call, inlined, kernel, routine
+from epispec.jit import Floats, Frame, Lanes, Mask, Pack, call, inlined, kernel, routine
 from epispec.jit.packs import absolute, lanes_where, larger, smaller, sqrt, where
 from epispec.numerics.elementary import fast_exp, fast_expm1, fast_log, fast_log1p
 from epispec.numerics.families import GAUSSIAN, ROUNDED_NORMAL
@@ -41,7 +48,7 @@ class LogPass(Frame):
     law_count: int
     laws: Floats  # [law, compartment]
     laws_overlap: bool
-    has_events: bool  # which can make a total uncertain
+    totals_may_vary: bool  # by a scheduled event, or an uncertain start
     is_certain: Lanes  # by law, 1 or 0
     has_reports: bool
     basis: Lanes  # the laws, made orthogonal
@@ -102,6 +109,22 @@ def _response(covariance: Pack, spread: Pack, shift: Pack, shrinkage: Pack) -> t
 
 
 @routine
+def _correct_latent(own: LogPass, entry: int, cell: int, learns: Mask, unit: Pack, narrowing: Pack) -> None:
+    """On its own scale, where it is jointly normal with the log of the report's mean."""
+    kalman, reports = own.kalman, own.reports
+    system, spread, shrinkage = kalman.system, reports.spread[0], reports.shrinkage[0]
+    variance, covariance = larger(0.0, system.y[system.n + cell * system.columns + cell]), kalman.gain[cell]
+    slope = where(learns, covariance / reports.scale[0] / spread, 0.0)
+    slope = larger(smaller(slope, sqrt(variance)), -sqrt(variance))
+    system.y[cell] += where(learns, slope * reports.shift[0], 0.0)
+    kalman.gain[cell] = covariance * unit
+    own.new_gain[cell] = where(learns, slope * spread * shrinkage * narrowing / sqrt(fast_expm1(spread * spread)), 0.0)
+    rest = variance - kalman.gain[cell] ** 2
+    wanted = variance - slope * slope * (1.0 - shrinkage) - own.new_gain[cell] ** 2
+    own.factors[cell] = where(learns & (rest > 1e-9 * variance), sqrt(smaller(larger(wanted / rest, 0.0), 4.0)), 1.0)
+
+
+@routine
 def _correct(own: LogPass, entry: int) -> None:
     kalman, reports = own.kalman, own.reports
     system, gain = kalman.system, kalman.gain
@@ -113,6 +136,9 @@ def _correct(own: LogPass, entry: int) -> None:
         total += absolute(own.before[i])
     narrowing = sqrt(fast_expm1(spread * spread) / fast_expm1(smaller(spread * spread * shrinkage, 600.0)))
     for i in range(n):
+        if 0 <= i - system.latent_at < system.latent:
+            _correct_latent(own, entry, i, learns, unit, narrowing)
+            continue
         mean = system.y[i]
         moves = learns & (mean > EMPTY)
         covariance = where(moves, gain[i] / mean / reports.scale[0], 0.0)
@@ -179,7 +205,7 @@ def _note_totals(own: LogPass) -> None:
     system, cells = own.kalman.system, own.kalman.compartments
     for i in range(cells):
         own.before[i] = system.y[i]
-    for number in range(own.law_count if own.has_events else 0):
+    for number in range(own.law_count if own.totals_may_vary else 0):
         law, variance = own.laws[number * cells :], 0.0 * own.room[0]
         for i in range(cells):
             for j in range(cells if law[i] else 0):
@@ -196,6 +222,8 @@ def _take_additively(own: LogPass, entry: int, largest: Pack) -> None:
     take_entry(own.kalman, entry, largest)
     least = _ROUNDING * largest
     for i in range(system.n):
+        if 0 <= i - system.latent_at < system.latent:
+            continue
         variance = system.y[system.n + i * system.columns + i]
         bend = 0.5 * smaller(own.factors[i], sqrt(variance))
         system.y[i] = where((variance > least) & (bend > 0.0), _bent(system.y[i], bend), system.y[i])
@@ -221,6 +249,15 @@ def _conserve(own: LogPass) -> None:
         _restore_total(own, law)
 
 
+@inlined
+def _doubt(reports: Predictive, entry: int, trust: Pack) -> None:
+    """An outlier teaches nothing. So u keeps the moments of the two cases together."""
+    is_possible = reports.log_density[entry] > -1e300
+    shift, shrinkage = where(is_possible, reports.shift[0], 0.0), where(is_possible, reports.shrinkage[0], 1.0)
+    reports.shift[0] = trust * shift
+    reports.shrinkage[0] = trust * shrinkage + (1.0 - trust) * (1.0 + trust * shift * shift)
+
+
 @kernel
 def run_log_rows(own: LogPass, first: int, last: int) -> None:
     kalman, reports = own.kalman, own.reports
@@ -239,7 +276,9 @@ def run_log_rows(own: LogPass, first: int, last: int) -> None:
             _describe(own, entry, kalman.times[row])
             score(reports, entry)
             kalman.log_density[entry] = reports.log_density[entry]
-            kalman.loglik[0] += reports.log_density[entry]
+            if kalman.observations.outliers_at >= 0:
+                _doubt(reports, entry, allow_for_outlier(kalman, entry))
+            kalman.loglik[0] += kalman.log_density[entry]
             _correct(own, entry)
         if corrected:
             _conserve(own)

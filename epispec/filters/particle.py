@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from epispec.distributions.outliers import log_density_with
 from epispec.filters.data_schedule import DataSchedule
 from epispec.filters.schedule import EXACT, MODELLED, START
 from epispec.model import Model
@@ -70,9 +71,12 @@ class ParticleFilter:
         for entry in range(self._row_start[row], self._row_start[row + 1]):
             kind, target, value = schedule.kind[entry], schedule.target[entry], schedule.value[entry]
             if kind == MODELLED:
-                given = self.model.observation_arguments(t, np.maximum(states.T, 0), p) if given is None else given
+                given = self.model.observation_arguments(t, self.model.floored(states.T), p) if given is None else given
                 observation = schedule.observations[target]
-                log_weights.append(observation.distribution.log_density(value, *observation.arguments_in(given)))
+                own = observation.arguments_in(given)
+                log_weights.append(
+                    log_density_with(observation.distribution, observation.outliers_in(given), value, *own)
+                )
             elif kind == EXACT:
                 log_weights.append(
                     np.where(np.abs(states[:, schedule.sums[target]].sum(axis=1) - value) < 1e-6, 0, -np.inf)

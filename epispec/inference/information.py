@@ -21,6 +21,12 @@ _NODES_AT_ONCE = 64
 
 def planned(problem: Problem, estimator: Estimator) -> np.ndarray:
     model = problem.model
+    if model.latent:
+        message = f"design has no limit to plan by for a spec with the latent quantity '{model.latent[0]}'"
+        raise InputError("E220", message, "Use 'epispec study' for this spec.")
+    if model.metadata.has_outliers or any(problem.free[block].any() for block in model.metadata.weekday_blocks):
+        message = "design cannot plan for 'outliers', or for 'weekday' factors that are estimated"
+        raise InputError("E220", message, "Use 'epispec study' for this spec.")
     if model.metadata.noise:
         message = "environmental noise does not vanish in a large population, so there is no limit to plan by"
         raise InputError("E220", message, "Use 'epispec study' for this spec.")

@@ -7,7 +7,7 @@ from epispec.jit.guard import guarded
 
 with guarded():
     from epispec.jit import enclosures, packs
-    from epispec.jit.compiling import inlined, kernel, routine
+    from epispec.jit.compiling import as_routine, inlined, kernel, routine
     from epispec.jit.frames import Enclosures, Floats, Frame, Int32s, Ints, Lanes, WordLanes, Words, lanes
     from epispec.jit.handles import Handle, Signature, call
     from epispec.jit.packs import Bits, Mask, Pack
@@ -27,6 +27,7 @@ __all__ = [
     "Signature",
     "WordLanes",
     "Words",
+    "as_routine",
     "call",
     "enclosures",
     "inlined",

@@ -51,8 +51,12 @@ class Kernel:
     """Compiles on its first call with each type of frame. Only compiling can fail, so a second try is safe."""
 
     def __init__(self, function: Callable[..., Any], identity: Callable[..., Any]) -> None:
-        function.__qualname__ = f"{identity.__module__}.{identity.__name__}"
-        self.function, self.sources = function, key_sources(identity)
+        if isinstance(identity, Kernel):
+            function.__qualname__ = f"{identity.function.__qualname__}.{function.__name__}"
+        else:
+            function.__qualname__ = f"{identity.__module__}.{identity.__name__}"
+        self.function: Callable[..., Any] = function
+        self.sources: Any = identity.sources if isinstance(identity, Kernel) else key_sources(identity)
         self._dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -70,7 +74,7 @@ class Kernel:
 def kernel(function: Function, around: Callable[..., Any] | None = None) -> Function:
     """A compiled function that Python calls. It releases the GIL and is cached on disk.
 
-    A closure goes by the name and the folder of the routine that it was made `around`.
+    A closure goes by the name and the folder of the routine or kernel that it was made `around`.
     """
     return cast(Function, Kernel(function, getattr(around, "py_func", around) or function))
 
@@ -79,6 +83,11 @@ def kernel(function: Function, around: Callable[..., Any] | None = None) -> Func
 def routine(function: Function) -> Function:
     """A compiled function that only kernels call."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+
+
+def as_routine(function: Function) -> Function:
+    """A kernel, for another kernel to call."""
+    return cast(Function, routine(cast(Kernel, function).function))
 
 
 @guarded()

@@ -30,6 +30,7 @@ class Cell:
     entry: str  # E#2
     family: str  # E, as the spec declares it
     labels: tuple[str, ...]  # child
+    of_delay: bool = False  # part of the hidden chain that delays an observation
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +44,17 @@ class Transition(Cell):
     source: int | None  # the compartment under `from`
     timed: bool  # its rate depends on t
     between_stages: bool  # so it is no event of its family's
+
+
+@dataclass(frozen=True, kw_only=True)
+class Latent:
+    """One cell of a latent quantity. In a state, they follow the compartments."""
+
+    name: str
+    draw_at: int | None  # where p holds the standard normal of an uncertain start
+    wanders: bool  # it has an sd
+    moves: bool  # it has that, or a drift
+    sets_counts: bool  # the initial counts rest on its draw
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,6 +87,27 @@ class Definition(Value):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Delay:
+    at: int  # of its mean, among the ranged values
+    uses: np.ndarray  # a mask
+    has_past: bool  # events are on their way at the start
+    fixed_by: tuple[str, ...]  # the constants that picked its stages
+
+
+@dataclass(frozen=True, kw_only=True)
+class Weekday:
+    factors: Parameter
+    is_optional: bool  # rows that are not dated days do without
+
+
+@dataclass(frozen=True, kw_only=True)
+class Calendar:
+    at: int  # where p holds the start, in days since 1 January of the year 1
+    in_process: bool  # `day_of_year` is
+    in_observations: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class Observation:
     """One column that the spec's observations can explain."""
 
@@ -84,10 +117,17 @@ class Observation:
     period: float | str | None
     resets: tuple[int, ...]  # the cells of the state that count its incidence
     uses: np.ndarray  # a mask
+    delay: Delay | None = None
+    weekday: Weekday | None = None
+    has_outliers: bool = False
 
     def arguments_in(self, arguments: np.ndarray) -> np.ndarray:
         """Those of its distribution, from [argument, observation, ...]."""
         return arguments[: len(self.distribution.arguments), self.number]
+
+    def outliers_in(self, arguments: np.ndarray) -> np.ndarray | None:
+        """Their share, likewise."""
+        return arguments[-1, self.number] if self.has_outliers else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +136,8 @@ class Event:
 
     number: int
     time_at: int
+    every_at: int | None
+    until_at: int | None
     cells: tuple[int, ...]
     moves: bool
     targets: tuple[int, ...]  # where each cell's fraction goes; empty if it leaves the model
@@ -118,7 +160,14 @@ class Uses:
     initial_counts: np.ndarray
     events: np.ndarray
     noise: np.ndarray  # its intensities
+    latent: np.ndarray  # their drifts and sds
+    latent_sds: np.ndarray
     stops: np.ndarray  # the times of events, and of thresholds on t
+
+    @property
+    def process(self) -> np.ndarray:
+        """All that moves the state once it has started."""
+        return self.rates | self.events | self.noise | self.latent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,13 +187,18 @@ class Metadata:
     start_date: datetime.date | None
     strata: Mapping[str, tuple[str, ...]]
     compartments: tuple[Compartment, ...]
+    latent: tuple[Latent, ...]
     transitions: tuple[Transition, ...]
     parameters: Mapping[str, Parameter]
     constants: Mapping[str, Value]
     definitions: Mapping[str, Definition]  # those that are fixed during a run
     observations: Mapping[str, Observation]
-    tallies: Counters  # those that observations read; in a state, they follow the compartments
+    tallies: Counters  # those that observations read; in a state, they follow the latent quantities
     outputs: tuple[str, ...]
+    hidden_outputs: tuple[str, ...]  # the module gives them after those, but tables leave them out
+    shows_rt: bool  # `outputs` lists the built-in Rt
+    ranges: Sequence[tuple[str, str, int]]  # as `spec.ranges` takes them
+    calendar: Calendar | None
     events: tuple[Event, ...]
     noise: tuple[Noise, ...]
     timing: Timing
@@ -159,12 +213,30 @@ class Metadata:
 
     @property
     def has_stages(self) -> bool:
-        return any(cell.entry != cell.family for cell in self.compartments)
+        return any(cell.entry != cell.family and not cell.of_delay for cell in self.compartments)
+
+    @cached_property
+    def has_outliers(self) -> bool:
+        return any(own.has_outliers for own in self.observations.values())
 
     @cached_property
     def observation_arguments(self) -> int:
-        """How many the module gives for each observation."""
-        return max([2, *(len(own.distribution.arguments) for own in self.observations.values())])
+        """How many the module gives for each observation. Any share of outliers is the last."""
+        return max([2, *(len(own.distribution.arguments) for own in self.observations.values())]) + self.has_outliers
+
+    @cached_property
+    def random_latent(self) -> list[str]:
+        return [own.name for own in self.latent if own.wanders or own.draw_at is not None]
+
+    @cached_property
+    def draws_at(self) -> list[int]:
+        return [own.draw_at for own in self.latent if own.draw_at is not None]
+
+    @cached_property
+    def weekday_blocks(self) -> list[np.ndarray]:
+        """The places of each set of seven factors."""
+        starts = {own.weekday.factors.at for own in self.observations.values() if own.weekday}
+        return [at + np.arange(7) for at in sorted(starts)]
 
     @cached_property
     def infected(self) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from epispec.errors import InputError, listed
 from epispec.model.metadata import Cell, Event, cell_name
 from epispec.model.module import execute, read_metadata
-from epispec.model.values import check_start, settable_places
+from epispec.model.values import check_ranges, check_start, settable_places
 from epispec.support.cache import digest
 from epispec.support.options import finite_number
 
@@ -40,9 +40,13 @@ class Model:
         self.compartments: tuple[str, ...] = self.module.COMPARTMENTS
         self.parameters: tuple[str, ...] = self.module.PARAMETERS
         self.transitions: tuple[str, ...] = self.module.TRANSITIONS
+        self.latent = tuple(own.name for own in metadata.latent)
+        self.state_size = len(self.compartments) + len(self.latent)  # any counters come after these
+        self.latent_cells = slice(len(self.compartments), self.state_size)
         self.jumps: np.ndarray = self.module.JUMPS
         self.given: np.ndarray = self.module._GIVEN
         self.overrides: dict[str, float] = {}
+        self.is_dated = metadata.start_date is not None  # whether the formulas know the date
         self.start, self.start_date, self.time_unit = metadata.start, metadata.start_date, metadata.time_unit
 
     def __repr__(self) -> str:
@@ -52,7 +56,7 @@ class Model:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self.text, self.overrides)
+        return _restore, (self.text, self.overrides, self.given, self.is_dated)
 
     def __copy__(self) -> "Model":
         twin = object.__new__(Model)
@@ -142,6 +146,39 @@ class Model:
     def initial_counts(self, p: np.ndarray) -> np.ndarray:
         return p[self.metadata.initial_at :][: len(self.compartments)]
 
+    def initial_state(self, p: np.ndarray) -> np.ndarray:
+        """The counts, and then the latent quantities."""
+        return p[self.metadata.initial_at :][: self.state_size]
+
+    def drawn_starts(self, p: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """The initial state for standard `normals[uncertain start, ...]`, whose other axes broadcast with p's."""
+        drawn = np.empty((len(p), *np.broadcast_shapes(p.shape[1:], normals.shape[1:])))
+        drawn[:], drawn[self.metadata.draws_at] = p, normals
+        return self.initial_state(self.with_derived(drawn))
+
+    def floored(self, x: np.ndarray) -> np.ndarray:
+        """x[cell, ...] with no count below zero."""
+        raised = np.maximum(x, 0)
+        raised[self.latent_cells] = x[self.latent_cells]
+        return raised
+
+    def _completed(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """Counts alone take the latent quantities at their start."""
+        if len(x) >= self.state_size:
+            return x
+        cells = np.broadcast_arrays(*x, *self.initial_state(p)[self.latent_cells])
+        return np.array(cells, dtype=float)
+
+    def latent_terms(self, t: Time, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """[drift or sd, latent quantity, ...]."""
+        found = self._evaluate("_latent", 2 * len(self.latent), t, x, p)
+        return found.reshape(2, -1, *found.shape[1:])
+
+    def ranged_values(self, p: np.ndarray) -> np.ndarray:
+        """At the start."""
+        count = sum(size for _, _, size in self.metadata.ranges)
+        return self._evaluate("_ranged", count, self.start, self.initial_state(p), p) if count else np.empty(0)
+
     def scale(self, p: np.ndarray) -> float:
         return p[self.metadata.scale_at]
 
@@ -155,12 +192,14 @@ class Model:
 
     def rate_tangents(self, t: Time, x: np.ndarray, p: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The rates' derivatives along the columns of `directions`, as [transition, ..., direction]."""
-        return self._slopes(t, x, p[..., None], directions, "_rate_tangents")
+        if len(directions) < self.state_size:
+            directions = np.concatenate([directions, np.zeros((len(self.latent), *directions.shape[1:]))])
+        return self._slopes(t, self._completed(x, p), p[..., None], directions, "_rate_tangents")
 
     def _slopes(
         self, t: Time, x: np.ndarray, p: np.ndarray, seeds: np.ndarray, function: str = "_rate_slopes"
     ) -> np.ndarray:
-        t, x = np.asarray(t, dtype=float)[..., None], x[..., None]
+        t, x = np.asarray(t, dtype=float)[..., None], self._completed(x, p)[..., None]
         shape = np.broadcast_shapes(t.shape, x.shape[1:], seeds.shape[1:])
         work, work_slopes = np.zeros((2, self.metadata.work_size, *shape))
         rates, slopes = np.zeros((2, len(self.transitions), *shape))
@@ -181,13 +220,6 @@ class Model:
         """sigma * d rate / d beta, as [transition, ..., source of noise]. With `unit`, for sigma = 1."""
         return self._slopes(t, x, p, self.noise_seeds(p, unit))
 
-    def event_times(self, p: np.ndarray) -> np.ndarray:
-        return p[[event.time_at for event in self.metadata.events]]
-
-    def events_due(self, p: np.ndarray, t: float) -> list[Event]:
-        """In the spec's order."""
-        return [event for event in self.metadata.events if p[event.time_at] == t]
-
     def event_amounts(self, event: Event, t: float, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         """For each cell that the event acts on, the count that it sets or the fraction that it moves."""
         return self._evaluate("_events", self.metadata.events[-1].amounts.stop, t, x, p)[event.amounts]
@@ -199,7 +231,8 @@ class Model:
         return found.reshape(each, -1, *found.shape[1:])
 
     def outputs(self, t: Time, x: np.ndarray, p: np.ndarray) -> np.ndarray:
-        return self._evaluate("_outputs", len(self.metadata.outputs), t, x, p)
+        """With the hidden ones last."""
+        return self._evaluate("_outputs", len(self.metadata.outputs) + len(self.metadata.hidden_outputs), t, x, p)
 
     @cached_property
     def input_times(self) -> np.ndarray:
@@ -207,6 +240,7 @@ class Model:
         return np.unique([t for table in tables for t in table[0]])
 
     def _evaluate(self, function: str, outputs: int, t: Time, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        x = self._completed(x, p)
         shape = np.broadcast_shapes(np.shape(t), x.shape[1:], p.shape[1:])
         out = np.zeros((outputs, *shape))
         with np.errstate(all="ignore"):
@@ -214,7 +248,9 @@ class Model:
         return out
 
     def state_text(self, x: np.ndarray) -> str:
-        return listed([f"{name} = {count:.10g}" for name, count in zip(self.compartments, x, strict=False)], 8)
+        values = [f"{name} = {value:.10g}" for name, value in zip((*self.compartments, *self.latent), x, strict=False)]
+        counts = [own for own, cell in zip(values, self.metadata.compartments, strict=False) if not cell.of_delay]
+        return listed([*values[self.latent_cells][:4], *counts], 8)
 
     def law_text(self, law: np.ndarray) -> str:
         terms = [f"{w:g}*" * (w != 1) + name for name, w in zip(self.compartments, law.tolist(), strict=True) if w]
@@ -230,7 +266,17 @@ class Model:
         changed = self.overridden(values)
         before, after = self.values(), changed.values()
         should_add_up = "N" in values and math.isclose(self.initial_counts(before).sum(), self.scale(before))
+        check_ranges(self.metadata, before, after, changed.ranged_values(after))
         check_start(self.compartments, self.initial_counts(after), self.scale(after), should_add_up)
+        return changed
+
+    def dated(self, origin: np.datetime64) -> "Model":
+        """With this date for its start, where the spec has none."""
+        if self.metadata.calendar is None:
+            return self
+        changed = self.overridden({})
+        changed.given[self.metadata.calendar.at] = (origin - np.datetime64("0001-01-01")) / np.timedelta64(1, "D")
+        changed.is_dated = True
         return changed
 
     def at(self, theta: np.ndarray) -> "Model":
@@ -250,10 +296,12 @@ class Model:
 def _grouped(cells: Iterable[tuple[int, Cell]], totals: bool) -> dict[str, list[int]]:
     """E#2[child] belongs to E[child], or for `totals` to E."""
     groups: dict[str, list[int]] = {}
-    for at, cell in cells:
+    for at, cell in (own for own in cells if not own[1].of_delay):
         groups.setdefault(cell.family if totals else cell_name(cell.family, cell.labels), []).append(at)
     return groups
 
 
-def _restore(text: str, overrides: dict[str, float]) -> Model:
-    return Model(text).overridden(overrides)
+def _restore(text: str, overrides: dict[str, float], given: np.ndarray, is_dated: bool) -> Model:
+    model = Model(text)
+    model.overrides, model.given, model.is_dated = overrides, given, is_dated
+    return model

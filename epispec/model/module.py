@@ -15,10 +15,13 @@ import numpy as np
 from epispec.distributions.observations import DISTRIBUTIONS
 from epispec.distributions.priors import PRIORS
 from epispec.model.metadata import (
+    Calendar,
     Cell,
     Compartment,
     Definition,
+    Delay,
     Event,
+    Latent,
     Metadata,
     Noise,
     Observation,
@@ -27,6 +30,7 @@ from epispec.model.metadata import (
     Transition,
     Uses,
     Value,
+    Weekday,
 )
 from epispec.support.cache import digest
 
@@ -58,6 +62,7 @@ def read_metadata(module: ModuleType) -> Metadata:
             Compartment(**vars(cell), infected=cell.entry in infected, read_by_rates=cell.entry in read)
             for cell, _ in reader.cells("compartments", module.COMPARTMENTS)
         ),
+        latent=tuple(reader.latent()),
         transitions=tuple(
             Transition(
                 **vars(cell), source=None if source < 0 else source, timed=cell.entry in timed, between_stages=between
@@ -72,6 +77,10 @@ def read_metadata(module: ModuleType) -> Metadata:
         observations={observation.name: observation for observation in reader.observations()},
         tallies=tuple(counted for counted, _ in about["tallies"]),
         outputs=about["outputs"],
+        hidden_outputs=about.get("hidden_outputs", ()),
+        shows_rt="shows_rt" in about,
+        ranges=about.get("ranges", ()),
+        calendar=Calendar(**about["calendar"]) if "calendar" in about else None,
         events=tuple(reader.events()),
         noise=tuple(Noise(on=on, intensity=intensity) for on, intensity in about["noise"]),
         timing=Timing(
@@ -85,6 +94,8 @@ def read_metadata(module: ModuleType) -> Metadata:
             initial_counts=reader.mask(about["initial_uses"]),
             events=reader.mask(about["events_use"]),
             noise=reader.mask(about["noise_uses"]),
+            latent=reader.mask(about.get("latent_uses", ())),
+            latent_sds=reader.mask(about.get("latent_sds_use", ())),
             stops=reader.mask(about["stops_use"]),
         ),
         scale_at=about["scale_at"],
@@ -130,18 +141,44 @@ class _Reader:
             return
         for name, entry in self.about[section].items():
             for labels in itertools.product(*self.strata(entry)):
-                yield Cell(entry=name, family=entry.get("stage_of", name), labels=labels), "between_stages" in entry
+                cell = Cell(entry=name, family=entry.get("stage_of", name), labels=labels, of_delay="of_delay" in entry)
+                yield cell, "between_stages" in entry
+
+    def latent(self) -> Iterator[Latent]:
+        for family, entry in self.about.get("latent", {}).items():
+            for name, number in Value(name=family, at=0, strata=self.strata(entry)).cells.items():
+                yield Latent(
+                    name=name,
+                    draw_at=None if entry["draw_at"] is None else entry["draw_at"] + number,
+                    wanders=entry["wanders"],
+                    moves=entry["moves"],
+                    sets_counts=entry["sets_counts"],
+                )
 
     def observations(self) -> Iterator[Observation]:
         resets: dict[int | None, list[int]] = {}
-        for cell, (_, owner) in enumerate(self.about["tallies"], len(self.module.COMPARTMENTS)):
+        first = len(self.module.COMPARTMENTS) + len(getattr(self.module, "LATENT", ()))
+        for cell, (_, owner) in enumerate(self.about["tallies"], first):
             resets.setdefault(owner, []).append(cell)
         for value, entry in self.values("observations"):
             distribution, uses = DISTRIBUTIONS[entry["distribution"]], self.mask(entry["uses"])
+            delay, weekday = entry.get("delay"), None
+            if "weekday" in entry:
+                factors = self.parameters[f"{value.name}_weekday"]
+                weekday = Weekday(factors=factors, is_optional=entry["weekday"] == "if_daily")
             for name, number in value.cells.items():
                 own = tuple(resets.get(number, ()))
                 yield Observation(
-                    name=name, number=number, distribution=distribution, period=entry["period"], resets=own, uses=uses
+                    name=name,
+                    number=number,
+                    distribution=distribution,
+                    period=entry["period"],
+                    resets=own,
+                    uses=uses,
+                    delay=delay
+                    and Delay(**delay | {"at": delay["at"] + number - value.at, "uses": self.mask(delay["uses"])}),
+                    weekday=weekday,
+                    has_outliers="outliers" in entry,
                 )
 
     def events(self) -> Iterator[Event]:
@@ -151,6 +188,8 @@ class _Reader:
             yield Event(
                 number=number,
                 time_at=entry["time_at"],
+                every_at=entry.get("every_at"),
+                until_at=entry.get("until_at"),
                 cells=cells,
                 moves="targets" in entry,
                 targets=entry.get("targets", ()),

@@ -28,7 +28,11 @@ class Over(Enum):
 
 
 def values_function(
-    model: Model, name: Literal["_rates", "_observations", "_timing"], over: Over, width: int = 1, needed: bool = True
+    model: Model,
+    name: Literal["_rates", "_latent", "_observations", "_timing"],
+    over: Over,
+    width: int = 1,
+    needed: bool = True,
 ) -> ValuesFunction:
     """Compiled on first use, and not at all unless it is `needed`."""
     return _handle(model, name, _signature(over, width)[:5], needed)
@@ -36,7 +40,7 @@ def values_function(
 
 def tangents_function(
     model: Model,
-    name: Literal["_rate_tangents", "_rate_slopes", "_event_tangents", "_observation_tangents"],
+    name: Literal["_rate_tangents", "_rate_slopes", "_latent_tangents", "_event_tangents", "_observation_tangents"],
     over: Over,
     width: int,
     needed: bool = True,

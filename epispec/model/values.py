@@ -7,6 +7,7 @@ import numpy as np
 
 from epispec.errors import InputError, listed, log, quoted, suggest
 from epispec.model.metadata import Metadata, Value
+from epispec.spec.ranges import out_of_range
 
 
 def places_of(name: str, *sections: Mapping[str, Value]) -> list[int]:
@@ -40,6 +41,19 @@ def settable_places(
             message = f"{name} = {value:g} lies outside its bounds, {lower:g} to {upper:g}"
             raise InputError("E202", message, "Choose a value inside them, or widen 'bounds' in the spec.")
     return places
+
+
+def check_ranges(metadata: Metadata, before: np.ndarray, after: np.ndarray, ranged: np.ndarray) -> None:
+    """Of values that the user set, which turned p from `before` to `after`."""
+    for _, message, hint in out_of_range(metadata.ranges, ranged.tolist()):
+        raise InputError("E202", f"with these values {message}", hint)
+    for observation in metadata.observations.values():
+        for name in observation.delay.fixed_by if observation.delay else ():
+            if np.any((before != after)[places_of(name, metadata.constants)]):
+                message = f"{name} picks the number of stages in the delay of '{observation.name}', so it cannot be set"
+                raise InputError("E202", message, "Change it in the spec.")
+        if observation.weekday and not after[observation.weekday.factors.at :][:7].any():
+            raise InputError("E202", f"{observation.weekday.factors.name} is 0 on every day", "They average 1.")
 
 
 def check_start(compartments: Sequence[str], counts: np.ndarray, scale: float, should_add_up: bool) -> None:

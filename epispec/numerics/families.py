@@ -7,3 +7,7 @@ BINOMIAL = 3
 BETA_BINOMIAL = 4
 LOGNORMAL = 5
 ROUNDED_NORMAL = 6
+
+# The wide distribution of its outliers: see `distributions/outliers.py`.
+WIDE_COUNT, WIDE_POSITIVE, WIDE_REAL = range(3)
+OUTLIER_SDS = 10.0  # the scale of the last

@@ -76,9 +76,10 @@ class Simulation(TableResult):
         return plot_paths(self._title(), names, times, self.model.time_unit, paths, quantiles, limit)
 
 
-def gaussian_quantiles(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
-    """Cut at zero, since counts are."""
-    return np.array([np.maximum(mean + NormalDist().inv_cdf(level) * sd, 0) for level in QUANTILES.values()])
+def gaussian_quantiles(mean: np.ndarray, sd: np.ndarray, is_signed: np.ndarray) -> np.ndarray:
+    """Cut at zero in the columns of counts."""
+    least = np.where(is_signed, -np.inf, 0)
+    return np.array([np.maximum(mean + NormalDist().inv_cdf(level) * sd, least) for level in QUANTILES.values()])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,7 +88,7 @@ class Runs(Simulation):
 
     Attributes:
         counts: `counts[run, time, compartment]`.
-        columns: `columns[name][run, time]`, for the compartments and for any outputs, incidence and observations.
+        columns: `columns[name][run, time]`, for the compartments and for every other column of the table.
         sd: `sd[time, compartment]` for `lna`, and otherwise None.
     """
 
@@ -108,6 +109,9 @@ class Runs(Simulation):
     def columns(self) -> dict[str, np.ndarray]:
         return {name: self._typed(self.values[:, :, at], at) for at, name in enumerate(self.names)}
 
+    def _bands(self, sd: np.ndarray) -> np.ndarray:
+        return gaussian_quantiles(self.values[0], sd, np.isin(self.names, self.model.latent))
+
     def _typed(self, values: np.ndarray, column: int) -> np.ndarray:
         return values.astype(np.int64, copy=False) if self.whole and self.whole[column] else values
 
@@ -122,7 +126,7 @@ class Runs(Simulation):
         columns = {"run": np.repeat(np.arange(first, stop), len(self.times)), "time": np.tile(self.times, stop - first)}
         columns |= {name: self._typed(self.values[first:stop, :, at].ravel(), at) for at, name in enumerate(self.names)}
         if self.lna_sd is not None:
-            bands = gaussian_quantiles(self.values[0], self.lna_sd)
+            bands = self._bands(self.lna_sd)
             for at, name in enumerate(self.names):
                 columns |= {f"{name}_sd": self.lna_sd[:, at], f"{name}_q025": bands[0, :, at]}
                 columns |= {f"{name}_q975": bands[-1, :, at]}
@@ -130,7 +134,7 @@ class Runs(Simulation):
 
     def _figure(self) -> "Figure":
         if self.lna_sd is not None:
-            return self._plot(self.names, None, gaussian_quantiles(self.values[0], self.lna_sd))
+            return self._plot(self.names, None, self._bands(self.lna_sd))
         enough = self.runs >= _RUNS_FOR_BANDS
         return self._plot(
             self.names, self.values, np.quantile(self.values, [*QUANTILES.values()], 0) if enough else None
@@ -142,7 +146,7 @@ class Summary(Simulation):
     """The distribution of runs at each of `times`. `to_frame()` has a row for each time.
 
     Attributes:
-        names: The columns: the compartments, and any outputs, incidence and observations.
+        names: The columns: the compartments, and any latent quantities, outputs, incidence and observations.
         mean: `mean[time, name]`.
         sd: `sd[time, name]`.
         quantiles: `quantiles[level, time, name]`, at 2.5%, 25%, 50%, 75% and 97.5%.

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from epispec.data.network import Network
+from epispec.dynamics.clock import require_date
 from epispec.dynamics.discreteness import DemographicNoise
 from epispec.dynamics.routes import usual_state, values_at
 from epispec.errors import InputError, log
@@ -16,7 +17,7 @@ from epispec.model.metadata import Counters
 from epispec.simulators.batches import LARGEST_COUNT, Runner
 from epispec.simulators.engine import Engine, KernelEngine
 from epispec.simulators.setup import Setup
-from epispec.simulators.step_size import check_steps, chosen_step
+from epispec.simulators.step_size import check_steps, chosen_step, latent_step
 
 
 class Steps(Enum):
@@ -47,6 +48,7 @@ class Simulator(ABC):
         rounds: bool = False,
     ) -> Setup:
         """Refuses a model that does not suit. With `rounds`, initial counts that rest on parameters may be rounded."""
+        require_date(model)
         if network is None:
             return self._well_mixed(Setup(model, self.demographic_noise, counters, log=logs), end, dt, rounds)
         if not self.runs_on_networks:
@@ -74,16 +76,18 @@ class KernelSimulator(Simulator):
 
     def check_model(self, model: Model, rounds: bool) -> None:
         """Refuse or warn about what the simulator cannot honour."""
-        if self.demographic_noise is DemographicNoise.DISCRETE and not (
-            rounds and model.metadata.uses.initial_counts.any()
-        ):
+        is_drawn = any(own.sets_counts for own in model.metadata.latent)
+        may_round = is_drawn or (rounds and model.metadata.uses.initial_counts.any())
+        if self.demographic_noise is DemographicNoise.DISCRETE and not may_round:
             _check_whole_counts(self.name, model)
         if not self.environmental_noise and any(model.values()[noise.intensity] for noise in model.metadata.noise):
             log.warning(f"{self.name} leaves out the spec's environmental noise; sde and diffusion include it")
 
     def _well_mixed(self, setup: Setup, end: float, dt: float | None, rounds: bool) -> Setup:
         self.check_model(setup.model, rounds)
-        if dt is not None and self.steps is Steps.NONE:
+        if any(own.moves for own in setup.model.metadata.latent):
+            setup = replace(setup, latent_step=latent_step(setup.model, self.name, dt, end))
+        if dt is not None and self.steps is Steps.NONE and setup.latent_step is None:
             log.warning(f"{self.name} takes no steps, so dt is not used")
         elif dt is not None and self.steps is Steps.ADAPTIVE:
             check_steps(self.name, end - setup.model.start, dt, is_given=True)
@@ -119,6 +123,7 @@ def _counts_on(model: Model, network: Network) -> np.ndarray:
 def _check_whole_counts(name: str, model: Model) -> None:
     counts = model.initial_counts(model.values())
     wrong = (np.abs(counts - np.round(counts)) > 1e-9 + 1e-14 * counts) | (counts >= LARGEST_COUNT)
+    wrong &= [not cell.of_delay for cell in model.metadata.compartments]
     if wrong.any():
         at = int(np.argmax(wrong))
         message = f"{name} counts individuals, but {model.compartments[at]} starts at {counts[at]:.12g}"

@@ -25,8 +25,9 @@ POLL_MASK = 2**12 - 1  # steps between looks at the cancel flag
 class Batch(Frame):
     """What the engine and a kernel tell each other. It is the same for every simulator."""
 
-    n: int  # compartments, and then counters
+    n: int  # compartments, latent quantities, and then counters
     compartments: int
+    latent: int
     jumps: Jumps
     p: Floats
 

@@ -57,8 +57,8 @@ class Sde(Diffusion):
     demographic_noise = DemographicNoise.NONE
 
     def check_model(self, model: Model, rounds: bool) -> None:
-        if not model.metadata.noise:
-            hint = "Add 'noise: {beta: sigma}' to the spec, or use diffusion for demographic noise."
+        if not (model.metadata.noise or model.metadata.random_latent):
+            hint = "Add 'noise: {beta: sigma}' or a latent sd to the spec, or use diffusion for demographic noise."
             raise InputError("E210", f"{self.name} simulates environmental noise, and the spec has none", hint)
 
 
@@ -80,7 +80,7 @@ class _Workspace(SteppingWorkspace):
 def _excuse_fractions(batch: Batch, workspace: _Workspace) -> None:
     """X(X - 1) is negative at X = 0.5, which no jump process reaches. Such a rate counts as zero."""
     for i in range(batch.n):
-        workspace.trial[i] = floor(workspace.x[i])
+        workspace.trial[i] = floor(workspace.x[i]) if i < batch.compartments else workspace.x[i]
     call(workspace.rates_function, (workspace.time, workspace.trial, batch.p, workspace.work, workspace.amounts))
     for l in range(batch.jumps.count):
         workspace.rates[l] = where((workspace.rates[l] < 0.0) & (workspace.amounts[l] >= 0.0), 0.0, workspace.rates[l])

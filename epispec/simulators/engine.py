@@ -10,9 +10,12 @@ from epispec.dynamics.discreteness import round_states
 from epispec.dynamics.events import apply_to_runs
 from epispec.dynamics.jumps import sparse_jumps
 from epispec.dynamics.stops import pulse_times, switch_times
+from epispec.errors import ComputationError
+from epispec.numerics.variates import Variates
 from epispec.simulators import batches
 from epispec.simulators.batches import Batch, Runner
 from epispec.simulators.growth import events_to_come
+from epispec.simulators.latent_grid import grid_of, on_a_grid
 from epispec.simulators.log_quota import LogQuota
 from epispec.simulators.setup import Setup
 
@@ -20,6 +23,7 @@ _EVENTS_BEFORE_CHECK = 4_000_000
 _FIRST_LOG_CAPACITY = 2**16
 _FIRST_ROWS_PER_NODE = 3
 _LOG_HEADROOM = 1.25
+_MOST_DRAWS = 50
 
 
 class Log(NamedTuple):
@@ -36,6 +40,8 @@ class Cancelled(Exception):
 class Engine(ABC):
     """Advances batches of runs within `span`. It serves one thread at a time."""
 
+    is_random = True
+
     def __init__(self, setup: Setup, span: tuple[float, float]) -> None:
         self.setup, self.model, self.span = setup, setup.model, span
         self.log_quota = LogQuota("Use a shorter span, or counts in place of events.") if setup.log else None
@@ -48,10 +54,31 @@ class Engine(ABC):
         """The spec's counts for each run, after any events at the very start. `offsets` are for `round_states`."""
         model, setup = self.model, self.setup
         states = np.zeros((len(streams), setup.n))
-        counts = model.initial_counts(self.p) if setup.initial is None else setup.initial
-        states[:, : len(counts)] = round_states(counts, offsets) if setup.is_whole and np.any(counts % 1) else counts
+        cells = len(model.compartments)
+        states[:, : model.state_size] = self._drawn_starts(streams) if self.is_random else model.initial_state(self.p)
+        if setup.initial is not None:
+            states[:, :cells] = setup.initial
+        if setup.is_whole and np.any(states[:, :cells] % 1):
+            states[:, :cells] = round_states(states[:, :cells], offsets)
         apply_to_runs(model, self.p, model.start, states, streams, setup.demographic_noise)
         return states
+
+    def _drawn_starts(self, streams: np.ndarray) -> np.ndarray:
+        """[run, cell]. A draw that gives a count below zero is made again."""
+        model, count = self.model, len(self.model.metadata.draws_at)
+        states, wanted = np.tile(model.initial_state(self.p), (len(streams), 1)), np.arange(len(streams) * (count > 0))
+        for _ in range(_MOST_DRAWS):
+            if not len(wanted):
+                return states
+            own = streams[wanted]
+            states[wanted] = model.drawn_starts(self.p[:, None], Variates(own).normal((len(own), count)).T).T
+            streams[wanted], counts = own, states[wanted, : len(model.compartments)]
+            is_wrong = ~((counts >= 0) & (counts < batches.LARGEST_COUNT)).all(axis=1)
+            wanted = wanted[is_wrong]
+        message = (
+            f"the latent quantities' start often gives impossible counts, as in {model.state_text(states[wanted[0]])}"
+        )
+        raise ComputationError("E302", message, "Give them a smaller start_sd, or bound the counts with min and max.")
 
     @abstractmethod
     def advance(self, states: np.ndarray, streams: np.ndarray, start: float, times: np.ndarray) -> np.ndarray:
@@ -73,9 +100,13 @@ class Engine(ABC):
 class KernelEngine(Engine):
     def __init__(self, setup: Setup, span: tuple[float, float], runner: Runner) -> None:
         self.kernel, self.workspace = runner
+        if setup.latent_step is not None:
+            grid, kernel = grid_of(setup), on_a_grid(self.kernel)
+            self.kernel = lambda batch, workspace: kernel(batch, workspace, grid)
         self.batch = Batch(
             n=setup.n,
             compartments=len(setup.model.compartments),
+            latent=len(setup.model.latent),
             jumps=sparse_jumps(setup.model, setup.counters),
             p=np.empty(0),
             states=np.empty(0),

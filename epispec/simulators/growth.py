@@ -16,10 +16,11 @@ def events_to_come(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: fl
     """The events still to come before `end`. Raises an error if there are too many to simulate."""
     from scipy.integrate import solve_ivp
 
-    counts = x[: len(model.compartments)]
+    counts, latent = x[: len(model.compartments)], x[model.latent_cells]
 
     def slopes(now: float, y: np.ndarray) -> np.ndarray:
-        rates = np.nan_to_num(model.rates(min(now, np.nextafter(end, t)), np.maximum(y[:-1], 0), p), posinf=1e200)
+        state = np.append(np.maximum(y[:-1], 0), latent)
+        rates = np.nan_to_num(model.rates(min(now, np.nextafter(end, t)), state, p), posinf=1e200)
         return np.append(rates @ model.jumps, rates.sum())
 
     def events_left(now: float, y: np.ndarray) -> float:
@@ -31,6 +32,8 @@ def events_to_come(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: fl
         path = solve_ivp(slopes, (t, end), np.append(counts, 0), "BDF", events=events_left, rtol=1e-4)
     if path.status == 0:
         return int(path.y[-1, -1])
+    if error := failures.runaway(model, p, t, x):
+        raise error
     if path.status < 0 or (
         path.y[:-1, -1].sum() > _EXPLOSIVE_GROWTH * max(model.scale(p), 1)
         and slopes(path.t[-1], path.y[:, -1])[-1] > 2 * slopes(t, path.y[:, 0])[-1]

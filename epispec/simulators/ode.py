@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from epispec.dynamics.clock import require_date
 from epispec.dynamics.discreteness import DemographicNoise
 from epispec.dynamics.quadrature import time_nodes
 from epispec.dynamics.thresholds.solver import branched_twin
@@ -29,13 +30,13 @@ def solve(
     """Means and standard deviations, [time, cell]. A counter holds its events since the time before.
 
     `begin` is a time and a state to start from, in place of the spec's. `sums` of cells, the compartments
-    first, are given in place of the cells.
+    and latent quantities first, are given in place of the cells.
     """
-    compartments = len(model.compartments)
-    cells = compartments + len(counters)
+    require_date(model)
+    compartments, cells = len(model.compartments), model.state_size + len(counters)
     read = len(sums) or cells
     require_memory("the solver's work", 350.0 * len(times) * read, "Record less often, with --every.")
-    targets = np.concatenate([np.arange(read) + cells * bool(sums), np.arange(compartments, cells)])
+    targets = np.concatenate([np.arange(read) + cells * bool(sums), np.arange(model.state_size, cells)])
     kinds = np.repeat([PEEK, RESET], [read, len(counters)])
     start, given = begin or (model.start, np.empty(0))
     schedule = Schedule(
@@ -53,10 +54,11 @@ def solve(
     mean, variance = (part[len(given) :].reshape(len(times), -1)[:, :read] for part in (found.mean, found.variance))
     if not np.all(np.isfinite(mean)):
         raise kalman.failure()
-    _check_not_negative(model, times, mean[:, :compartments])
+    _check_not_negative(model, times, mean[:, : model.state_size])
     if covariance:
         _warn_of_rough_spread(model, kalman, mean[:, :compartments], variance[:, :compartments])
-    return np.maximum(mean, 0), np.sqrt(np.maximum(variance, 0))
+    is_signed = [model.latent_cells.start <= own[0] < model.state_size for own in sums or schedule.sums[:cells]]
+    return np.where(is_signed, mean, np.maximum(mean, 0)), np.sqrt(np.maximum(variance, 0))
 
 
 def _warn_of_rough_spread(model: Model, kalman: KalmanFilter, mean: np.ndarray, variance: np.ndarray) -> None:
@@ -72,11 +74,12 @@ def _warn_of_rough_spread(model: Model, kalman: KalmanFilter, mean: np.ndarray, 
 
 
 def _check_not_negative(model: Model, times: np.ndarray, mean: np.ndarray) -> None:
-    negative = np.argwhere(mean < -1e-6 * np.abs(mean).max())
+    counts = mean[:, : len(model.compartments)]
+    negative = np.argwhere(counts < -1e-6 * np.abs(counts).max())
     if len(negative):
         row, cell = negative[0]
         name, draining = model.compartments[cell], np.flatnonzero(model.jumps[:, cell] < 0)
-        rates = model.rates(times[row], np.maximum(mean[row], 0), model.values())
+        rates = model.rates(times[row], model.floored(mean[row]), model.values())
         culprit = model.transitions[draining[np.argmax(rates[draining])]]
         message = f"'{culprit}' makes {name} negative by t = {times[row]:.6g}, with {model.state_text(mean[row])}"
         raise ComputationError("E302", message, f"Its rate must be zero when {name} is empty.")
@@ -86,7 +89,7 @@ def expected_events(model: Model, end: float, begin: tuple[float, np.ndarray] | 
     """Of each transition along the ODE. `begin` is as for `solve`."""
     if branched_twin(model):  # on a threshold, the rates at the path's counts are not those that it follows
         counters = [[transition] for transition in range(len(model.transitions))]
-        return solve(model, np.array([end]), counters, False, begin)[0][0, len(model.compartments) :]
+        return solve(model, np.array([end]), counters, False, begin)[0][0, model.state_size :]
     t, weights = time_nodes(model, model.values(), np.array([begin[0] if begin else model.start, end]), smooth=True)
     return model.rates(t, solve(model, t, (), False, begin)[0].T, model.values()) @ weights
 
@@ -94,11 +97,13 @@ def expected_events(model: Model, end: float, begin: tuple[float, np.ndarray] | 
 class _PathEngine(Engine):
     """The ODE as an engine, for runs that differ only in where they start or in how they are observed."""
 
+    is_random = False
+
     def advance(self, states: np.ndarray, streams: np.ndarray, start: float, times: np.ndarray) -> np.ndarray:
         starts, which = np.unique(states, axis=0, return_inverse=True)
         model = self.model.at(self.p[: len(self.model.parameters)])
         paths = np.array([solve(model, times, self.setup.counters, False, (start, own))[0] for own in starts])
-        counted = paths[:, :, len(model.compartments) :]
+        counted = paths[:, :, model.state_size :]
         counted[:] = counted.cumsum(axis=1)
         records = paths[which.ravel()]
         states[:] = records[:, -1]

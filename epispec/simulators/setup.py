@@ -16,6 +16,7 @@ class Setup:
     demographic_noise: DemographicNoise
     counters: Counters = ()
     dt: float | None = None
+    latent_step: float | None = None  # None where no latent quantity moves
     log: bool = False  # whether to keep every event
     seeks_pulses: bool = False
     network: Network | None = None
@@ -24,7 +25,7 @@ class Setup:
     @property
     def n(self) -> int:
         """The cells of a state."""
-        return len(self.model.compartments) + len(self.counters)
+        return self.model.state_size + len(self.counters)
 
     @property
     def is_whole(self) -> bool:

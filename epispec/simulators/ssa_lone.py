@@ -33,7 +33,7 @@ class _Workspace(RateWorkspace):
 def prepare(setup: Setup, grid: np.ndarray) -> Runner:
     columns, jumps = grid.shape[1], counted_jumps(setup.model, setup.counters)
     packs = -(-setup.n // columns)
-    dense = packs * (packs <= _MOST_DENSE_PACKS and not setup.log)
+    dense = packs * (packs <= _MOST_DENSE_PACKS and not setup.log and not setup.model.latent)  # those may be negative
     state, table = lanes(packs, columns), lanes(grid.size * dense, columns)
     if dense:
         table.reshape(grid.size, -1)[np.argsort(grid.T.ravel())[: len(jumps)], : setup.n] = jumps

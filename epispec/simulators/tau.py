@@ -133,6 +133,8 @@ def _try_leap(batch: Batch, workspace: _Workspace, t: float, leap: float, critic
     if leaping:
         for i in range(batch.n):
             trial[i] = max(workspace.x[i] + 0.5 * leap * workspace.drift[i], 0.0)
+        for i in range(batch.compartments, batch.compartments + batch.latent):
+            trial[i] = workspace.x[i]
         workspace.time[0] = t + 0.5 * leap
         call(workspace.rates_function, (workspace.time, trial, batch.p, workspace.work, workspace.later_rates))
     for i in range(batch.n):
@@ -178,7 +180,7 @@ def _leap_to(batch: Batch, workspace: _Workspace, run: int, t: float, halt: floa
         largest = 0.0
         for i in range(batch.n):
             workspace.x[i] = workspace.trial[i]
-            largest = max(largest, workspace.x[i])
+            largest = max(largest, 0.0 if 0 <= i - batch.compartments < batch.latent else workspace.x[i])
         if largest >= LARGEST_COUNT or not t + leap > t:
             return batches.fail(batch, workspace, BAD_RATE, 0, t)
         t = halt if min(wait, leap) >= halt - t else t + min(wait, leap)

@@ -79,6 +79,14 @@ def names_in(formula: Formula) -> list[str]:
     return list(dict.fromkeys(node.name for node in walk(formula) if isinstance(node, Name)))
 
 
+def with_names(formula: Formula, replacement: Callable[[Name], Formula]) -> Formula:
+    if isinstance(formula, Call):
+        return Call(formula.function, tuple(with_names(part, replacement) for part in formula.arguments), formula.at)
+    if isinstance(formula, Sum):
+        return Sum(formula.variable, formula.stratum, with_names(formula.body, replacement), formula.at)
+    return replacement(formula) if isinstance(formula, Name) else formula
+
+
 def depth_of(formula: Formula, of_names: Mapping[str, int]) -> int:
     """How deep its operations are nested. Those that are worked out two arguments at a time count as a tree."""
     if isinstance(formula, Sum):

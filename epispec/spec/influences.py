@@ -12,7 +12,7 @@ from epispec.spec.formula import Formula, Name, Number
 from epispec.spec.quantities import at_start
 from epispec.spec.scope import Scope
 from epispec.spec.tables import Tables
-from epispec.spec.types import Action, Definition, Entry, Event, Input, Noise
+from epispec.spec.types import Action, Definition, Entry, Event, Input, Noise, Range
 from epispec.support.units import days_in
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -88,12 +88,17 @@ def _points_in_file(node: Node, tables: Tables, calendar: Calendar) -> list[tupl
 
 
 def read_event(scope: Scope, number: int, node: Node, calendar: Calendar) -> Event:
-    when, setting, source, fraction = node["at"], node.get("set"), node.get("from"), node.get("fraction")
-    dated = calendar.time_of(when.text, when.place())
-    formula: Formula = at_start(scope, scope.formula(when)) if dated is None else Number(dated)
-    time = Definition(name=f"event {number} at", place=when.place(), formula=formula, implicit=True)
+    setting, source, fraction = node.get("set"), node.get("from"), node.get("fraction")
+    time, every, until = (_event_time(scope, number, key, node, calendar) for key in ("at", "every", "until"))
+    assert time is not None
+    if until and not every:
+        hint = "Add 'every', the time between two."
+        raise InputError("E152", "'until' goes with an event that repeats", hint, node.keys["until"].place())
+    if every:
+        scope.ranges.append(Range(f"'every' of event {number}", "length", every.cell(), (), every.place))
     if setting and not (source or fraction or node.get("to")):
-        return Event(time, tuple(_assignment(scope, key, setting[name]) for name, key in setting.keys.items()))
+        actions = tuple(_assignment(scope, key, setting[name]) for name, key in setting.keys.items())
+        return Event(time, actions, every, until)
     if setting or not source or not fraction:
         hint = "Write {at: 25, set: {X: 50}} or {at: 30, from: S, to: V, fraction: 0.4}."
         raise InputError("E152", "an event needs either 'set', or 'from' and 'fraction'", hint, node.place())
@@ -102,11 +107,22 @@ def read_event(scope: Scope, number: int, node: Node, calendar: Calendar) -> Eve
     if target_indices != indices or target == cell:
         hint = "Move to another compartment, and name a label where only 'to' has strata."
         raise InputError("E152", "'to' does not give one place for each cell of 'from'", hint, node["to"].place())
-    return Event(time, (Action(indices, cell, scope.formula(fraction, indices), fraction.place(), True, target),))
+    move = Action(indices, cell, scope.formula(fraction, indices), fraction.place(), True, target)
+    return Event(time, (move,), every, until)
+
+
+def _event_time(scope: Scope, number: int, key: str, event: Node, calendar: Calendar) -> Definition | None:
+    if (node := event.get(key)) is None:
+        return None
+    dated = calendar.time_of(node.text, node.place())
+    if dated is not None and key == "every":
+        raise InputError("E152", "'every' is a length of time, not a date", "Give a number, such as 7.", node.place())
+    formula: Formula = at_start(scope, scope.formula(node)) if dated is None else Number(dated)
+    return Definition(name=f"event {number} {key}", place=node.place(), formula=formula, implicit=True)
 
 
 def _assignment(scope: Scope, key: Node, value: Node) -> Action:
-    if scope.kinds.get(key.text) in ("parameter", "constant", "definition"):
+    if scope.kinds.get(key.text) in ("parameter", "constant", "definition", "latent quantity"):
         hint = f"To change a rate at a time, use an input or a formula such as '{key.text} if t < 25 else 0.1'."
         raise InputError("E152", f"an event can set compartments only, and '{key.text}' is not one", hint, key.place())
     cell, indices = scope.compartment_cells(key)

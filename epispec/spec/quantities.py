@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from epispec.errors import InputError, Place, quoted
 from epispec.spec.document import Node
-from epispec.spec.formula import Call, Formula, Name, Number, Sum
+from epispec.spec.formula import Call, Formula, Name, Number, Sum, with_names
 from epispec.spec.priors import read_prior
 from epispec.spec.scope import Scope
 from epispec.spec.strata import read_numbers
@@ -78,13 +78,11 @@ def read_initial(scope: Scope, entry: Entry, node: Node) -> Definition:
 
 def at_start(scope: Scope, formula: Formula) -> Formula:
     """The formula with each compartment standing for its initial count."""
-    if isinstance(formula, Name) and scope.kinds.get(formula.name) == "compartment":
-        return Name(initial_name(formula.name), formula.indices)
-    if isinstance(formula, Call):
-        return Call(formula.function, tuple(at_start(scope, part) for part in formula.arguments))
-    if isinstance(formula, Sum):
-        return Sum(formula.variable, formula.stratum, at_start(scope, formula.body))
-    return formula
+
+    def initial(name: Name) -> Name:
+        return Name(initial_name(name.name), name.indices) if scope.kinds.get(name.name) == "compartment" else name
+
+    return with_names(formula, initial)
 
 
 def scale_name(scope: Scope, population: Node | None) -> str:

@@ -2,22 +2,27 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
 from epispec.errors import Fault, InputError, quoted, suggest
 from epispec.spec import influences, limits, quantities
+from epispec.spec.calendar import calendar_entries
+from epispec.spec.delays import expand_delays
 from epispec.spec.document import Node, check_fault_count, read_document
+from epispec.spec.latent import read_latent
 from epispec.spec.observations import read_observation
 from epispec.spec.ordering import Roots, in_order
 from epispec.spec.scope import Scope
 from epispec.spec.stages import check_staged_size, expand_stages
+from epispec.spec.starts import Starts
 from epispec.spec.strata import read_stratum
 from epispec.spec.structure import check_structure
 from epispec.spec.tables import Opener, Tables
 from epispec.spec.transitions import ignores_its_source, not_zero_when_empty, read_transition
-from epispec.spec.types import TIME, Definition, Entry, Event, Noise, Spec
+from epispec.spec.types import RT, TIME, Constant, Definition, Entry, Event, Latent, Noise, Spec, initial_name
 from epispec.support.files import utf8
 from epispec.version import SPEC_FORMAT
 
@@ -29,8 +34,9 @@ _DECLARING = {
     "constants": "constant",
     "definitions": "definition",
     "inputs": "input",
+    "latent": "latent quantity",
 }
-_COLUMN_SECTIONS = ("compartments", "transitions", "observations")  # their names head columns of data
+_COLUMN_SECTIONS = ("compartments", "transitions", "observations", "latent")  # their names head columns of data
 _RESERVED_COLUMNS = ("time", "run")
 
 
@@ -53,7 +59,7 @@ def _read_spec(text: str, file: str, opener: Opener, faults: list[Fault]) -> Spe
     stages = reader.stages(spec)
     if faults:
         raise InputError.of(faults)
-    return expand_stages(spec, stages)
+    return expand_stages(expand_delays(spec), stages)
 
 
 def _check_format(root: Node) -> None:
@@ -89,10 +95,30 @@ class _Reader:
         initial = self._each("compartments", quantities.read_initial)
         inputs = self._each("inputs", partial(influences.read_input, calendar=calendar))
         events, noise = self._events(calendar), self._noise()
-        implicit = [*initial, *(self._scale(scale, initial) if scale_is_implicit else ())]
-        implicit += [*(event.time for event in events), *(source.intensity for source in noise)]
+        latent = self._each("latent", read_latent)
+        implicit = [
+            *initial,
+            *(own.start for own in latent),
+            *(self._scale(scale, initial) if scale_is_implicit else ()),
+        ]
+        implicit += [*(own for event in events for own in event.timing), *(source.intensity for source in noise)]
         lookups = [entry.definition(number) for number, entry in enumerate(inputs)]
-        definitions = in_order([*implicit, *lookups, *self._each("definitions", _read_definition)], scope.faults)
+        written = self._each("definitions", _read_definition)
+        transitions, observations = (
+            self._each("transitions", read_transition),
+            self._each("observations", read_observation),
+        )
+        dated: list[Constant | Definition] = []
+        with scope.collecting():
+            dated += calendar_entries(scope, calendar.unit, start, start_date)
+        implicit += [own for own in dated if isinstance(own, Definition)]
+        compartments = tuple(entry for entry, _ in self.entries["compartments"])
+        definitions = in_order([*implicit, *lookups, *written], scope.faults)
+        if latent:
+            definitions = _with_latent_starts(definitions, compartments, latent, start, scope.faults)
+        outputs = self._sound("outputs")
+        listed = (outputs and outputs.items) or []
+        built_in = [node for node in listed if node.text == RT and RT not in scope.entries and self._sound("infected")]
         spec = Spec(
             name=_text(self._sound("name")) or default_name,
             description=_text(self._sound("description")),
@@ -101,17 +127,24 @@ class _Reader:
             start_date=start_date,
             strata=scope.strata,
             scale=scale,
-            compartments=tuple(entry for entry, _ in self.entries["compartments"]),
-            parameters=self._each("parameters", quantities.read_parameter),
-            constants=(*self._each("constants", quantities.read_constant), *scope.hidden),
+            compartments=compartments,
+            parameters=(*self._each("parameters", quantities.read_parameter), *scope.weekday_factors),
+            constants=(
+                *self._each("constants", quantities.read_constant),
+                *scope.hidden,
+                *(own for own in dated if isinstance(own, Constant)),
+            ),
             definitions=definitions,
-            transitions=self._each("transitions", read_transition),
+            transitions=transitions,
             inputs=inputs,
             events=events,
             noise=noise,
-            observations=self._each("observations", read_observation),
+            observations=observations,
             infected=self._names("infected", "compartment"),
-            outputs=self._names("outputs", "definition"),
+            outputs=self._names("outputs", "definition", (node for node in listed if node not in built_in)),
+            latent=latent,
+            ranges=tuple(scope.ranges),
+            shows_rt=bool(built_in),
             text=text,
             tables=scope.tables.texts,
         )
@@ -134,6 +167,7 @@ class _Reader:
         nodes = list((section and section.items) or () if nodes is None else nodes)
         for node in (node for node in nodes if node.text not in known):
             hint = suggest(node.text.partition("[")[0], known)
+            hint = "The built-in Rt needs 'infected'." if (key, node.text) == ("outputs", RT) else hint
             self.scope.faults.append(Fault("E122", f"{quoted(node.text)} is not a {kind}", hint, node.place()))
             check_fault_count(self.scope.faults)
         return tuple(dict.fromkeys(node.text for node in nodes if node.text in known))
@@ -221,6 +255,21 @@ def _read_definition(scope: Scope, entry: Entry, node: Node) -> Definition:
     return Definition(**vars(entry), formula=scope.formula(node, entry.indices))
 
 
+def _with_latent_starts(
+    ordered: tuple[Definition, ...],
+    compartments: Iterable[Entry],
+    latent: Iterable[Latent],
+    time: float,
+    faults: list[Fault],
+) -> tuple[Definition, ...]:
+    """An initial value that uses a latent quantity, even through a definition, takes it at its start."""
+    counts, hidden = {own.name for own in compartments}, {own.name for own in latent}
+    starts, initial = Starts(ordered, counts | hidden, time), set(map(initial_name, counts | hidden))
+    changing = starts.resting_on(hidden) | counts
+    mapped = [replace(d, formula=starts.of(d.formula, changing)) if d.name in initial else d for d in ordered]
+    return in_order([*mapped, *starts.definitions()], faults)
+
+
 def _claim_column(entry: Entry, section: str, columns: dict[str, str]) -> None:
     if entry.name in _RESERVED_COLUMNS:
         raise InputError("E120", f"'{entry.name}' heads a column of every table", "Rename it.", entry.place)
@@ -232,9 +281,13 @@ def _claim_column(entry: Entry, section: str, columns: dict[str, str]) -> None:
 
 def _dependency_faults(spec: Spec, complete: bool) -> Iterator[Fault]:
     roots = Roots(spec.definitions)
-    changing = {TIME, *(compartment.name for compartment in spec.compartments)}
+    changing = {TIME, *(entry.name for entry in (*spec.compartments, *spec.latent))}
     for definition in spec.definitions:
-        if definition.implicit and (culprits := sorted(changing.intersection(roots.of_definitions[definition.name]))):
+        if (
+            definition.implicit
+            and not definition.may_vary
+            and (culprits := sorted(changing.intersection(roots.of_definitions[definition.name])))
+        ):
             message = f"this must stay fixed during a run, but it depends on '{culprits[0]}', which changes"
             yield Fault("E126", message, "Use numbers, parameters and constants here.", definition.place)
             break  # N and other initial counts may only inherit the fault

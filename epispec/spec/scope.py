@@ -12,7 +12,7 @@ from epispec.spec.document import Node, check_fault_count
 from epispec.spec.formula import Call, Formula, Index, Name, Sum, names_in, parse_formula, walk
 from epispec.spec.literals import FUNCTIONS, literal_value
 from epispec.spec.tables import Tables
-from epispec.spec.types import TIME, Bindings, Constant, Entry, Tally
+from epispec.spec.types import DAY_OF_YEAR, RT, TIME, Bindings, Constant, Entry, Parameter, Range, Tally
 
 Locate = Callable[[int], Place]
 
@@ -33,7 +33,11 @@ class Scope:
 
     def __init__(self, faults: list[Fault], tables: Tables) -> None:
         self.faults, self.tables = faults, tables
-        self.hidden: list[Constant] = []  # the tables of initial counts
+        self.hidden: list[Constant] = []  # the tables of initial counts, and the draws of latent starts
+        self.ranges: list[Range] = []
+        self.weekday_factors: list[Parameter] = []
+        self.dated_at: Place | None = None  # where the spec first needs the date
+        self.uses_day_of_year = False
         self.strata: dict[str, tuple[str, ...]] = {}
         self.entries: dict[str, Entry] = {}
         self.kinds: dict[str, str] = {}
@@ -186,7 +190,12 @@ class Scope:
         if entry is None:
             if name.name in (TIME, "pi") and not name.indices:
                 return name if name.name == TIME else Call("pi", (), name.at)
+            if name.name == DAY_OF_YEAR and not name.indices:
+                self.uses_day_of_year, self.dated_at = True, self.dated_at or locate(name.at)
+                return name
             hint = suggest(name.name, self.entries, "Declare it under 'parameters', 'constants' or 'definitions'.")
+            if name.name == RT:
+                hint = "The built-in Rt can be listed under 'outputs'. For a formula, define your own."
             if name.name in bound:
                 hint = "An index can stand only inside brackets."
             raise InputError("E122", f"{quoted(name.name)} is not declared", hint, locate(name.at))

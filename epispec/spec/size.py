@@ -18,9 +18,18 @@ def is_small(spec: Spec) -> bool:
         *(transition.rate for transition in spec.transitions),
         *(action.amount for action in actions),
         *(argument for observation in spec.observations for argument in observation.arguments),
+        *(formula for latent in spec.latent for formula in (latent.drift, latent.sd)),
     ]
     tallies = [tally for observation in spec.observations for tally in observation.tallies]
-    entries = [*spec.parameters, *spec.constants, *spec.definitions, *spec.transitions, *spec.observations, *tallies]
+    entries = [
+        *spec.parameters,
+        *spec.constants,
+        *spec.definitions,
+        *spec.transitions,
+        *spec.observations,
+        *spec.latent,
+        *tallies,
+    ]
     families = [*(entry.indices for entry in entries), *(action.indices for action in actions)]
     return (
         sum(1 for formula in formulas for _ in walk(formula)) <= _FEW_PARTS

@@ -38,7 +38,7 @@ def expand_stages(spec: Spec, stages: Mapping[str, int]) -> Spec:
     for entry in spec.compartments:
         cells = expander.stages_of(entry.cell())
         compartments += [
-            replace(entry, name=cell.name, stage_of=entry.name if entry.name in staged else None) for cell in cells
+            replace(entry, name=cell.name, stage_of=entry.name) if entry.name in staged else entry for cell in cells
         ]
         if entry.name in staged:
             definitions.append(Definition(**vars(entry), formula=Call("+", tuple(cells))))
@@ -95,10 +95,10 @@ class _Expander:
 
         for stage, cell in enumerate(cells, 1):
             if whole.any_stage:  # a move to another stratum of the same compartment keeps the stage
-                at = stage - 1 if whole.changes[-1][0].name == whole.source.name else 0
-                yield leaving(
-                    f"{whole.name}#{stage}", cell, tuple((self.stages_of(to)[at], 1) for to, _ in whole.changes[1:]), 1
+                targets = (
+                    self.stages_of(to)[(stage - 1) * (to.name == whole.source.name)] for to, _ in whole.changes[1:]
                 )
+                yield leaving(f"{whole.name}#{stage}", cell, tuple((to, 1) for to in targets), 1)
             elif stage < len(cells):  # each exit adds its share to the pace of the stages before it
                 onwards = leaving(f"{whole.name} stage {stage}", cell, ((cells[stage], 1),), len(cells))
                 yield replace(onwards, between_stages=True)

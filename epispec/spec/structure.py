@@ -58,7 +58,7 @@ def _describe(error: ValidationError, node: Node, key: Node | None) -> Iterator[
         wanted = " or ".join(_KINDS[kind] for kind in kinds if kind != "null")
         yield Fault("E106", f"{subject} is empty" if node.is_null else f"{subject} must be {wanted}", hint, place)
     elif error.validator == "enum":
-        choices = schema["enum"]
+        choices = [str(own).lower() if isinstance(own, bool) else own for own in schema["enum"]]
         message = f"{subject} cannot be {quoted(node.text)}"
         yield Fault("E106", message, suggest(node.text, choices, f"Choose from {listed(choices)}."), place)
     elif error.validator in ("minimum", "maximum"):

@@ -11,6 +11,9 @@ from epispec.errors import Place
 from epispec.spec.formula import Call, Formula, Name, Number
 
 TIME = "t"
+DAY_OF_YEAR = "day_of_year"
+RT = "Rt"
+START_DAY = "start day"  # the hidden constant that dates the start
 
 Bindings = tuple[tuple[str, str], ...]  # (index variable, stratum)
 
@@ -21,6 +24,7 @@ class Entry:
     place: Place
     indices: Bindings = ()
     stage_of: str | None = None  # for a stage, or a stage's copy of a transition: the entry that the user wrote
+    of_delay: bool = False  # part of the hidden chain that delays an observation
 
     @property
     def family(self) -> str:
@@ -47,6 +51,26 @@ class Parameter(Constant):
 class Definition(Entry):
     formula: Formula
     implicit: bool = False  # made by the reader: initial counts, the scale, times of events, intensities
+    may_vary: bool = False  # in a run, though it is implicit
+
+
+@dataclass(frozen=True, kw_only=True)
+class Latent(Entry):
+    drift: Formula
+    sd: Formula
+    start: Definition  # with `start_sd` times the hidden constant `draw_name`, which is 0 unless a run draws it
+    has_uncertain_start: bool
+
+
+@dataclass(frozen=True)
+class Range:
+    """A formula that must have a value of some kind at the start. `ranges.py` has the kinds."""
+
+    subject: str
+    kind: str
+    formula: Formula
+    indices: Bindings
+    place: Place
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,6 +110,12 @@ class Action:
 class Event:
     time: Definition
     actions: tuple[Action, ...]
+    every: Definition | None = None
+    until: Definition | None = None
+
+    @property
+    def timing(self) -> list[Definition]:
+        return [own for own in (self.time, self.every, self.until) if own]
 
 
 @dataclass(frozen=True)
@@ -103,11 +133,24 @@ class Tally(Entry):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Delay:
+    mean: Formula
+    stages: int  # 0 until `sd` has picked them
+    sd: Formula | None
+    past_growth: Formula | None
+    place: Place
+    fixed_by: tuple[str, ...] = ()  # the constants in `sd`
+
+
+@dataclass(frozen=True, kw_only=True)
 class Observation(Entry):
     distribution: Distribution
     arguments: tuple[Formula, ...]
     period: float | str | None
     tallies: tuple[Tally, ...]
+    delay: Delay | None = None
+    weekday: str | None = None  # "always" or "if_daily"; the factor is part of the arguments
+    outliers: Formula | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +175,9 @@ class Spec:
     observations: tuple[Observation, ...]
     infected: tuple[str, ...]
     outputs: tuple[str, ...]
+    latent: tuple[Latent, ...] = ()
+    ranges: tuple[Range, ...] = ()
+    shows_rt: bool = False  # `outputs` lists the built-in Rt
     text: str
     tables: Mapping[str, str]
 
@@ -143,6 +189,10 @@ class Spec:
             return [entry.name]
         labels = itertools.product(*(self.strata[stratum] for _, stratum in entry.indices))
         return [f"{entry.name}[{','.join(combination)}]" for combination in labels]
+
+
+def draw_name(latent: str) -> str:
+    return f"{latent} draw"
 
 
 def initial_name(compartment: str) -> str:

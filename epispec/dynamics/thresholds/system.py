@@ -1,5 +1,6 @@
 """The state of one path among thresholds, and what can be measured of them at any point."""
 
+from epispec.dynamics.moments import load_state
 from epispec.dynamics.stepper import Integration
 from epispec.jit import Floats, Ints, call, inlined, routine
 
@@ -110,8 +111,13 @@ def measure_speeds(system: Switching, t: float, y: Floats) -> None:
     """Also `flow` and the rates, at the present weights."""
     jumps = system.jumps
     system.time[0] = t
+    load_state(system, y)
     for i in range(system.n):
-        system.x[i], system.flow[i] = max(y[i], 0.0), 0.0
+        system.flow[i] = 0.0
+    if system.latent:
+        call(system.latent_function, (system.time, system.x, system.p, system.work, system.latent_terms))
+    for j in range(system.latent):
+        system.flow[system.latent_at + j] = system.latent_terms[j]
     call(system.rates_function, (system.time, system.x, system.p, system.work, system.rates))
     for l in range(jumps.count):
         for entry in range(jumps.start[l], jumps.start[l + 1]):

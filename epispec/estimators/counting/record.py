@@ -8,6 +8,7 @@ import numpy as np
 from epispec.data.events import Events, History
 from epispec.dynamics.discreteness import DemographicNoise
 from epispec.dynamics.events import set_counts
+from epispec.dynamics.occurrences import times_of
 from epispec.dynamics.quadrature import time_nodes
 from epispec.errors import InputError
 from epispec.estimators.counting.exposure import Exposure, relative_rates
@@ -35,18 +36,17 @@ class _Path:
 def _path(model: Model, events: Events, history: History) -> _Path:
     p = model.values()
     require_memory("the log's states", 24.0 * len(history.times) * sum(model.jumps.shape), "Fit counts instead.")
-    due = model.event_times(p)
-    scheduled = np.flatnonzero((due >= history.start) & (due <= history.until))
-    times = np.concatenate([[history.start], history.times, due[scheduled]])
+    due = [(t, e.number) for e in model.metadata.events for t in times_of(e, p, history.start, history.until).tolist()]
+    times = np.concatenate([[history.start], history.times, [t for t, _ in due]])
     order = np.argsort(times, kind="stable")
     position = np.argsort(order)
     steps = np.zeros((len(times), len(model.compartments)))
     steps[0] = model.initial_counts(p) if history.initial is None else history.initial
     steps[1 : 1 + len(history.times)] = model.jumps[[kind[0] for kind in events.kinds]][history.kinds]
     states = steps[order].cumsum(axis=0)
-    for at, number in sorted(zip(position[1 + len(history.times) :].tolist(), scheduled.tolist(), strict=True)):
+    for at, (t, number) in sorted(zip(position[1 + len(history.times) :].tolist(), due, strict=True)):
         after = states[at : at + 1].copy()
-        set_counts(model, model.metadata.events[number], p, after, DemographicNoise.DISCRETE)
+        set_counts(model, model.metadata.events[number], p, t, after, DemographicNoise.DISCRETE)
         states[at:] += after - states[at]
     return _Path(history, times[order], states.T, position[1 : 1 + len(history.times)] - 1)
 

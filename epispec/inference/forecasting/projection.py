@@ -66,7 +66,7 @@ def _future_times(model: Model, past: Series, until: Any, every: Any, times: Any
 
 def _has_few_events(model: Model, p: np.ndarray, states: np.ndarray, span: tuple[float, float]) -> bool:
     """Judged by a slow, a middling and a fast run: the fitted model's own path may be far from the data."""
-    counts, events = states[:, : len(model.compartments)], 0.0
+    counts, events = states[:, : model.state_size], 0.0
     order = np.argsort(model.rates(span[0], counts.T, p).sum(axis=0))
     for run in order[(np.array([0.1, 0.5, 0.9]) * len(order)).astype(int)]:
         own = model.at(p[: len(model.parameters), run])
@@ -148,8 +148,11 @@ class Projection:
         )
         setup = simulator.setup(changed, times[-1], self.dt, columns.counters, rounds=True)
         states = np.zeros((self.runs, setup.n))
-        carried = len(model.compartments) + len(model.metadata.tallies) * problem.has_observations
-        states[:, :carried] = (round_states(drawn, random.random(len(drawn))) if setup.is_whole else drawn)[:, :carried]
+        carried = model.state_size + len(model.metadata.tallies) * problem.has_observations
+        if setup.is_whole:
+            counts = np.delete(np.arange(drawn.shape[1]), model.latent_cells)
+            drawn[:, counts] = round_states(drawn[:, counts], random.random(len(drawn)))
+        states[:, :carried] = drawn[:, :carried]
 
         def block(engine: Engine, runs: range) -> np.ndarray:
             streams, observing = (

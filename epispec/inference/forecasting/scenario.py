@@ -30,11 +30,13 @@ def _names_of_start(spec: "Spec") -> set[str]:
 
     later = [
         *(transition.rate for transition in spec.transitions),
-        *(event.time.formula for event in spec.events),
+        *(own.formula for event in spec.events for own in event.timing),
+        *(formula for latent in spec.latent for formula in (latent.drift, latent.sd)),
+        *(own.outliers for own in spec.observations if own.outliers),
         *(action.amount for event in spec.events for action in event.actions),
         *(noise.intensity.formula for noise in spec.noise),
         *(argument for observation in spec.observations for argument in observation.arguments),
     ]
-    at_start = [Name(spec.scale), *(Name(initial_name(compartment.name)) for compartment in spec.compartments)]
+    at_start = [Name(spec.scale), *(Name(initial_name(own.name)) for own in (*spec.compartments, *spec.latent))]
     roots, short_of_scale = Roots(spec.definitions), Roots(own for own in spec.definitions if own.name != spec.scale)
     return set[str]().union(*map(roots.of, at_start)).difference(*map(short_of_scale.of, later)) | {spec.scale}

@@ -42,8 +42,8 @@ def draw_states(
 
 def _not_negative(model: Model, states: np.ndarray) -> np.ndarray:
     """What a negative count gains is taken from the largest that shares a conserved total with it."""
-    raised, counts = np.maximum(states, 0), slice(len(model.compartments))
+    raised, counts = model.floored(states.T).T, slice(len(model.compartments))
     for law in model.laws:
         largest = np.argmax(raised[:, counts] * (law != 0) - (law == 0), axis=1)
         raised[np.arange(len(states)), largest] -= (raised - states)[:, counts] @ law / law[largest]
-    return np.maximum(raised, 0)
+    return model.floored(raised.T).T

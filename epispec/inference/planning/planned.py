@@ -67,6 +67,6 @@ def planned_problem(
     )
     path = ode.solve(model, at, counters, covariance=False)[0]
     values = np.column_stack(
-        [*(path[:, cells].sum(axis=1) for cells in model.shown.values()), path[:, len(model.compartments) :]]
+        [*(path[:, cells].sum(axis=1) for cells in model.shown.values()), path[:, model.state_size :]]
     )
     return Problem(model, Counts((Series("", at, names, values),) * copies), free, planned=True)

@@ -1,0 +1,46 @@
+"""Formulas as they stand at the start, where counts and latent quantities have their initial values."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+from epispec.spec.formula import Formula, Name, Number, names_in, with_names
+from epispec.spec.ordering import Roots
+from epispec.spec.types import TIME, Definition, initial_name
+
+
+class Starts:
+    """`ordered` are the spec's definitions, and `states` the names of its compartments and latent quantities."""
+
+    def __init__(self, ordered: Sequence[Definition], states: Collection[str], time: float) -> None:
+        self.ordered, self.states, self.time = ordered, states, time
+        self.roots = Roots(ordered).of_definitions
+        self._wanted: set[str] = set()
+
+    def resting_on(self, names: Collection[str]) -> set[str]:
+        """The names, with the user's definitions that follow from them."""
+        written = (own.name for own in self.ordered if not own.implicit or own.may_vary)
+        return {*names, *(name for name in written if any(root in names for root in self.roots[name]))}
+
+    def of(self, formula: Formula, changing: Collection[str]) -> Formula:
+        """With those names at their initial values."""
+
+        def initial(name: Name) -> Formula:
+            if name.name not in changing:
+                return name
+            return Number(self.time) if name.name == TIME else Name(initial_name(name.name), name.indices)
+
+        self._wanted.update(name for name in names_in(formula) if name in changing)
+        return with_names(formula, initial)
+
+    @property
+    def changing(self) -> set[str]:
+        return self.resting_on({TIME, *self.states})
+
+    def definitions(self) -> Iterable[Definition]:
+        """The initial values of the definitions that `of` has met."""
+        changing, found = self.changing, []
+        for own in reversed(self.ordered):
+            if own.name in self._wanted:
+                formula = self.of(own.formula, changing)
+                found.append(replace(own, name=initial_name(own.name), formula=formula, implicit=True, may_vary=False))
+        return found
