@@ -10,6 +10,7 @@ from epispec.data.reading import read_sources
 from epispec.data.table_options import TableOptions
 from epispec.errors import InputError, quoted, suggest
 from epispec.estimators.problem import MonteCarlo, Problem
+from epispec.estimators.reporting import with_reporting
 from epispec.model import Model
 from epispec.model.values import places_of
 from epispec.simulators.methods import WITH_RUNS
@@ -30,10 +31,14 @@ def fix_parameters(model: Model, fix: Fixed | None) -> tuple[Model, np.ndarray]:
             hint = "It is a constant; use --set." if is_constant else suggest(name, model.parameters)
             raise InputError("E201", f"{quoted(name)} is not a parameter, so it cannot be fixed", hint)
         free[places] = False
+    require_free(free)
+    return model.with_values({name: value for name, value in fixed.items() if value is not None}), free
+
+
+def require_free(free: np.ndarray) -> None:
     if not free.any():
         hint = "Leave one free. Unknown numbers belong under 'parameters' in the spec."
         raise InputError("E221", "there is no parameter to estimate", hint)
-    return model.with_values({name: value for name, value in fixed.items() if value is not None}), free
 
 
 def read_monte_carlo(
@@ -56,4 +61,8 @@ def read_monte_carlo(
 def read_problem(
     model: Model, free: np.ndarray, data: Tables, table: Mapping[str, Any], monte_carlo: MonteCarlo | None = None
 ) -> Problem:
-    return Problem(model, read_sources(model, data, TableOptions.read(table)), free, monte_carlo or MonteCarlo())
+    sources = read_sources(model, data, TableOptions.read(table))
+    problem = with_reporting(Problem(model, sources, free, monte_carlo or MonteCarlo()))
+    if free.any():
+        require_free(problem.free)
+    return problem

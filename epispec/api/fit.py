@@ -7,12 +7,15 @@ from typing import Any, Unpack
 from epispec.api.argument_types import Fixed, RegionNames, SchedulerLike, Tables
 from epispec.api.arguments import fix_parameters, read_monte_carlo, read_problem
 from epispec.data.table_options import TableArguments
-from epispec.errors import Interrupted
+from epispec.errors import Interrupted, log
 from epispec.estimators.choice import choose
 from epispec.inference.fitting import fit_problem
 from epispec.inference.request import Request
+from epispec.inference.trajectories.states import require_states
 from epispec.model.loading import ModelLike, load_model
+from epispec.results.base import csv_text
 from epispec.results.fit import Fit
+from epispec.support.files import PathLike, write_text
 from epispec.support.progress import progress
 
 
@@ -38,6 +41,7 @@ def fit(
     workers: int | None = None,
     scheduler: SchedulerLike | None = None,
     particles: int = 10_000,
+    states: PathLike | None = None,
     **table: Unpack[TableArguments],
 ) -> Fit:
     """Estimate a model's parameters from data.
@@ -64,6 +68,7 @@ def fit(
         workers: The cores to use. By default, all. The result does not depend on it.
         scheduler: A Dask scheduler's address, or a `distributed.Client`, to run the bootstrap on.
         particles: How many, for the method "particle".
+        states: A CSV file to write the result's `states` to, if the fit converges.
         **table: How to read the tables. `read_data` describes these options.
 
     Returns:
@@ -89,11 +94,17 @@ def fit(
         region_kind=region_kind,
         replicates=replicates,
     )
+    if states is not None:
+        require_states(request.estimator)
     findings = fit_problem(problem, request, scheduler)
     given = {**table, "simulator": simulator, "dt": dt, "region": region, "region_kind": region_kind}
     result = Fit(findings, _options(model, data, given, request, particles))
     if findings.interrupted:
         raise Interrupted(result)
+    if states is not None and result.converged:
+        write_text(states, csv_text(result.states))
+    elif states is not None:
+        log.warning(f"{os.fspath(states)} is not written, since the fit did not converge")
     return result
 
 

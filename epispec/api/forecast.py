@@ -5,12 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from epispec.api.argument_types import Fixed, Tables, TimeLike
-from epispec.api.arguments import fix_parameters, fixed_values
+from epispec.api.arguments import fix_parameters, fixed_values, require_free
 from epispec.data.reading import read_sources
 from epispec.data.table_options import TableOptions
 from epispec.errors import InputError, log
 from epispec.estimators.choice import choose
 from epispec.estimators.problem import MonteCarlo, Problem
+from epispec.estimators.reporting import with_reporting
 from epispec.inference.fit_record import record_of
 from epispec.inference.fitting import fit_problem
 from epispec.inference.forecasting.fitted import fitted_model
@@ -110,7 +111,10 @@ def forecast(
         held = [name for name in from_start if places_of(name, loaded.metadata.parameters)]
         start, free = fix_parameters(loaded.overridden(from_start), dict.fromkeys(held) | fixed_values(fix))
         past = read_sources(start, data, reading)
-        problem = Problem(start, past, free, MonteCarlo(seed=projection.seed, workers=projection.workers))
+        problem = with_reporting(
+            Problem(start, past, free, MonteCarlo(seed=projection.seed, workers=projection.workers))
+        )
+        require_free(problem.free)
         request = Request.read(problem, choose(problem, method), kind="wald", level=max(level, 0.95))
         findings = fit_problem(problem, replace(request, shows_intervals=False))
         if findings.interrupted:

@@ -7,9 +7,11 @@ import numpy as np
 
 from epispec.api.argument_types import NetworkLike, SchedulerLike, TableLike, TimeLike
 from epispec.data.network import read_network
-from epispec.dynamics.clock import model_time, record_times
+from epispec.dynamics.clock import model_time, record_times, require_date
+from epispec.dynamics.observations import why_not_daily
 from epispec.dynamics.present_reproduction import has_built_in_rt
 from epispec.errors import InputError, listed, log
+from epispec.model import Model
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.simulation import EventLog, Runs, Summary, gaussian_quantiles
 from epispec.simulators import ode
@@ -117,6 +119,8 @@ def simulate(
         at = at if until is None else np.union1d(at, [model_time(loaded, "until", until)])
     if observe and not loaded.metadata.observations:
         raise InputError("E210", "the spec has no 'observations' to simulate", "Add that key, or leave out --observe.")
+    if observe:
+        _check_calendar(loaded, at)
     names = (
         *loaded.shown,
         *loaded.latent,
@@ -160,6 +164,16 @@ def _check_log_is_possible(simulator: Simulator, has_other_output: bool) -> None
         raise InputError("E210", f"{simulator.name} has no single events to log", "Use --method ssa with --events.")
     if has_other_output:
         raise InputError("E200", "an event log has no summary and no added columns", "Leave out one of the options.")
+
+
+def _check_calendar(model: Model, times: np.ndarray) -> None:
+    require_date(model, observes=True)
+    for observation in model.metadata.observations.values():
+        if (weekday := observation.weekday) and (reason := why_not_daily(model, observation, times)):
+            factors = model.theta[weekday.factors.at :][:7]
+            if not weekday.is_optional or np.ptp(factors) > 0:
+                message = f"'{observation.name}' has 'weekday', which needs dated daily rows, but {reason}"
+                raise InputError("E420", message, "Give the spec a date as time.start, and record each day.")
 
 
 def _deterministic(simulator: Simulator, columns: Columns, summary: bool) -> Runs | Summary:

@@ -12,6 +12,9 @@ from epispec.support.progress import progress
 Report = Annotated[
     str | None, flags.option(flags.OUTPUT, "--report", "FILE.html", "Write a report that needs no network.")
 ]
+States = Annotated[
+    str | None, flags.option(flags.OUTPUT, "--states", "FILE.csv", "Write R(t) and the hidden states, with bands.")
+]
 RegionPlot = Annotated[str | None, flags.option(flags.OUTPUT, "--region-plot", "FILE", "Draw the region.")]
 
 
@@ -41,12 +44,13 @@ def fit(
     output: flags.Output = None,
     plot: flags.Plot = None,
     report: Report = None,
+    states: States = None,
     **table: Any,
 ) -> None:
     """Estimate a model's parameters from data."""
     arguments = dict(locals())
     inputs = [model, *data, table["network"], table["nodes"]]
-    check_outputs([output, plot, arguments.pop("report")], inputs, arguments.pop("region_plot"))
+    check_outputs([output, plot, states, arguments.pop("report")], inputs, arguments.pop("region_plot"))
     result = forward(epispec.fit, arguments)
     if report:
         with progress("writing the report"):

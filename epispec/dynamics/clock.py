@@ -39,12 +39,29 @@ def dates_of_times(model: Model, times: np.ndarray, origin: Any) -> np.ndarray |
     return np.datetime64(origin, "s") + np.round(days * 86400).astype("timedelta64[s]")
 
 
+def date_of(model: Model, time: float, origin: Any) -> str | None:
+    dates = dates_of_times(model, np.array([time]), origin)
+    return None if dates is None else str(dates[0]).removesuffix("T00:00:00")
+
+
+def time_text(model: Model, time: float, origin: Any) -> str:
+    date = date_of(model, time, origin)
+    return f"t = {time:g}" + f" ({date})" * (date is not None)
+
+
 def require_date(model: Model, observes: bool = False) -> None:
     """Refuses a model that reads `day_of_year` without knowing its start's date."""
     calendar = model.metadata.calendar
     if calendar and not model.is_dated and (calendar.in_process or (observes and calendar.in_observations)):
         hint = "Set 'time: {start: 2020-03-01}' in the spec, or fit a table that has dates."
         raise InputError("E204", "the spec uses day_of_year, but the model's time has no dates", hint)
+
+
+def weekdays_of(model: Model, times: np.ndarray) -> np.ndarray:
+    """0 for Monday, as the formulas of a model with `weekday` count them."""
+    assert model.metadata.calendar is not None
+    days = model.given[model.metadata.calendar.at] + (times - model.start) * days_in(model.time_unit)
+    return np.floor(days + 1e-6).astype(int) % 7
 
 
 def model_time(model: Model, name: str, value: Any, origin: Any = None) -> float:

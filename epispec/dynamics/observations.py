@@ -3,7 +3,9 @@
 import numpy as np
 
 from epispec.errors import ComputationError, listed
+from epispec.model import Model
 from epispec.model.metadata import Observation
+from epispec.support.units import days_in
 
 SAME_SPACING = 0.11  # months differ by this much
 
@@ -41,6 +43,15 @@ def usual_spacing(times: np.ndarray) -> float:
     first, stop = np.searchsorted(gaps, gaps), np.searchsorted(gaps, gaps * (1 + SAME_SPACING), side="right")
     at = int(np.argmax(stop - first >= (stop - first).max() / 3))
     return float(gaps[(first[at] + stop[at]) // 2 if stop[at] - first[at] > 1 else at])
+
+
+def why_not_daily(model: Model, observation: Observation, times: np.ndarray) -> str | None:
+    """None if each of these rows is one dated day, as weekday factors need."""
+    if not model.is_dated:
+        return "the times have no dates"
+    period = observation.period if isinstance(observation.period, float) else usual_spacing(times)
+    days = (period or times[0] - model.start) * days_in(model.time_unit)
+    return None if abs(days - 1) <= SAME_SPACING else f"each row stands for {days:.3g} days"
 
 
 def check_arguments(

@@ -10,7 +10,7 @@ from epispec.dynamics.reproduction import NextGeneration
 from epispec.model import Model
 from epispec.spec.types import RT
 
-GROWTH_RATE, DOUBLING_TIME = "growth_rate", "doubling_time"
+GROWTH_RATE = "growth_rate"
 _TRACE = 1e-12
 _MOST_NUMBERS = 2_000_000  # in hand at once
 _SQUARINGS = 24
@@ -28,6 +28,18 @@ def built_in_names(model: Model) -> list[str]:
     names = (*model.sums, *model.latent, *model.transition_sums, *metadata.observations, *metadata.outputs)
     taken = {name.partition("[")[0] for name in (*names, *metadata.hidden_outputs)}
     return [name for name in (RT, GROWTH_RATE) if name not in taken]
+
+
+def followed_names(model: Model) -> list[str]:
+    """What has a band over the past and the future, beside the counts."""
+    metadata = model.metadata
+    return [*model.latent, *metadata.outputs, *metadata.hidden_outputs, *built_in_names(model)]
+
+
+def doubling_times(growth: np.ndarray) -> np.ndarray:
+    """Negative for a halving."""
+    with np.errstate(divide="ignore"):
+        return math.log(2) / growth
 
 
 @np.errstate(all="ignore")

@@ -119,6 +119,10 @@ class Estimator(ABC):
         """The residuals of the entries that it does not score as Gaussians. `variance` is the predicted one."""
         return None
 
+    def outlier_chances(self, problem: Problem, theta: np.ndarray) -> np.ndarray:
+        """By entry, for a spec with `outliers`: that it is one, given the entries up to it."""
+        return self.filter(problem.model, problem.schedule).outlier_chances(theta)
+
     def plan_warnings(self, problem: Problem) -> list[str]:
         """For `design`: what is wrong with a planned schedule, beyond its precision."""
         warning = f"these figures are for an efficient estimator, and {self.name} may do worse. Try 'epispec study'."
@@ -127,6 +131,11 @@ class Estimator(ABC):
     @property
     def has_process_noise(self) -> bool:
         return self.demographic_noise or self.environmental_noise
+
+    @property
+    def gives_states(self) -> bool:
+        """A path without noise needs no filter."""
+        return self.smooths_states or not self.has_process_noise
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,19 +11,26 @@ from epispec.estimators.path_misfits import PathMisfits
 from epispec.estimators.problem import Problem
 from epispec.filters.kalman import KalmanFilter
 from epispec.filters.schedule import EXACT, PEEK, Schedule
+from epispec.filters.team import FilterTeam, Measure
 from epispec.model import Model
 from epispec.optimise.estimate import Estimate
-from epispec.optimise.objective import Likelihood
+from epispec.optimise.objective import Likelihood, Values
 from epispec.optimise.transform import central_pairs
+from epispec.simulators.step_size import fastest_rate
 
 PATH_TOLERANCE = 1e-8  # errors add up along one path that is never corrected
 
 
 def gaussian_likelihood(problem: Problem, kalman: KalmanFilter, multimodal: bool) -> Likelihood:
-    schedule = problem.schedule
+    schedule, metadata = problem.schedule, problem.model.metadata
+    follows_data = any(own.wanders for own in metadata.latent)
+    is_costly = follows_data or any(problem.free[block].any() for block in metadata.weekday_blocks)
+    # A wild walk makes every row slow, without making any one of them stiff.
+    steps = _most_steps(problem) if follows_data else None
+    team, firsts = FilterTeam(kalman, problem.monte_carlo.workers), np.unique(schedule.row, return_index=True)[1]
 
-    def terms(thetas: np.ndarray) -> np.ndarray:
-        return np.add.reduceat(kalman.predictions(thetas).log_density, np.unique(schedule.row, return_index=True)[1])
+    def shared(measure: Measure) -> Values:
+        return partial(team.evaluate, measure) if is_costly else partial(measure, kalman)
 
     def why_impossible(theta: np.ndarray) -> EpispecError:
         found = kalman.predictions(theta[None])
@@ -39,15 +47,23 @@ def gaussian_likelihood(problem: Problem, kalman: KalmanFilter, multimodal: bool
         return InputError("E409", message, hint, schedule.place(entry))
 
     return Likelihood(
-        kalman.loglik,
-        kalman.unless_stiff(kalman.loglik),
+        shared(KalmanFilter.loglik),
+        shared(lambda own, thetas: own.unless_stiff(own.loglik, steps)(thetas)),
         multimodal,
         why_impossible,
-        terms,
+        shared(lambda own, thetas: np.add.reduceat(own.predictions(thetas).log_density, firsts)),
         schedule.notes,
-        PathMisfits(problem),
+        None if follows_data else PathMisfits(problem),
         schedule.times,
+        follows_data,
+        is_costly,
     )
+
+
+def _most_steps(problem: Problem) -> int:
+    schedule = problem.schedule
+    longest = np.diff(schedule.times).max(initial=0)
+    return int(min(60 + 20 * longest * fastest_rate(problem.model, schedule.span[1]), 2000))
 
 
 def restarted(problem: Problem, kind: type[KalmanFilter] = KalmanFilter) -> tuple[KalmanFilter, Likelihood]:

@@ -39,7 +39,7 @@ class LogLna(Lna):
         if not weights.any():
             return 1.0
         rows, share = weights.sum() ** 2 / (weights @ weights), weights @ weights / weights.sum()
-        others = np.count_nonzero(problem.free & problem.used & ~dispersions)
+        others = problem.freedom - np.count_nonzero(dispersions)
         return float(1 + share * (max(1, rows / max(rows - others - 0.5, 1)) - 1))
 
     def normal_scores(self, problem: Problem, theta: np.ndarray, variance: np.ndarray) -> NormalScores:

@@ -43,6 +43,16 @@ class Ode(MaximumLikelihood):
         found.predicted = problem.schedule.moments(path.arguments(found.theta[None])[..., 0])
         return found
 
+    def outlier_chances(self, problem: Problem, theta: np.ndarray) -> np.ndarray:
+        schedule = problem.schedule
+        *arguments, share = KalmanFilter(problem.model, schedule, covariance=False).arguments(theta[None])[..., 0]
+        chances = np.zeros(len(share))
+        for distribution, own in schedule.by_distribution:
+            given = [schedule.value[own], *(argument[own] for argument in arguments[: len(distribution.arguments)])]
+            usual = distribution.log_density(*given) - log_density_with(distribution, share[own], *given)
+            chances[own] = 1 - (1 - share[own]) * np.exp(usual)
+        return chances
+
 
 def _along_path(problem: Problem) -> tuple[KalmanFilter, Likelihood]:
     schedule, has_outliers = problem.schedule, problem.model.metadata.has_outliers

@@ -10,6 +10,8 @@ from epispec.errors import ComputationError, EpispecError
 from epispec.estimators.base import Estimator, Evaluation, Plan
 from epispec.estimators.gaussian import restarted
 from epispec.estimators.problem import Problem
+from epispec.filters.kalman import KalmanFilter
+from epispec.filters.log_kalman import LogKalmanFilter
 from epispec.filters.particle import ParticleFilter, pooled
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.objective import Likelihood
@@ -92,11 +94,13 @@ class _Search:
 
     def __init__(self, problem: Problem) -> None:
         model, self.problem, self.filter = problem.model, problem, _Filtering(problem)
-        self.transform = Transform(model.theta, model.bounds, problem.free & problem.used)
+        self.transform = Transform(
+            model.theta, model.bounds, problem.free & problem.used, model.metadata.weekday_blocks
+        )
         self.size = size = len(self.transform.free)
         self.centre, covariance = self.transform.start, _FIRST_SD**2 * np.eye(size)
         with suppress(EpispecError):
-            first = maximise(problem, restarted(problem)[1])
+            first = maximise(problem, restarted(problem, LogKalmanFilter if model.latent else KalmanFilter)[1])
             if first.converged and first.optimum and first.z_covariance is not None and not first.flat:
                 known = first.z_covariance.diagonal() > 0
                 self.centre = np.where(known, first.optimum.z, self.centre)

@@ -34,6 +34,7 @@ class Problem:
     monte_carlo: MonteCarlo = MonteCarlo()
     planned: bool = False  # the data are stand-ins, which give only the shape of those to come
     starts: tuple[np.ndarray, ...] = ()  # values of all the parameters that a search should also try
+    idle: tuple[int, ...] = ()  # the weekday factors that these rows have no use for
 
     @cached_property
     def states(self) -> list[States]:
@@ -67,8 +68,18 @@ class Problem:
         return used | uses.initial_counts if from_spec else used
 
     @property
+    def freedom(self) -> int:
+        """How many numbers the data are asked for. Weekday factors have a known sum."""
+        fitted = self.free & self.used
+        return int(fitted.sum()) - sum(bool(fitted[block].any()) for block in self.model.metadata.weekday_blocks)
+
+    @property
     def fixed(self) -> dict[str, float]:
-        return {self.model.parameters[at]: float(self.model.theta[at]) for at in np.flatnonzero(~self.free)}
+        return {
+            self.model.parameters[at]: float(self.model.theta[at])
+            for at in np.flatnonzero(~self.free)
+            if at not in self.idle
+        }
 
     @property
     def origin(self) -> Any:

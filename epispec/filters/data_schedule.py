@@ -1,7 +1,7 @@
 """Series of counts as a schedule: what is read at each time, and when counters go back to zero."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,17 @@ class DataSchedule(Schedule):
         if not all(own.complete for own in self.states) and not np.any(self.value[self.is_count] % 1):
             least[self.is_count & (self.value == 0)] = 1 / (2 * np.pi)
         return least
+
+    def with_blank_rows(self) -> "DataSchedule":
+        """With a row for each of the tables' times up to the last value, also those that have no entry."""
+        firsts, times, rows = [*np.flatnonzero(self.restarts), len(self.times)], list[np.ndarray](), []
+        for states, first, stop in zip(self.states, firsts, firsts[1:], strict=False):
+            own, given = self.times[first:stop], states.series.times
+            merged = np.union1d(own, given[(given > own[0]) & (given < own[-1])])
+            rows.append(sum(map(len, times)) + np.searchsorted(merged, own))
+            times.append(merged)
+        restarts = np.concatenate([np.arange(len(own)) == 0 for own in times])
+        return replace(self, times=np.concatenate(times), restarts=restarts, row=np.concatenate(rows)[self.row])
 
     def place(self, entry: int) -> Place | None:
         return self.states[self.series[entry]].series.place(self.table_row[entry])

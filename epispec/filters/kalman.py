@@ -48,6 +48,9 @@ class KalmanFilter:
         self.model, self.schedule = model, schedule
         self.solver = MomentSolver(model, schedule.span, schedule.counters, covariance, offset + carried, rtol)
         width, entries = self.solver.width, len(schedule.row)
+        self.is_report = np.zeros(entries, dtype=bool)  # the entries that correct the state by factors
+        self.in_logs = np.zeros(self.solver.system.n, dtype=bool)  # the cells that those multiply
+        self.is_cancelled = False  # another thread sets it
         is_uncertain, has_outliers = covariance and bool(model.metadata.draws_at), model.metadata.has_outliers
         self.state = KalmanPass(
             system=self.solver.system,
@@ -99,6 +102,11 @@ class KalmanFilter:
             least_variance=np.array([observation.distribution.least_variance for observation in observations]),
         )
 
+    @property
+    def is_loose(self) -> bool:
+        """Whether the solver's error can show in the second decimal of a log-likelihood."""
+        return self.solver.system.rtol > 1e-5
+
     def prepare(self, p: np.ndarray) -> None:
         """For a pass, with a column of values for each lane."""
         self.solver.prepare(p)
@@ -116,7 +124,7 @@ class KalmanFilter:
         stride = max(1, _WORK_PER_CALL // self.solver.system.size // 20)
         for first in range(0, len(thetas), width):
             self.prepare(p[:, first : first + width])
-            for row in range(0, rows, stride):
+            for row in range(0, 0 if self.is_cancelled else rows, stride):
                 self.run_rows(row, min(rows, row + stride))
                 self.solver.check_interruption()
             yield min(width, len(thetas) - first)
@@ -165,11 +173,18 @@ class KalmanFilter:
         """A state with these moments for each row of standard `normals`."""
         return mean + (covariance.diagonal() > 0) * (normals @ matrix_roots(covariance).T)
 
-    def unless_stiff(self, function: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
-        """`function`, with stiff lanes given up on."""
+    def with_totals(self, mean: np.ndarray, covariance: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """Rows of `states` with the conserved totals of `mean`. Only a change by factors loses them."""
+        return states
+
+    def unless_stiff(
+        self, function: Callable[[np.ndarray], np.ndarray], steps: int | None = None
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """`function`, with stiff lanes given up on; or those that take so many `steps` between two rows."""
 
         def quick(thetas: np.ndarray) -> np.ndarray:
             self.solver.allow_stiff(False)
+            self.solver.system.step_limit = steps or self.solver.system.step_limit
             try:
                 return function(thetas)
             finally:

@@ -19,6 +19,7 @@ _DESCRIBED = ("mean", "mean_variance", "first", "second", "third", "elasticity")
 _IN_HAND = ("centre", "spread", "excess", "scale", "shift", "shrinkage", "mirrored", "blur", "hits", "misses")
 _WIDTH = 8
 _PROBES = 12
+_BESIDE_A_WALK = 2e-4  # the solver's tolerance, where a latent quantity adds far more doubt in every row
 
 
 def _predictive(family: np.ndarray, value: np.ndarray, width: int) -> Predictive:
@@ -72,8 +73,15 @@ class LogKalmanFilter(KalmanFilter):
         self.laws = laws = laws_of_jumps(model)
         is_certain = lanes(len(laws), width)
         is_certain[:] = 1
+        self.is_report = family != GAUSSIAN
+        self.in_logs[:] = self.is_report.any()
+        self.in_logs[model.latent_cells] = False
+        if self.is_report.any() and any(own.wanders for own in model.metadata.latent):
+            self.solver.system.rtol = _BESIDE_A_WALK
         self.log_state = LogPass(
             kalman=self.state,
+            shifts=lanes(len(family), width),
+            shrinkages=lanes(len(family), width),
             reports=_predictive(family, schedule.value[:, None], width),
             arguments=lanes(model.metadata.observation_arguments * observations.count, width),
             argument_count=model.metadata.observation_arguments,
@@ -88,7 +96,7 @@ class LogKalmanFilter(KalmanFilter):
             laws_overlap=bool(np.count_nonzero(laws, axis=0).max(initial=0) > 1),
             totals_may_vary=bool(model.metadata.events or uncertain_totals(model, laws).any()),
             is_certain=is_certain,
-            has_reports=bool(np.any(family != GAUSSIAN)),
+            has_reports=bool(self.is_report.any()),
             basis=lanes(laws.size, width),
         )
 
@@ -96,8 +104,9 @@ class LogKalmanFilter(KalmanFilter):
         run_log_rows(self.log_state, first, last)
 
     def states_from(self, mean: np.ndarray, covariance: np.ndarray, normals: np.ndarray) -> np.ndarray:
-        """Log-normal counts, with each conserved total's error shared out as the filter does."""
-        is_latent = np.isin(np.arange(len(mean)), np.arange(len(mean))[self.model.latent_cells])
+        """Its counts are log-normal."""
+        is_latent = np.zeros(len(mean), dtype=bool)
+        is_latent[self.model.latent_cells] = True
         unsure = ((mean > EMPTY) | is_latent) & (covariance.diagonal() > 0)
         sd = np.sqrt(np.where(unsure, covariance.diagonal(), 1))
         relative = np.where(unsure, np.minimum(sd / np.maximum(mean, EMPTY), 1e30), 0)
@@ -108,7 +117,10 @@ class LogKalmanFilter(KalmanFilter):
         root = matrix_roots(np.clip(logs / np.maximum(log_sd * log_sd[:, None], 1e-300), -1, 1))
         scores = normals @ (root / np.maximum(np.linalg.norm(root, axis=1), 1e-300)[:, None]).T
         states = np.where(is_latent, mean + unsure * sd * scores, mean * np.exp(log_sd * scores - log_sd**2 / 2))
-        cells = self.laws.shape[1]
+        return self.with_totals(mean, covariance, states)
+
+    def with_totals(self, mean: np.ndarray, covariance: np.ndarray, states: np.ndarray) -> np.ndarray:
+        cells, unsure = self.laws.shape[1], (mean > EMPTY) & (covariance.diagonal() > 0)
         totals = (self.laws @ covariance[:cells, :cells] * self.laws).sum(axis=1)
         laws = self.laws[totals <= CERTAIN_TOTAL * covariance.diagonal()[:cells].max()]
         room, errors = (states * unsure)[:, None, :cells] * laws, (states - mean)[:, :cells] @ laws.T

@@ -37,6 +37,8 @@ _SURE = 1e-6  # a mean whose relative sd is less has nothing to learn
 class LogPass(Frame):
     kalman: KalmanPass
     reports: Predictive  # by entry
+    shifts: Lanes  # what each taught, for the smoother
+    shrinkages: Lanes
     arguments: Lanes  # of all the observations' distributions
     argument_count: int  # for each observation
     factors: Lanes  # by cell, as are the next four
@@ -279,6 +281,7 @@ def run_log_rows(own: LogPass, first: int, last: int) -> None:
             if kalman.observations.outliers_at >= 0:
                 _doubt(reports, entry, allow_for_outlier(kalman, entry))
             kalman.loglik[0] += kalman.log_density[entry]
+            own.shifts[entry], own.shrinkages[entry] = reports.shift[0], reports.shrinkage[0]
             _correct(own, entry)
         if corrected:
             _conserve(own)

@@ -51,6 +51,7 @@ class Quantities:
             if definition.size <= _MOST_CELLS and (free & definition.uses).any():
                 places |= definition.cells
         self._places = list(places.values())
+        self.weekday_factors = np.flatnonzero(np.isin(self._places, self.model.metadata.weekday_blocks)).tolist()
         derived = _infectious_periods(problem) | (
             {"R0": NextGeneration(self.model).values} if has_own_r0(self.model) else {}
         )
@@ -71,8 +72,9 @@ class Quantities:
         return reproduction.warnings + (reproduction.other_number() if "R0" in self._derived else [])
 
     def parameter_of(self, quantity: int) -> int | None:
-        """Its place among the model's parameters, if it is one."""
-        return self._places[quantity] if quantity < self.parameter_count else None
+        """Its place among the model's parameters, if it is one that can move by itself."""
+        is_own = quantity < self.parameter_count and quantity not in self.weekday_factors
+        return self._places[quantity] if is_own else None
 
     def position(self, name: str) -> int:
         if (compact := name.replace(", ", ",")) not in self.names:

@@ -15,6 +15,7 @@ _SCANNED, _DESCENTS = 256, 24
 _MOST_DESCENT_LANES = 200  # starts times parameters
 _MOST_GAPS, _VALLEY = 10, 4.0  # on each side of a peak; and the fall in log-likelihood that ends the tries
 _SWEEP = np.array([-9, -6, -4, -2.5, -1.2, 0, 1.2, 3])
+_LADDER, _MOST_SWEEPS, _WORTH_A_LEAP = np.array([-5, -3, -1.6, -0.7, 0.7, 1.6, 3, 5]), 4, 2.0
 
 
 class Candidates:
@@ -53,6 +54,20 @@ class Candidates:
         """With points where all the parameters are off together."""
         together = self._inside(self.transform.start + _NEAR * _TOGETHER[:, None])
         return np.vstack([self.scatter(8 * min(2 * self.size, 12), _NEAR), together])
+
+    def swept(self, given: np.ndarray) -> np.ndarray:
+        """The best of the given points, with each coordinate in turn at the best of several orders of magnitude."""
+        values = self.objective.quick(given)
+        z, value = given[np.argmax(values)], values.max()
+        for _ in range(_MOST_SWEEPS):
+            before = z
+            for at in np.flatnonzero(~self.transform.is_ratio):
+                tried = self._inside(z + np.outer(_LADDER, np.arange(self.size) == at))
+                if (values := self.objective.quick(tried)).max() > value + _WORTH_A_LEAP:
+                    z, value = tried[np.argmax(values)], values.max()
+            if np.abs(z - before).max() < _NEAR:
+                break
+        return z
 
     def other_gaps(self, z: np.ndarray, value: float) -> list[np.ndarray]:
         """Beside the peak at z, the best points of the gaps in which one of its times does nearly as well.

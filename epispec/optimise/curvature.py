@@ -44,9 +44,7 @@ def _set_aside_edges(model: Model, optimum: Optimum, estimate: Estimate) -> np.n
     for coordinate in np.flatnonzero(weak_coordinates(optimum)).tolist():
         at, ends = int(transform.free[coordinate]), np.tile(optimum.z, (2, 1))
         ends[:, coordinate] = transform.floor[coordinate], transform.ceiling[coordinate]
-        as_good = (optimum.objective.quick(ends) >= optimum.value - _AS_GOOD) | (
-            ends[:, coordinate] == optimum.z[coordinate]
-        )
+        as_good = (_gains(optimum, ends) >= -_AS_GOOD) | (ends[:, coordinate] == optimum.z[coordinate])
         name, interior[coordinate] = model.parameters[at], not as_good.any()
         if as_good.all():
             estimate.unknown.append(at)
@@ -59,6 +57,15 @@ def _set_aside_edges(model: Model, optimum: Optimum, estimate: Estimate) -> np.n
         moved = local_maximum(optimum.objective, back, ~interior, tolerance=1e-4).z - optimum.z
         estimate.converged &= not np.any(np.abs(moved)[interior & ~transform.is_linear] > _STEP_BACK / 3)
     return interior
+
+
+def _gains(optimum: Optimum, points: np.ndarray) -> np.ndarray:
+    """A loose solver's values are close enough to compare only within one call."""
+    quick = optimum.objective.quick
+    if not optimum.objective.likelihood.follows_data:
+        return quick(points) - optimum.value
+    with np.errstate(invalid="ignore"):
+        return np.array([np.subtract(*quick(np.array([z, optimum.z]))) for z in points])
 
 
 def note_bound(model: Model, estimate: Estimate, at: int, bound: float) -> None:

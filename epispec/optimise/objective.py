@@ -24,6 +24,8 @@ class Likelihood:
     notes: Sequence[str] = ()  # they join the fit's warnings
     misfits: Values | None = None  # [residual, point]: a cheap stand-in, whose least squares lie near the peaks
     times: Sequence[float] | np.ndarray = ()  # of the data's rows; the time of a change is tried between them
+    follows_data: bool = False  # a latent quantity wanders, so no fixed path says where the peak is
+    is_costly: bool = False  # so that a climb goes most of the way by the `terms`, without Hessians
 
 
 class Objective:

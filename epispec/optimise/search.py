@@ -1,7 +1,7 @@
 """The shared search: the global maximum of a likelihood, and an honest account of what it determines."""
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from epispec.optimise.curvature import describe_optimum, note_unused, weak_coord
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.newton import Optimum, local_maximum
 from epispec.optimise.objective import Likelihood, Objective
+from epispec.optimise.scoring import climb_by_scores
 from epispec.optimise.transform import SEARCH_RADIUS, Transform
 from epispec.support.progress import progress
 
@@ -20,6 +21,7 @@ _RIVAL = 8.0  # a peak that is lower by more lies outside a 99.99% interval
 _MOST_CLIMBS = 5  # from rough fits; fewer where there are many parameters
 _APART = 0.5  # in some coordinate, between two starts
 _LATER_ITERATIONS = 60
+_NEARLY_THERE, _COSTLY_TOLERANCE = 0.002, 2e-4
 
 
 class Unknowns(Protocol):
@@ -41,7 +43,7 @@ class Unknowns(Protocol):
 def maximise(problem: Unknowns, likelihood: Likelihood, starts: Sequence[np.ndarray] = ()) -> Estimate:
     """`starts` are further values of all the parameters, worth trying before the model's own."""
     model = problem.model
-    transform = Transform(model.theta, model.bounds, problem.free & problem.used)
+    transform = Transform(model.theta, model.bounds, problem.free & problem.used, model.metadata.weekday_blocks)
     objective = Objective(likelihood, transform)
     if not len(transform.free):
         value = float(likelihood.values(model.theta[None])[0])
@@ -91,7 +93,10 @@ class _Search:
 
     def climb(self, z: np.ndarray, alone: bool = False) -> None:
         """Unless it goes `alone`, it ends where it nears a known peak. That would hide another just past a kink."""
-        later = {"iterations": _LATER_ITERATIONS} if self.peaks else {}
+        later: dict[str, Any] = {"iterations": _LATER_ITERATIONS} if self.peaks else {}
+        if self.objective.likelihood.is_costly:
+            later["tolerance"] = _COSTLY_TOLERANCE
+            z = climb_by_scores(self.objective, z, np.zeros(len(z), dtype=bool), np.eye(len(z)), _NEARLY_THERE)[0]
         found = local_maximum(self.objective, z, None, () if alone else self.peaks, **later)
         self.confirmed = bool(self.peaks) and found is self.best
         self.peaks += [found] * all(found is not peak for peak in self.peaks)
@@ -113,6 +118,10 @@ class _Search:
     def run(self, given: np.ndarray) -> None:
         """Where the likelihood is known to have one peak, a plain one ends the search."""
         objective, candidates = self.objective, self.candidates
+        if objective.likelihood.follows_data:
+            self.climb(candidates.swept(given))  # such a model is never far from the data, so it has few peaks
+            if _is_plain(self.best) and not candidates.gaps:
+                return
         if not (objective.likelihood.multimodal or candidates.gaps):
             self.climb(given[0])
             if _is_plain(self.best) and not _slower_is_better(self.best):

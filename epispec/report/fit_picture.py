@@ -10,9 +10,9 @@ from epispec.data.series import Counts
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import EpispecError
 from epispec.estimators.problem import Problem
-from epispec.inference.diagnostics.dispersion import Diagnostics
-from epispec.inference.hidden_states import has_hidden_states, hidden_states
+from epispec.inference.fitting import Findings
 from epispec.inference.replicates import DIED_OUT, Replicator
+from epispec.inference.trajectories.states import Trajectories
 from epispec.inference.uncertainty.analysis import Analysis
 from epispec.report.band_plot import Band, Panel, plot_panels
 
@@ -49,22 +49,7 @@ def _count_panels(analysis: Analysis, data: Counts) -> list[Panel]:
                 bands = {"95% band": (low, high), "50% band": (lower, upper)}
                 panel.band = Band(times, median, "fitted model", bands)
             panels.append(panel)
-    return panels[:_MOST_SHOWN] + _hidden_panels(analysis)[:_MOST_HIDDEN]
-
-
-def _hidden_panels(analysis: Analysis) -> list[Panel]:
-    if not has_hidden_states(analysis):
-        return []
-    states, panels = hidden_states(analysis), []
-    first = states["run"] == 0
-    for name in analysis.problem.model.shown:
-        mean, sd = states[f"{name}_smoothed"][first], states[f"{name}_smoothed_sd"][first]
-        if sd.max() > 1e-3:
-            ends = {"95% band": (np.maximum(mean - 1.96 * sd, 0), mean + 1.96 * sd)}
-            panels.append(
-                Panel(f"{name} (hidden), given the data", band=Band(states["time"][first], mean, "fitted model", ends))
-            )
-    return panels
+    return panels[:_MOST_SHOWN]
 
 
 def _event_panels(table: dict[str, np.ndarray]) -> list[Panel]:
@@ -83,7 +68,8 @@ def _thinned(rows: np.ndarray) -> np.ndarray:
     return rows[:: 1 + len(rows) // _MOST_POINTS]
 
 
-def fit_figure(analysis: Analysis, diagnostics: Diagnostics) -> Figure:
+def fit_figure(fit: Findings, trajectories: Trajectories | None) -> Figure:
+    analysis, diagnostics = fit.analysis, fit.diagnostics
     problem, table = analysis.problem, diagnostics.table()
     model, data = problem.model, problem.data
     panels = _count_panels(analysis, data) if isinstance(data, Counts) else _event_panels(table)

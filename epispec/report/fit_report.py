@@ -13,9 +13,11 @@ from epispec.data.series import Counts
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import EpispecError
 from epispec.inference.fitting import Findings
+from epispec.inference.trajectories.states import Trajectories
 from epispec.inference.uncertainty.regions import JointRegion, chi_squared_cutoff
 from epispec.report import fit_text
 from epispec.report.fit_picture import fit_figure
+from epispec.report.latest import latest_lines
 from epispec.report.page import render
 from epispec.report.profile_plot import plot_profiles
 from epispec.report.region_plot import plot_region
@@ -89,7 +91,7 @@ def _data_text(fit: Findings) -> str:
     return f"Fitted to {what}, from {first} to {last}."
 
 
-def report_text(fit: Findings, options: Mapping[str, Any], file: str | None) -> str:
+def report_text(fit: Findings, trajectories: Trajectories | None, options: Mapping[str, Any], file: str | None) -> str:
     """`options` are those that the fit was given, for the command that makes it again."""
     region, analysis = _region(fit), fit.analysis
     return render(
@@ -99,8 +101,8 @@ def report_text(fit: Findings, options: Mapping[str, Any], file: str | None) -> 
         title=fit_text.title(fit),
         estimates=fit_text.table(fit),
         footnote=fit_text.footnote(fit),
-        tests=fit_text.test_lines(fit),
-        figure=fit_figure(analysis, fit.diagnostics),
+        tests=[*(latest_lines(trajectories) if trajectories else ()), *fit_text.test_lines(fit)],
+        figure=fit_figure(fit, trajectories),
         diagnostics=fit_text.diagnostics_line(fit),
         region=region and fit_text.region_line(region),
         region_figure=plot_region(region) if region and region.boundary is not None else None,

@@ -6,9 +6,11 @@ import numpy as np
 
 from epispec.errors import listed
 from epispec.inference.fitting import Findings
+from epispec.inference.trajectories.states import Trajectories
 from epispec.inference.uncertainty import intervals
 from epispec.inference.uncertainty.kinds import INTERVALS, REGIONS, STATISTICS
 from epispec.inference.uncertainty.regions import JointRegion
+from epispec.report.latest import latest_lines
 from epispec.report.text import aligned, number_text
 
 
@@ -74,6 +76,9 @@ def region_line(region: JointRegion) -> str:
     return text
 
 
-def summary(fit: Findings) -> str:
+def summary(fit: Findings, trajectories: Trajectories | None) -> str:
     notes = [*test_lines(fit), region_line(fit.region) if fit.region else "", diagnostics_line(fit), footnote(fit)]
-    return "\n\n".join([title(fit), aligned(table(fit)), "\n".join(filter(None, notes))])
+    latest = latest_lines(trajectories) if trajectories else []
+    return "\n\n".join(
+        filter(None, [title(fit), aligned(table(fit)), "\n".join(latest), "\n".join(filter(None, notes))])
+    )

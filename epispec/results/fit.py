@@ -11,13 +11,15 @@ import numpy as np
 from epispec.dynamics.clock import dates_of_times
 from epispec.inference.fit_record import record_of
 from epispec.inference.fitting import Findings
-from epispec.inference.hidden_states import has_hidden_states, hidden_states
+from epispec.inference.trajectories.states import Trajectories
 from epispec.inference.uncertainty.hypotheses import HypothesisTest
 from epispec.report import fit_text
+from epispec.report.latest import latest_rows
 from epispec.results.base import Quantity, Result, provenance
 from epispec.results.region import Region
 from epispec.support.files import PathLike, write_text
 from epispec.support.plain_json import strict_json
+from epispec.support.progress import progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,7 +43,8 @@ class Fit(Result):
         aic: Akaike's criterion, likewise.
         dispersion: The residuals' variance over the model's; about 1 if the model fits.
         residuals: A DataFrame of standardised residuals, each given the data before it; time-rescaled for events.
-        states: A DataFrame of the compartments' means and sds, filtered and smoothed. It needs `log-lna` or `lna`.
+        states: A DataFrame of the compartments over time, given the data; and of the latent quantities, the outputs
+            and R(t), with their bands. It needs `log-lna`, `lna` or `ode`.
         seed: The seed of the bootstrap or the particles, or None where nothing was random.
     """
 
@@ -82,7 +85,21 @@ class Fit(Result):
     def states(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(hidden_states(self._findings.analysis))
+        with progress("smoothing"):
+            frame = pd.DataFrame(self._trajectories.table())
+        dates = dates_of_times(self._problem.model, frame["time"].to_numpy(), self._problem.origin)
+        return frame if dates is None else frame.assign(date=dates)
+
+    @cached_property
+    def _trajectories(self) -> Trajectories:
+        return Trajectories.of(self._findings)
+
+    @property
+    def _shown(self) -> Trajectories | None:
+        """If there is anything to show of them."""
+        findings = self._findings
+        is_sound = findings.analysis.estimator.gives_states and self.converged and not findings.interrupted
+        return self._trajectories if is_sound else None
 
     def region(
         self,
@@ -120,13 +137,13 @@ class Fit(Result):
         """
         from epispec.report.fit_report import report_text
 
-        text = report_text(self._findings, self.options, None if file is None else os.fspath(file))
+        text = report_text(self._findings, self._shown, self.options, None if file is None else os.fspath(file))
         if file is not None:
             write_text(file, text)
         return text
 
     def to_dict(self) -> dict[str, Any]:
-        findings, analysis = self._findings, self._findings.analysis
+        findings, analysis, shown = self._findings, self._findings.analysis, self._shown
         found = {
             "method": self.method,
             "converged": self.converged,
@@ -145,7 +162,8 @@ class Fit(Result):
             "diagnostics": findings.diagnostics.to_dict(),
             "tests": [asdict(test) for test in self.tests],
             "region": self.requested_region and self.requested_region.to_dict(),
-            "states": hidden_states(analysis) if has_hidden_states(analysis) and not findings.interrupted else None,
+            "latest": latest_rows(shown) if shown else [],
+            "states": shown.table() if shown and shown.has_unknowns else None,
             "warnings": self.warnings,
             "options": self.options,
         }
@@ -157,9 +175,9 @@ class Fit(Result):
         return pd.DataFrame(fit_text.estimate_rows(self._findings)).T.rename_axis("name")
 
     def __str__(self) -> str:
-        return fit_text.summary(self._findings)
+        return fit_text.summary(self._findings, self._shown)
 
     def _figure(self) -> "Figure":
         from epispec.report.fit_picture import fit_figure
 
-        return fit_figure(self._findings.analysis, self._findings.diagnostics)
+        return fit_figure(self._findings, self._shown)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epispec.dynamics.clock import dates_of_times
+from epispec.dynamics.present_reproduction import GROWTH_RATE, built_in_names, doubling_times
 from epispec.inference.forecasting.projection import SeriesForecast
 from epispec.model import Model
 from epispec.results.base import TableResult, provenance
@@ -64,6 +65,10 @@ class Forecast(TableResult):
             table["date"] = dates
         for column, name in enumerate(forecast.names):
             table |= {f"{name}_{kind}": own[:, column].round(9) for kind, own in found.items()}
+        if GROWTH_RATE in built_in_names(self.model):
+            for kind, growth in (("q50", "q50"), ("fast", "upper"), ("slow", "lower")):
+                rates = found[growth][:, forecast.names.index(GROWTH_RATE)]
+                table.setdefault(f"doubling_time_{kind}", doubling_times(rates).round(9))
         return pd.DataFrame(table)
 
     def to_frame(self) -> "pd.DataFrame":

@@ -41,7 +41,9 @@ class Chains:
 class _Target:
     def __init__(self, problem: Problem, likelihood: Likelihood, priors: Priors) -> None:
         self.problem, self.likelihood, self.priors = problem, likelihood, priors
-        self.transform = Transform(problem.model.theta, priors.bounds, problem.free)
+        self.transform = Transform(
+            problem.model.theta, priors.bounds, problem.free, problem.model.metadata.weekday_blocks
+        )
         self.transform.set_radius(_FARTHEST)
 
     def _extra(self, z: np.ndarray) -> np.ndarray:
@@ -134,7 +136,7 @@ def draw_posterior(problem: Problem, likelihood: Likelihood, walkers: int, steps
     (z, interrupted), transform = _run(target, walkers, steps, seed), target.transform
     if interrupted:
         warnings.append(f"the sampling was interrupted, and holds only {len(z)} steps after the warm-up.")
-    values = quantities.values(transform.theta(z.reshape(-1, size))).reshape(-1, *z.shape[:2])
+    values = quantities.values(transform.theta(z.reshape(-1, z.shape[2]))).reshape(-1, *z.shape[:2])
     draws = dict(zip(quantities.names, values, strict=True))
     rhat, ess = (
         {name: measure(own) for name, own in draws.items()} for measure in (chains.rhat, chains.effective_size)

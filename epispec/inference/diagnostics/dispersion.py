@@ -8,7 +8,7 @@ import numpy as np
 
 from epispec.data.series import Counts
 from epispec.estimators.problem import Problem
-from epispec.inference.diagnostics import patterns, rescaling, residuals
+from epispec.inference.diagnostics import patterns, reporting, rescaling, residuals
 from epispec.inference.diagnostics.residuals import Residuals
 from epispec.inference.uncertainty.analysis import Analysis
 
@@ -48,7 +48,8 @@ class Diagnostics:
                 f"so the intervals are too narrow. {remedy}"
             )
         if is_counts and self.residuals is not None:
-            warnings += patterns.streaks(self.residuals) + patterns.outliers(self.residuals, problem.schedule)
+            warnings += patterns.streaks(self.residuals) + patterns.outliers(self.residuals, problem)
+            warnings += reporting.set_aside(self.residuals, problem) + reporting.empty_delays(self.residuals, problem)
         return warnings
 
 
@@ -56,7 +57,7 @@ def diagnose(analysis: Analysis) -> Diagnostics:
     problem, estimate = analysis.problem, analysis.estimate
     if not estimate.converged:
         return Diagnostics(None, None)
-    fitted = int((problem.free & problem.used).sum())
+    fitted = problem.freedom
     aic = None if estimate.loglik is None else 2 * fitted - 2 * estimate.loglik
     found = (residuals.of_counts if isinstance(problem.data, Counts) else rescaling.of_events)(analysis)
     if found is None or found.means.sum() - fitted < 1:

@@ -4,8 +4,9 @@ from statistics import NormalDist
 
 import numpy as np
 
+from epispec.dynamics.clock import time_text
 from epispec.errors import listed
-from epispec.filters.data_schedule import DataSchedule
+from epispec.estimators.problem import Problem
 from epispec.inference.diagnostics.residuals import Residuals
 
 _WINDOW = 4  # rows
@@ -19,8 +20,9 @@ _MOST_NAMED = 3
 def streaks(residuals: Residuals) -> list[str]:
     """Under the model, a residual is unrelated to the mean of those before it. The score is self-normalised."""
     scores, streaky = np.clip(residuals.residual, -4, 4), []
+    is_kept = True if residuals.is_set_aside is None else ~residuals.is_set_aside
     for name in dict.fromkeys(residuals.name.tolist()):
-        own = residuals.name == name
+        own = (residuals.name == name) & is_kept
         now, run = scores[own], residuals.run[own]
         before = np.zeros(len(now))
         for lag in range(1, min(_WINDOW + 1, len(now))):
@@ -39,7 +41,7 @@ def streaks(residuals: Residuals) -> list[str]:
     ]
 
 
-def outliers(residuals: Residuals, schedule: DataSchedule) -> list[str]:
+def outliers(residuals: Residuals, problem: Problem) -> list[str]:
     """Rows that are far out, even beside the spread of the others."""
     sizes = np.sqrt(residuals.squares)
     if residuals.entry is None or residuals.is_normal_score is None or not len(sizes):
@@ -52,12 +54,24 @@ def outliers(residuals: Residuals, schedule: DataSchedule) -> list[str]:
     # Extra scatter may show in the large counts alone, so the upper quartile counts too.
     spread = max(1.0, *np.quantile(telling, [0.5, 0.75]) / [0.6745, 1.1503]) if len(telling) else 1.0
     far = [at for at in np.argsort(-sizes)[: _MOST_NAMED + 1].tolist() if sizes[at] > limits[at] * spread]
-    warnings = []
-    for at in sorted(far[:_MOST_NAMED]):
-        place = schedule.place(residuals.entry[at])
-        warnings.append(
-            f"{f'{place}: ' if place else ''}{residuals.name[at]} = {residuals.observed[at]:g} at t = "
-            f"{residuals.time[at]:g} is an outlier: the rows before it lead to about {residuals.expected[at]:.3g}. "
-            "Check it, and leave it blank if it is an error or a backlog."
-        )
+    warnings = [
+        f"{row_text(residuals, problem, at)} is an outlier: the rows before it lead to about "
+        f"{residuals.expected[at]:.3g}. Check it, and leave it blank if it is an error or a backlog."
+        + " Or give the observation 'outliers: 0.01'."
+        * _may_have_outliers(problem, residuals.name[at])
+        for at in sorted(far[:_MOST_NAMED])
+    ]
     return warnings + ["further rows are outliers too. See the residuals."] * (len(far) > _MOST_NAMED)
+
+
+def _may_have_outliers(problem: Problem, name: str) -> bool:
+    observation = problem.model.metadata.observations.get(name)
+    return observation is not None and observation.distribution.is_random and not observation.has_outliers
+
+
+def row_text(residuals: Residuals, problem: Problem, at: int) -> str:
+    """Its place, value and time."""
+    assert residuals.entry is not None
+    place, series = problem.schedule.place(residuals.entry[at]), problem.states[residuals.run[at]].series
+    when = time_text(problem.model, residuals.time[at], series.origin or problem.model.start_date)
+    return f"{f'{place}: ' if place else ''}{residuals.name[at]} = {residuals.observed[at]:.10g} at {when}"

@@ -1,6 +1,6 @@
 """Standardised one-step residuals of counts: each value against what the rows before it predict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Residuals:
     variances: np.ndarray
     entry: np.ndarray | None = None  # in the schedule
     is_normal_score: np.ndarray | None = None
+    is_set_aside: np.ndarray | None = None  # more likely one of the spec's `outliers` than not; it has no square
 
 
 def of_counts(analysis: Analysis) -> Residuals:
@@ -62,4 +63,9 @@ def of_counts(analysis: Analysis) -> Residuals:
         own, kept = found.is_normal_score, np.isin(scores.entries, used)
         found.residual[own], found.squares[own] = scores.score[kept], scores.score[kept] ** 2
         found.means[own], found.variances[own] = scores.variance[kept], 2 * scores.variance[kept]
-    return found
+    if not problem.model.metadata.has_outliers:
+        return found
+    is_set_aside = analysis.estimator.outlier_chances(problem, theta)[used] > 0.5
+    for part in (found.squares, found.means, found.variances):
+        part[is_set_aside] = 0
+    return replace(found, is_set_aside=is_set_aside)

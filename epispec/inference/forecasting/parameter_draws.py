@@ -24,39 +24,85 @@ _WALKERS, _WARM_UP, _THINNING = 64, 200, 10
 _TETHER = 3.0  # in logs: it keeps a parameter on a plateau of the likelihood from drifting off
 _SLACK = 1.5  # in logs: above this, the weight of a parameter's own scale tapers off, or it would never end
 _ON_THE_BOUND = 1e-3
+_VECTORS_BESIDE_A_WALK = 500
+_LOOSE_SOLVER = 0.02  # in log-likelihood
+
+
+class Allowed:
+    """The parameters that a fit leaves open. Weekday factors hardly bear on the others, and have their own normal."""
+
+    def __init__(self, problem: Problem, fit: FittedModel) -> None:
+        model, estimator, self.fit, self.warnings = problem.model, fit.estimator, fit, list[str]()
+        likelihood = estimator.likelihood(problem) if estimator.has_likelihood and not np.isnan(fit.loglik) else None
+        slack = _LOOSE_SOLVER if likelihood and likelihood.follows_data else 1e-3
+        if likelihood and not abs(likelihood.values(model.theta[None])[0] - fit.loglik) < slack:
+            self.warnings.append(
+                "the saved fit was made from other data. It gives the parameters, and these data the state."
+            )
+            likelihood = None
+        margin = np.abs(model.bounds - model.theta[:, None]).min(axis=1)
+        is_factor = np.isin(np.arange(len(margin)), model.metadata.weekday_blocks)
+        on_bound, dispersions = np.zeros((2, len(margin)), dtype=bool)
+        if likelihood is not None:
+            dispersions = (dispersion_signs(problem, model.theta) < 0) & np.isfinite(model.bounds[:, 0]) & ~is_factor
+            on_bound = fit.held & problem.used & (dispersions | (margin < _ON_THE_BOUND * (1 + np.abs(model.theta))))
+        if (held := fit.held & ~on_bound & ~is_factor).any():
+            names = listed(np.array(model.parameters)[held])
+            self.warnings.append(f"the forecast takes {names} as known, so it may be too narrow.")
+        self.transform = Transform(model.theta, model.bounds, (fit.uncertain | on_bound) & ~is_factor)
+        self.weekdays = Transform(model.theta, model.bounds, fit.uncertain & is_factor, model.metadata.weekday_blocks)
+        self.density = None
+        if likelihood is not None and len(self.transform.free):
+            self.density = _Density(fit, likelihood, self.transform, dispersions[self.transform.free])
+        is_clear = (margin[fit.uncertain] > 2 * np.sqrt(fit.covariance.diagonal())) | is_factor[fit.uncertain]
+        self.is_inside = bool(not (on_bound & ~is_factor).any() and is_clear.all())
+
+    def root(self, transform: Transform) -> np.ndarray:
+        """Of the estimate's covariance, in a transform's coordinates."""
+        return matrix_roots(transform.covariance_of(self.fit.covariance, self.fit.uncertain, transform.start))
+
+    def as_normal(self) -> tuple[np.ndarray, np.ndarray]:
+        """A centre and a root, in `transform`'s coordinates."""
+        if self.density is None:
+            return self.transform.start, self.root(self.transform)
+        if self.is_inside:
+            return self.transform.start, self.root(self.transform) * np.sqrt(self.density.factor)
+        return self.density.mode_near(self.fit.model.theta)
+
+    def with_weekdays(self, thetas: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        moved = self.weekdays.theta(self.weekdays.start + normals @ self.root(self.weekdays).T)
+        return np.where(moved != self.weekdays.base, moved, thetas)
 
 
 def draw_parameters(
     problem: Problem, fit: FittedModel, runs: int, random: np.random.Generator, warnings: list[str]
 ) -> np.ndarray:
     """[run, parameter]."""
-    model, estimator = problem.model, fit.estimator
-    count = int(np.clip(_MOST_WORK / len(model.compartments) ** 3, _FEWEST_VECTORS, max(runs, _USUAL_VECTORS)))
-    likelihood = estimator.likelihood(problem) if estimator.has_likelihood and not np.isnan(fit.loglik) else None
-    if likelihood and not abs(likelihood.values(model.theta[None])[0] - fit.loglik) < 1e-3:
-        warnings.append("the saved fit was made from other data. It gives the parameters, and these data the state.")
-        likelihood = None
-    margin = np.abs(model.bounds - model.theta[:, None]).min(axis=1)
-    on_bound, dispersions = np.zeros((2, len(margin)), dtype=bool)
-    if likelihood is not None:
-        dispersions = (dispersion_signs(problem, model.theta) < 0) & np.isfinite(model.bounds[:, 0])
-        on_bound = fit.held & problem.used & (dispersions | (margin < _ON_THE_BOUND * (1 + np.abs(model.theta))))
-    if (held := fit.held & ~on_bound).any():
-        names = listed(np.array(model.parameters)[held])
-        warnings.append(f"the forecast takes {names} as known, so it may be too narrow.")
-    if not (fit.uncertain | on_bound).any():
-        return np.tile(model.theta, (runs, 1))
-    transform = Transform(model.theta, model.bounds, fit.uncertain | on_bound)
-    if likelihood is None:
+    allowed, most = Allowed(problem, fit), max(runs, _USUAL_VECTORS)
+    warnings += allowed.warnings
+    if allowed.density and allowed.density.follows_data:  # its walk adds far more to a forecast than they do
+        most = _VECTORS_BESIDE_A_WALK
+    count = int(np.clip(_MOST_WORK / problem.model.state_size**3, _FEWEST_VECTORS, most))
+    thetas = _drawn(allowed, runs, count, random)
+    if not len(allowed.weekdays.free):
+        return thetas
+    distinct, which = np.unique(thetas, axis=0, return_inverse=True)
+    which = which.ravel() if len(distinct) > _FEWEST_VECTORS // 2 else np.arange(runs) % count
+    return allowed.with_weekdays(thetas, random.normal(size=(which.max() + 1, len(allowed.weekdays.free)))[which])
+
+
+def _drawn(allowed: Allowed, runs: int, count: int, random: np.random.Generator) -> np.ndarray:
+    transform, density, fit = allowed.transform, allowed.density, allowed.fit
+    if not len(transform.free):
+        return np.tile(fit.model.theta, (runs, 1))
+    if density is None:
         steps = random.normal(size=(count, len(transform.free)))
-        return transform.theta(transform.start + steps @ _root(fit, transform).T)[np.arange(runs) % count]
-    density = _Density(fit, likelihood, transform, dispersions[transform.free])
+        return transform.theta(transform.start + steps @ allowed.root(transform).T)[np.arange(runs) % count]
     mixture = Mixture(density, len(transform.free), random)
-    is_inside = not on_bound.any() and np.all(margin[fit.uncertain] > 2 * np.sqrt(fit.covariance.diagonal()))
-    if is_inside and not fit.other_peaks:
-        mixture.add(transform.start, _root(fit, transform) * np.sqrt(density.factor), count)
+    if allowed.is_inside and not fit.other_peaks:
+        mixture.add(*allowed.as_normal(), count)
     else:
-        for theta in [model.theta, *fit.other_peaks]:
+        for theta in [fit.model.theta, *fit.other_peaks]:
             mixture.add(*density.mode_near(theta), count // 2)
     mixture.refine(_FEWEST_EFFECTIVE * count, count // 8)
     if mixture.effective_size > _FEWEST_EFFECTIVE * count / 2:
@@ -65,16 +111,11 @@ def draw_parameters(
     return transform.theta(_walked(density, mixture, count, random))[np.arange(runs) % count]
 
 
-def _root(fit: FittedModel, transform: Transform) -> np.ndarray:
-    slopes = transform.slopes(transform.start)[transform.free].diagonal()
-    return matrix_roots(fit.covariance / np.outer(slopes, slopes))
-
-
 class _Density:
     """Its logarithm, over the transform's coordinates. It is widened where the method's intervals are."""
 
     def __init__(self, fit: FittedModel, likelihood: Likelihood, transform: Transform, dispersions: np.ndarray) -> None:
-        self.dispersions = dispersions
+        self.dispersions, self.follows_data = dispersions, likelihood.follows_data
         self.fit, self.values, self.transform, self.factor = fit, likelihood.values, transform, 1.0
         if likelihood.quick and np.isfinite(likelihood.quick(fit.model.theta[None])[0]):
             self.values = likelihood.quick  # the model is not stiff here, so a draw that makes it so is far out

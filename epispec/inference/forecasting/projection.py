@@ -12,9 +12,11 @@ from epispec.data.series import Series
 from epispec.dynamics.clock import model_time, record_times, regular_times
 from epispec.dynamics.discreteness import round_states
 from epispec.dynamics.observations import usual_spacing
+from epispec.dynamics.present_reproduction import followed_names
 from epispec.errors import InputError
 from epispec.estimators.base import Estimator
-from epispec.estimators.problem import Problem
+from epispec.estimators.problem import MonteCarlo, Problem
+from epispec.estimators.reporting import with_reporting
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.parameter_draws import draw_parameters
 from epispec.inference.forecasting.state_draws import draw_states
@@ -42,6 +44,7 @@ class SeriesForecast:
     times: np.ndarray
     names: tuple[str, ...]
     values: np.ndarray
+    problem: Problem  # of this series alone, at the estimate
 
 
 def _to_last_value(series: Series) -> Series:
@@ -96,7 +99,9 @@ class Projection:
         if not np.array_equal(before, after):
             warnings.append("--set applies from the last row on, so its change of the initial counts has no effect.")
         require_memory("the runs' parameters", 24.0 * self.runs * len(model.given), "Use fewer --runs.")
-        problem, random = Problem(model, data, fit.free), np.random.default_rng(self.seed)
+        known = with_reporting(Problem(model, data, np.zeros_like(fit.free), MonteCarlo(workers=self.workers)))
+        fit = replace(fit, model=known.model)
+        problem, random = replace(known, free=fit.free), np.random.default_rng(self.seed)
         with progress("drawing parameters"):
             thetas, forecasts = draw_parameters(problem, fit, self.runs, random, warnings), []
         for number, run in enumerate(runs_of(data)):
@@ -116,7 +121,7 @@ class Projection:
         known = problem.has_observations or sum(len(s.resets) for s in observations.values()) == len(
             model.metadata.tallies
         )
-        names = [*(observations if known else ()), *model.shown, *model.metadata.outputs, *past.columns]
+        names = [*(observations if known else ()), *model.shown, *followed_names(model), *past.columns]
         names += [*model.shown_transitions] * self.incidence
         spacing = usual_spacing(past.times) or float(past.times[-1] - model.start)
         return Columns(
@@ -158,14 +163,13 @@ class Projection:
             streams, observing = (
                 seeded_streams(self.seed, runs.start, len(runs), number + more) for more in (0, OBSERVING)
             )
-            tables = []
+            records = []
             for at, run in enumerate(runs):
                 engine.use_values(p[:, run])
-                records = engine.advance(states[run : run + 1], streams[at : at + 1], now, columns.record_times)
-                tables.append(columns.of(records, observing[at : at + 1], engine.p))
-            return np.concatenate(tables)
+                records.append(engine.advance(states[run : run + 1], streams[at : at + 1], now, columns.record_times))
+            return columns.of(np.concatenate(records), observing, p[:, runs.start : runs.stop, None])
 
         threads = min(self.workers, math.ceil(self.runs / _BLOCK))
         engines = [simulator.engine(setup, 1, (now, float(times[-1]))) for _ in range(threads)]
         values = np.concatenate(list(in_blocks(engines, block, range(self.runs), _BLOCK, "forecasting")))
-        return SeriesForecast(past, times, columns.names, np.where(columns.begun_earlier, np.nan, values))
+        return SeriesForecast(past, times, columns.names, np.where(columns.begun_earlier, np.nan, values), problem)

@@ -13,6 +13,7 @@ from epispec.dynamics.clock import model_time, record_times
 from epispec.errors import InputError
 from epispec.estimators.base import Estimator, Plan
 from epispec.estimators.problem import Problem
+from epispec.estimators.reporting import with_reporting
 from epispec.model import Model
 from epispec.simulators import ode
 from epispec.support import options
@@ -52,12 +53,8 @@ def planned_problem(
         )
     if (observations := tuple(model.metadata.observations)) and plan is Plan.OBSERVATIONS:
         at = at[at > model.start]
-        return Problem(
-            model,
-            Counts((Series("", at, observations, np.ones((len(at), len(observations)))),) * copies),
-            free,
-            planned=True,
-        )
+        rows = Series("", at, observations, np.ones((len(at), len(observations))))
+        return with_reporting(Problem(model, Counts((rows,) * copies), free, planned=True))
     counted = plan is Plan.COUNTS_AND_EVENTS
     if (free & model.metadata.uses.initial_counts).any():  # a row at the start would give them away
         at = at[at > model.start]

@@ -1,6 +1,7 @@
 """The profile likelihood of any reported quantities: its deviance at given values, and the ends of intervals."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from epispec.inference.quantities import Quantities
 from epispec.inference.uncertainty.economy import economical_objective
 from epispec.inference.uncertainty.held import Held
-from epispec.inference.uncertainty.quick_ends import quick_ends
+from epispec.inference.uncertainty.quick_ends import ends_along_lines, quick_ends
 from epispec.inference.uncertainty.sandwich import row_scores, sandwich_factor
 from epispec.inference.uncertainty.walk import End, Point, Scale, Walk
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.newton import Optimum, differences_for, local_maximum
 from epispec.optimise.objective import Objective
+from epispec.optimise.transform import WithoutRatios
 from epispec.support.progress import progress
 
 _FAR = 1e6  # a deviance that stands for "impossible"
@@ -159,6 +161,11 @@ class Profile:
 
     def fill_intervals(self, which: np.ndarray, cutoffs: np.ndarray, ends: np.ndarray) -> None:
         """Into `ends[quantity, side]`, as they are found: the span of all the values within the cutoff."""
+        is_factor = np.isin(which, self.quantities.weekday_factors)
+        is_regular = np.all(self.z_covariance.diagonal()[self.transform.is_ratio] > 0) and not self.estimate.flat
+        if self.transform.is_ratio.any() and is_regular:
+            self._fill_apart(which, cutoffs, ends, is_factor)
+            return
         quantities, sides, limits = np.repeat(which, 2), np.tile([0, 1], len(which)), np.repeat(cutoffs, 2)
         wanted = list(zip(quantities.tolist(), sides.tolist(), limits.tolist(), strict=True))
         with progress("intervals") as show:
@@ -174,6 +181,32 @@ class Profile:
             if np.isnan(found).any() or self.estimate.rivals:
                 for quantity, side, cutoff in wanted:
                     self._try_other_branches(quantity, side, cutoff, ends)
+
+    def _fill_apart(self, which: np.ndarray, cutoffs: np.ndarray, ends: np.ndarray, is_factor: np.ndarray) -> None:
+        """Weekday factors are many, and hardly bear on the rest. So the two are profiled apart."""
+        factors = which[is_factor]
+        ends[factors] = ends_along_lines(
+            self.optimum, self.z_covariance, self.values, self.slopes, factors, cutoffs[is_factor]
+        )
+        if is_factor.all() or self.transform.is_ratio.all():
+            return
+        transform = WithoutRatios(self.transform, self.optimum.z, self.z_covariance)
+        objective, kept = Objective(self.objective.likelihood, transform), transform.kept
+
+        def reduced(peak: Optimum) -> Optimum:
+            hessian, across = peak.hessian[np.ix_(kept, kept)], peak.hessian[np.ix_(~kept, kept)]
+            hessian = hessian - across.T @ np.linalg.pinv(peak.hessian[np.ix_(~kept, ~kept)]) @ across
+            return Optimum(objective, peak.z[kept], peak.value, hessian, peak.converged)
+
+        rivals, z_covariance = [*map(reduced, self.estimate.rivals)], self.z_covariance[np.ix_(kept, kept)]
+        inner = Profile(
+            replace(self.estimate, optimum=reduced(self.optimum), rivals=rivals, z_covariance=z_covariance),
+            self.quantities,
+        )
+        inner.is_final = self.is_final
+        inner.fill_intervals(which[~is_factor], cutoffs[~is_factor], ends)
+        self.end_points |= {key: transform.expanded(z) for key, z in inner.end_points.items()}
+        self.visited += [Point(transform.expanded(own.z), own.loglik, self.optimum.hessian) for own in inner.visited]
 
     def _try_other_branches(self, quantity: int, side: int, cutoff: float, ends: np.ndarray) -> None:
         """A walk keeps to its own branch, and those of other quantities may have found a better one."""
