@@ -110,8 +110,8 @@ def test_changing_a_value_does_not_recompile():
 
 def test_modules_that_cannot_be_used_are_refused():
     text = epispec.compile("sir")
-    with refused("E107", "format 2"):
-        epispec.load(write("newer.py", text.replace("format 1", "format 2", 1)))
+    with refused("E107", "format 99"):
+        epispec.load(write("newer.py", text.replace("format 1", "format 99", 1)))
     with refused("E108", "damaged"):
         epispec.load(write("cut.py", text[: text.index("def _settle")]))
     with refused("E108", "not a generated module"):
