@@ -1,4 +1,7 @@
-"""The formulas that `show` prints: beta_l, b, Sigma and grad b, in densities (Guy et al. 2015, section 2)."""
+"""The formulas that `show` prints: beta_l, b, Sigma and grad b, in densities (Guy et al. 2015, section 2).
+
+Latent quantities follow the densities, on their own scale.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,10 +12,10 @@ from typing import NamedTuple
 import sympy
 
 from epispec.compiler.homogeneity import degree
-from epispec.compiler.symbolic import Expr, Total, partial_derivatives, to_sympy
+from epispec.compiler.symbolic import Expr, Total, in_floats, partial_derivatives, to_sympy
 from epispec.spec import limits
 from epispec.spec.formula import Formula, Name, Sum, depth_of, factors_of, names_in, walk
-from epispec.spec.types import Bindings, Definition, Spec, Transition
+from epispec.spec.types import Bindings, Definition, Latent, Spec, Transition, draw_name, initial_name
 
 _MOST_INLINED = 4_000  # parts of a formula
 _DEEPEST_INLINED = 50
@@ -40,6 +43,7 @@ class Rate:
     counts: Expr
     density: Expr
     scale: Expr = None  # its symbol, if it does not cancel
+    may_have_limit: bool = True  # not if it reads a latent quantity, and those may grow with N
 
     @property
     def keeps_scale(self) -> bool:
@@ -47,17 +51,31 @@ class Rate:
 
     @cached_property
     def limit(self) -> Expr | None:
-        return _limit(self.density, self.scale) if self.keeps_scale else None
+        return _limit(self.density, self.scale) if self.keeps_scale and self.may_have_limit else None
+
+
+@dataclass(frozen=True)
+class LatentEquation:
+    """As the spec has it, in counts; and then its entries of b and Sigma, in densities."""
+
+    cell: Cell
+    drift: Expr
+    sd: Expr
+    start: Expr
+    start_sd: Expr
+    b: Expr
+    sigma: Expr  # N sd^2, since the covariance is Sigma / N
 
 
 @dataclass
 class Derivation:
-    """Keys are compartments, with their index variables if they have strata. Entries that are zero are left out."""
+    """Keys are compartments and latent quantities, with any index variables. Entries that are zero are left out."""
 
     expander: "Expander"
     densities: dict[str, Expr]
     rates: list[Rate]
     in_densities: bool  # False where the rates are too long to write out in them
+    latent: list[LatentEquation]
     drift: dict[Cell, Expr] = field(default_factory=dict)
     diffusion: dict[tuple[Cell, Cell], Expr] = field(default_factory=dict)
     jacobian: dict[tuple[Cell, Cell], Expr] = field(default_factory=dict)
@@ -73,21 +91,27 @@ class Derivation:
             if not d.implicit
         }
 
+    @cached_property
+    def variables(self) -> dict[str, Expr]:
+        """The symbols of y, by the names in the spec."""
+        return self.densities | {own.cell.name: sympy.Symbol(own.cell.name) for own in self.latent}
+
     def ordered(self, entries: Mapping[tuple[Cell, Cell], Expr]) -> dict[tuple[Cell, Cell], Expr]:
-        """By row and then by column, as the spec lists the compartments."""
-        order = {name: position for position, name in enumerate(self.densities)}
+        """By row and then by column, in the order of y."""
+        order = {name: position for position, name in enumerate(self.variables)}
         return {at: entries[at] for at in sorted(entries, key=lambda at: [order[cell.name] for cell in at])}
 
 
 class Expander:
-    """Formulas with the definitions that involve counts or N written out, since N may cancel across them."""
+    """Formulas with the definitions that involve the state or N written out, since N may cancel across them."""
 
     def __init__(self, spec: Spec) -> None:
         self.spec = spec
-        self.entries = {e.name: e for e in (*spec.compartments, *spec.parameters, *spec.constants, *spec.definitions)}
+        states = (*spec.compartments, *spec.latent)
+        self.entries = {e.name: e for e in (*states, *spec.parameters, *spec.constants, *spec.definitions)}
         self.cells: dict[Expr, Cell] = {}
         self.inlined: dict[str, Definition] = {}
-        self.sizes = dict.fromkeys([spec.scale, *(compartment.name for compartment in spec.compartments)], 1)
+        self.sizes = dict.fromkeys([spec.scale, *(state.name for state in states)], 1)
         self.depths: dict[str, int] = {}
         self.factors: dict[str, int] = {}
         for definition in spec.definitions:
@@ -120,8 +144,11 @@ class Expander:
         self.cells[symbol] = cell
         return symbol
 
+    def names_in(self, expression: Expr) -> set[str]:
+        return {self.cells[symbol].name for symbol in expression.free_symbols & self.cells.keys()}
+
     def uses_inlined(self, expression: Expr) -> bool:
-        return any(self.cells[symbol].name in self.inlined for symbol in expression.free_symbols & self.cells.keys())
+        return not self.names_in(expression).isdisjoint(self.inlined)
 
     def expression(self, formula: Formula, indices: Indices, inline: bool) -> Expr:
         def leaf(part: Name | Sum) -> Expr:
@@ -145,30 +172,45 @@ def _own(indices: Bindings) -> Indices:
     return {variable: variable for variable, _ in indices}
 
 
+def has_own_strata(spec: Spec) -> bool:
+    """The days of the week are a stratum too, but no rate can read it. Only the reader's names have a space."""
+    return any(" " not in name for name in spec.strata)
+
+
+def moving_formulas(spec: Spec) -> list[Formula]:
+    """All that b and Sigma are made of."""
+    return [*(own.rate for own in spec.transitions), *(part for own in spec.latent for part in (own.drift, own.sd))]
+
+
 def derive(spec: Spec) -> Derivation:
     expander = Expander(spec)
     densities = _density_names(spec, expander)
-    inline = all(expander.can_write_out(transition.rate) for transition in spec.transitions)
+    inline = all(map(expander.can_write_out, moving_formulas(spec)))
     rates = [_rate(expander, transition, densities, inline) for transition in spec.transitions]
-    found = Derivation(expander, {name: sympy.Symbol(density) for name, density in densities.items()}, rates, inline)
+    latent = [_latent_equation(expander, own, densities, inline) for own in spec.latent]
+    if any(_may_grow_with_scale(expander, own) for own in latent):
+        for rate in rates:
+            rate.may_have_limit = expander.names_in(rate.density).isdisjoint(own.name for own in spec.latent)
+    shares = {name: sympy.Symbol(density) for name, density in densities.items()}
+    found = Derivation(expander, shares, rates, inline, latent)
     if not inline or sum(len(rate.jump) ** 2 for rate in rates) > _MOST_IN_SIGMA:
         found.notes.append("The formulas are too long to write out. The generated module computes b, Sigma and grad b.")
     elif not _is_aligned(spec):
         found.notes.append("Transitions cross strata: b and Sigma are sums over all of their cells, as in the module.")
     else:
-        _add_moments(found, with_jacobian=not any(compartment.indices for compartment in spec.compartments))
+        _add_moments(found, with_jacobian=not any(state.indices for state in (*spec.compartments, *spec.latent)))
     return found
 
 
 def _density_names(spec: Spec, expander: Expander) -> dict[str, str]:
     """s for S, where that is free to use."""
-    names = [compartment.name for compartment in spec.compartments]
+    names = [compartment.name for compartment in spec.compartments if not compartment.of_delay]
     lowered = {name.lower() for name in names}
     clash = len(lowered) < len(names) or lowered & {"t", "pi", *expander.entries}
     prefix = "y_"
     while any(prefix + name in expander.entries for name in names):
         prefix += "_"
-    return {name: prefix + name if clash else name.lower() for name in names}
+    return {own.name: prefix + own.name if clash or own.of_delay else own.name.lower() for own in spec.compartments}
 
 
 def _rate(expander: Expander, transition: Transition, densities: dict[str, str], inline: bool) -> Rate:
@@ -184,15 +226,54 @@ def _rate(expander: Expander, transition: Transition, densities: dict[str, str],
     rate = Rate(str(Cell(transition.name, tuple(own))), dict(jump), source, written, written / scale)
     if not inline:
         return rate
+    density = _in_densities(expander, counts, densities, 1)
+    return replace(rate, density=density, scale=scale if density.has(scale) else None)
+
+
+def _in_densities(expander: Expander, counts: Expr, densities: dict[str, str], power: int) -> Expr:
+    """With each count as N times its density, over that power of N."""
+    scale = sympy.Symbol(expander.spec.scale)
     cells = {symbol: expander.cells[symbol] for symbol in counts.free_symbols & expander.cells.keys()}
     shares = {
         s: expander.symbol(Cell(densities[name], labels)) for s, (name, labels) in cells.items() if name in densities
     }
-    if counts == 0 or degree(counts, {scale, *shares}) == 1:
-        return replace(rate, density=counts.xreplace({**shares, scale: sympy.S.One}))
-    density = counts.xreplace({symbol: scale * share for symbol, share in shares.items()}) / scale
-    density = sympy.factor_terms(density) if sympy.count_ops(density) <= MOST_OPERATIONS else density
-    return replace(rate, density=density, scale=scale if density.has(scale) else None)
+    if counts == 0 or degree(counts, {scale, *shares}) == power:
+        return counts.xreplace({**shares, scale: sympy.S.One})
+    density = counts.xreplace({symbol: scale * share for symbol, share in shares.items()}) / scale**power
+    return sympy.factor_terms(density) if sympy.count_ops(density) <= MOST_OPERATIONS else density
+
+
+def _latent_equation(expander: Expander, latent: Latent, densities: dict[str, str], inline: bool) -> LatentEquation:
+    own, formulas = _own(latent.indices), (latent.drift, latent.sd)
+    drift, sd = (expander.expression(formula, own, inline=False) for formula in formulas)
+    b, spread = (
+        _in_densities(expander, expander.expression(formula, own, inline=True), densities, 0) if inline else written
+        for formula, written in zip(formulas, (drift, sd), strict=True)
+    )
+    # The spec's own copy of the start says z(0) where the user wrote z.
+    (first,) = (definition for definition in expander.spec.definitions if definition.name == latent.start.name)
+    start = expander.expression(first.formula, own, inline=False)
+    draw = sympy.Symbol(str(Cell(draw_name(latent.name), tuple(own))))
+    mean = start.xreplace({draw: sympy.S.Zero})
+    return LatentEquation(
+        cell=Cell(latent.name, tuple(own)),
+        drift=drift,
+        sd=sd,
+        start=mean,
+        start_sd=(start - mean).xreplace({draw: sympy.S.One}),
+        b=b,
+        sigma=in_floats(sympy.Symbol(expander.spec.scale) * spread**2),
+    )
+
+
+def _may_grow_with_scale(expander: Expander, latent: LatentEquation) -> bool:
+    scale, counts = sympy.Symbol(expander.spec.scale), (own.name for own in expander.spec.compartments)
+    start = sympy.Tuple(latent.start, latent.start_sd)
+    return (
+        sympy.Tuple(latent.b, latent.sigma / scale, start).has(scale)
+        or expander.uses_inlined(start)
+        or not expander.names_in(start).isdisjoint(map(initial_name, counts))
+    )
 
 
 def can_factor(expression: Expr) -> bool:
@@ -235,7 +316,9 @@ def drift_and_diffusion(
             for column, other in rate.jump.items():
                 diffusion[row, column].append(step * other * rate.density)
     sigma = {at: sympy.Add(*terms) for at, terms in found.ordered(diffusion).items()}
-    return {row: sympy.Add(*drift[row]) for row, column in sigma if row == column}, sigma
+    b = {row: sympy.Add(*drift[row]) for row, column in sigma if row == column}
+    b |= {own.cell: own.b for own in found.latent}
+    return b, sigma | {(own.cell, own.cell): own.sigma for own in found.latent if own.sigma != 0}
 
 
 def _add_moments(found: Derivation, with_jacobian: bool) -> None:
@@ -244,5 +327,5 @@ def _add_moments(found: Derivation, with_jacobian: bool) -> None:
         found.notes.append("grad b couples the strata. The generated module computes it, as drift_jacobian.")
         return
     for row, expression in found.drift.items():
-        slopes = partial_derivatives(expression, list(found.densities.values()))
-        found.jacobian |= {(row, Cell(name, ())): slopes[y] for name, y in found.densities.items() if y in slopes}
+        slopes = partial_derivatives(expression, list(found.variables.values()))
+        found.jacobian |= {(row, Cell(name, ())): slopes[y] for name, y in found.variables.items() if y in slopes}

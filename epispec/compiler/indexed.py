@@ -1,13 +1,41 @@
 """Derivatives of formulas that stay in indexed form, such as that of sum(C[a,b]*i[b] for b in age) by i[j]."""
 
+import itertools
 from collections.abc import Iterator
 
 import sympy
 
-from epispec.compiler.derivation import Cell, Expander
+from epispec.compiler.derivation import Cell, Derivation, Expander
 from epispec.compiler.symbolic import Expr, Total, partial_derivatives
 
 _delta = sympy.Function("kronecker")  # 1 where its two indices agree, else 0
+
+
+def indexed_variables(derivation: Derivation) -> dict[str, Cell]:
+    """The entries of y by their names in the spec, with index variables that no formula uses."""
+    expander, spec = derivation.expander, derivation.expander.spec
+    states = (*spec.compartments, *spec.latent)
+    taken = {label for cell in expander.cells.values() for label in cell.labels}
+    taken.update(expander.entries, map(str, derivation.densities.values()), *spec.strata.values())
+    taken.update(label for own in derivation.latent for label in own.cell.labels)
+    letters = (letter + "_" * round_ for round_ in itertools.count() for letter in "jkmn")
+    fresh = tuple(itertools.islice((own for own in letters if own not in taken), max(len(s.indices) for s in states)))
+    return {own.name: Cell(derivation.variables[own.name].name, fresh[: len(own.indices)]) for own in states}
+
+
+def latent_jacobian(derivation: Derivation) -> dict[tuple[Cell, Cell], Expr]:
+    """The latent quantities' rows and columns of grad b, where strata keep the derivation from having it whole."""
+    if derivation.jacobian or not derivation.latent:
+        return {}
+    latent = {own.cell.name for own in derivation.latent}
+    slopes = {
+        (row, by): indexed_derivative(derivation.expander, entry, by)
+        for (row, entry), (name, by) in itertools.product(
+            derivation.drift.items(), indexed_variables(derivation).items()
+        )
+        if row.name in latent or name in latent
+    }
+    return {at: slope for at, slope in slopes.items() if slope != 0}
 
 
 def indexed_derivative(expander: Expander, expression: Expr, by: Cell) -> Expr:

@@ -7,18 +7,30 @@ from dataclasses import dataclass, field, replace
 
 import sympy
 
-from epispec.compiler.derivation import Cell, Derivation, Expander, Rate, derive, drift_and_diffusion
-from epispec.compiler.indexed import indexed_derivative
+from epispec.compiler.derivation import (
+    Cell,
+    Derivation,
+    Expander,
+    Rate,
+    derive,
+    drift_and_diffusion,
+    has_own_strata,
+    moving_formulas,
+)
+from epispec.compiler.functions import Writer
+from epispec.compiler.indexed import indexed_derivative, indexed_variables
 from epispec.compiler.printers import Identifiers, PythonPrinter, TextPrinter
-from epispec.compiler.program import Program
+from epispec.compiler.program import Program, Statement
 from epispec.compiler.symbolic import Expr, partial_derivatives, singular_arguments
-from epispec.spec.types import TIME
+from epispec.spec.formula import Name
+from epispec.spec.types import DAY_OF_YEAR, TIME
 
 _MOST_PARTS = 1_500  # of all the rates, written out; past it, deriving would slow the compiler down
 _MOST_TERMS = 400  # of Sigma
 _MOST_LINES = 100
 _LONGEST_LINE = 160  # of code
 _LONGEST_FORMULA = 1_000  # in a docstring
+_DAY_OF_YEAR = " = _day_of_year(t)"  # written out, the leap years would swamp the mathematics
 
 _text = TextPrinter().doprint
 _zero_if_empty, _finite = sympy.Function("_zero_if_empty"), sympy.Function("_finite")
@@ -28,7 +40,7 @@ Entries = Mapping[tuple[Cell, ...], Expr]  # by row, or by row and column
 
 @dataclass(frozen=True)
 class Mathematics:
-    """By the name of a public function: the lines of its body, or else formulas for its docstring."""
+    """By the name of a function: the lines of its body, or else formulas for its docstring."""
 
     bodies: dict[str, list[str]] = field(default_factory=dict)
     formulas: dict[str, list[str]] = field(default_factory=dict)
@@ -36,15 +48,15 @@ class Mathematics:
 
 def mathematics_of(program: Program) -> Mathematics:
     spec = program.spec
-    if spec.latent:
-        return Mathematics()
-    parts = sum(map(Expander(spec).size, (transition.rate for transition in spec.transitions)))
+    parts = sum(map(Expander(spec).size, moving_formulas(spec)))
     if parts > _MOST_PARTS or sum(len(transition.changes) ** 2 for transition in spec.transitions) > _MOST_TERMS:
         return Mathematics()
     if not (derivation := derive(spec)).in_densities:
         return Mathematics()
-    written = {} if spec.strata else _bodies(program, derivation)
+    written = {} if has_own_strata(spec) else _bodies(program, derivation)
     bodies = {name: lines for name, lines in written.items() if _fits(lines, _LONGEST_LINE)}
+    if any(line.endswith(_DAY_OF_YEAR) for lines in bodies.values() for line in lines):
+        bodies[DAY_OF_YEAR] = Writer(program).outputs([Statement(DAY_OF_YEAR, (), program.symbol(Name(DAY_OF_YEAR)))])
     formulas = {name: list(write(derivation)) for name, write in _FORMULAS.items() if name not in bodies}
     return Mathematics(
         bodies, {name: [*map(_escaped, own)] for name, own in formulas.items() if _fits(own, _LONGEST_FORMULA)}
@@ -62,20 +74,25 @@ def _escaped(line: str) -> str:
 
 def _bodies(program: Program, derivation: Derivation) -> dict[str, list[str]]:
     """With the kernels' rules for an empty compartment, wherever one could give 0/0 or an infinite slope."""
-    densities, slopes, guarded = derivation.densities, defaultdict(list), []
-    for rate in derivation.rates:
-        is_singular = any(part.has(*densities.values()) for part in singular_arguments(rate.density))
-        if is_singular and derivation.expander.uses_inlined(rate.counts):
+    variables, slopes = derivation.variables, defaultdict(list)
+
+    def is_singular(term: Expr) -> bool:
+        return any(part.has(*variables.values()) for part in singular_arguments(term))
+
+    terms = [(rate.jump, rate.density, rate.counts) for rate in derivation.rates]
+    for jump, term, written in terms + [({own.cell: 1}, own.b, own.drift) for own in derivation.latent]:
+        if (needs_guard := is_singular(term)) and derivation.expander.uses_inlined(written):
             return {}  # the kernels apply their rules to each definition, which a formula that is written out cannot
-        partials = partial_derivatives(rate.density, list(densities.values()))
-        for (row, step), (name, density) in itertools.product(rate.jump.items(), densities.items()):
-            if density in partials:
-                slopes[row, Cell(name, ())].append(
-                    step * (_finite(partials[density]) if is_singular else partials[density])
-                )
-        if is_singular and rate.source:
-            rate = replace(rate, density=_zero_if_empty(rate.density, densities[rate.source.name]))
-        guarded.append(rate)
+        partials = partial_derivatives(term, list(variables.values()))
+        for (row, step), (name, y) in itertools.product(jump.items(), variables.items()):
+            if y in partials:
+                slopes[row, Cell(name, ())].append(step * (_finite(partials[y]) if needs_guard else partials[y]))
+    guarded = [
+        replace(rate, density=_zero_if_empty(rate.density, variables[rate.source.name]))
+        if rate.source and is_singular(rate.density)
+        else rate
+        for rate in derivation.rates
+    ]
     drift, diffusion = drift_and_diffusion(derivation, guarded)
     jacobian = {at: sympy.Add(*terms) for at, terms in derivation.ordered(slopes).items()}
     return {
@@ -86,16 +103,20 @@ def _bodies(program: Program, derivation: Derivation) -> dict[str, list[str]]:
 
 
 def _body(program: Program, derivation: Derivation, title: str, axes: int, entries: Entries) -> list[str]:
-    identifier = Identifiers(reserved=("y", "theta", "COMPARTMENTS", "PARAMETERS"))
+    order = ["COMPARTMENTS", "LATENT"] if derivation.latent else ["COMPARTMENTS"]
+    identifier = Identifiers(reserved=("y", "theta", *order, "PARAMETERS"))
     python = PythonPrinter(lambda symbol: "t" if symbol.name == TIME else identifier(symbol.name)).doprint
-    densities, parameters = derivation.densities, [parameter.name for parameter in program.spec.parameters]
-    lines = [_unpacking([*map(python, densities.values())], "y, COMPARTMENTS")]
-    lines.append(_unpacking([*map(identifier, parameters)], "theta, PARAMETERS"))
+    parameters = [parameter.name for parameter in program.spec.parameters if not parameter.indices]
+    weekday_factors = ["*_"] * (len(parameters) < len(program.spec.parameters))  # they come last
+    lines = [_unpacking([*map(python, derivation.variables.values())], f"y, {' + '.join(order)}")]
+    lines.append(_unpacking([*map(identifier, parameters), *weekday_factors], "theta, PARAMETERS"))
 
     wanted = {symbol.name for entry in entries.values() for symbol in entry.free_symbols}
-    timed: list[str] = []  # definitions that rest on t alone; those that rest on the counts are written out
+    timed: list[str] = []  # definitions that rest on t alone; those that rest on the state are written out
     for definition in reversed(program.spec.definitions):
-        if definition.name in wanted and program.blocks[definition.name].store != "p":
+        if definition.name == DAY_OF_YEAR and definition.implicit and DAY_OF_YEAR in wanted:
+            timed.insert(0, identifier(DAY_OF_YEAR) + _DAY_OF_YEAR)
+        elif definition.name in wanted and program.blocks[definition.name].store != "p":
             value = derivation.expander.expression(definition.formula, {}, inline=True)
             wanted |= {symbol.name for symbol in value.free_symbols}
             timed.insert(0, f"{identifier(definition.name)} = {python(value)}")
@@ -107,7 +128,7 @@ def _body(program: Program, derivation: Derivation, title: str, axes: int, entri
     ]
     lines += ["t = np.float64(t)"] * (TIME in wanted) + timed
 
-    result, position = identifier(title, "result"), {name: at for at, name in enumerate(densities)}
+    result, position = identifier(title, "result"), {name: at for at, name in enumerate(derivation.variables)}
     lines.append(f"{result} = np.zeros({len(position) if axes == 1 else (len(position),) * axes})")
     for cells, entry in entries.items():
         if entry != 0:
@@ -132,27 +153,24 @@ def _jump_formula(rate: Rate) -> str:
 def _drift_formulas(derivation: Derivation) -> Iterator[str]:
     """Where transitions cross strata, b has no formula for one cell, so the jumps stand for it."""
     yield from (f"b({row}) = {_text(entry)}" for row, entry in derivation.drift.items())
-    yield from () if derivation.drift else map(_jump_formula, derivation.rates)
+    if not derivation.drift:
+        yield from map(_jump_formula, derivation.rates)
+        yield from (f"b({own.cell}) = {_text(own.b)}" for own in derivation.latent)
 
 
 def _diffusion_formulas(derivation: Derivation) -> Iterator[str]:
     yield from (f"Sigma({row}, {column}) = {_text(entry)}" for (row, column), entry in derivation.diffusion.items())
-    yield from () if derivation.diffusion else map(_jump_formula, derivation.rates)
+    if not derivation.diffusion:
+        yield from map(_jump_formula, derivation.rates)
+        yield from (f"Sigma({own.cell}, {own.cell}) = {_text(own.sigma)}" for own in derivation.latent)
 
 
 def _jacobian_formulas(derivation: Derivation) -> Iterator[str]:
-    expander, spec = derivation.expander, derivation.expander.spec
     rows = {f"b({row})": entry for row, entry in derivation.drift.items()}
     rows = rows or {f"beta({rate.name})": rate.density for rate in derivation.rates}
-    taken = {label for cell in expander.cells.values() for label in cell.labels}
-    taken.update(expander.entries, map(str, derivation.densities.values()), *spec.strata.values())
-    letters = (letter + "_" * round_ for round_ in itertools.count() for letter in "jkmn")
-    fresh = tuple(
-        itertools.islice((own for own in letters if own not in taken), max(len(c.indices) for c in spec.compartments))
-    )
-    for (row, entry), compartment in itertools.product(rows.items(), spec.compartments):
-        by = Cell(derivation.densities[compartment.name].name, fresh[: len(compartment.indices)])
-        if (slope := indexed_derivative(expander, entry, by)) != 0:
+    rows |= {f"b({own.cell})": own.b for own in derivation.latent}
+    for (row, entry), by in itertools.product(rows.items(), indexed_variables(derivation).values()):
+        if (slope := indexed_derivative(derivation.expander, entry, by)) != 0:
             yield f"d {row} / d {by} = {_text(slope)}"
 
 

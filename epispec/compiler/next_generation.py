@@ -7,7 +7,8 @@ import numpy as np
 import sympy
 
 from epispec.compiler.derivation import MOST_OPERATIONS, Cell, Derivation, can_factor
-from epispec.compiler.symbolic import Absolute, Comparison, Expr, Less, Maximum, Minimum, Where
+from epispec.compiler.symbolic import Absolute, Comparison, Exponential, Expr, Less, Maximum, Minimum, Where, in_floats
+from epispec.spec.types import initial_name
 
 _MOST_INFECTED = 8
 _OPERATIONS: dict[str, Callable[..., float]] = {
@@ -55,6 +56,20 @@ def _on_its_branch(expression: Expr, densities: set[Expr], values: Mapping[str, 
     return expression.func(*(_on_its_branch(part, densities, values) for part in parts))
 
 
+def _at_start(expression: Expr, starts: Mapping[Expr, Expr]) -> Expr:
+    """With each latent quantity's start in its place. So exp(x) may become exp(0) or exp(log(a)), which are undone."""
+    if starts.keys().isdisjoint(expression.free_symbols):
+        return expression
+    if expression.is_Symbol:
+        return _at_start(starts[expression], starts)
+    parts = [_at_start(part, starts) for part in expression.args]
+    if not isinstance(expression, Exponential):
+        return in_floats(expression.func(*parts))
+    logs = [term for term in sympy.Add.make_args(parts[0]) if isinstance(term, sympy.log)]
+    rest = parts[0] - sympy.Add(*logs)
+    return sympy.Mul(*(term.args[0] for term in logs), 1 if rest.is_zero else Exponential(rest))
+
+
 def next_generation_formula(
     found: Derivation,
     infected: list[str],
@@ -65,6 +80,7 @@ def next_generation_formula(
     """R0 at the densities `shares`, if infections enter by one compartment and the formula is short.
 
     Rates take the branches that they have at the densities `traces`, with `values` for all other names.
+    Latent quantities are at the mean of their start.
     """
     if len(infected) > _MOST_INFECTED or not found.jacobian:
         return None
@@ -72,13 +88,16 @@ def next_generation_formula(
         found.densities[name]: sympy.nsimplify(share, rational=True, tolerance=1e-12) for name, share in shares.items()
     }
     values = {**values, **{found.densities[name].name: trace for name, trace in traces.items()}}
+    starts = {
+        sympy.Symbol(name): own.start for own in found.latent for name in (own.cell.name, initial_name(own.cell.name))
+    }
     new, other = sympy.zeros(len(infected)), sympy.zeros(len(infected))
     for rate in found.rates:
         jump = sympy.Matrix([rate.jump.get(Cell(name, ()), 0) for name in infected])
         if jump.is_zero_matrix:
             continue
         try:
-            density = _on_its_branch(rate.density, set(at_rest), values)
+            density = _at_start(_on_its_branch(rate.density, set(found.variables.values()), values), starts)
         except KeyError:
             return None
         slopes = sympy.Matrix([[density.diff(found.densities[name]).subs(at_rest) for name in infected]])

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from epispec.compiler.derivation import Derivation
-from epispec.report.equations import text
+from epispec.report.equations import latent_text, text
 
 _LONGEST_LABEL = 60
 
@@ -44,4 +44,7 @@ def as_mermaid(derivation: Derivation) -> str:
     for number, arrow in enumerate(arrows):
         source, target = (f'out{number}((" "))' if end is None else ids[end] for end in (arrow.source, arrow.target))
         lines.append(f"  {source} -->|{_quoted(arrow.name + f': {arrow.rate}' * bool(arrow.rate))}| {target}")
+    for number, latent in enumerate(derivation.latent):
+        equation = latent_text(latent)
+        lines.append(f"  l{number}([{_quoted(equation if len(equation) <= 2 * _LONGEST_LABEL else str(latent.cell))}])")
     return "\n".join([*lines, ""])

@@ -1,16 +1,21 @@
 """A model's derivation as text and as JSON."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from epispec.compiler.derivation import Cell, Derivation, Rate, derive
+from epispec.compiler.derivation import Cell, Derivation, LatentEquation, Rate, derive, has_own_strata
+from epispec.compiler.indexed import latent_jacobian
 from epispec.compiler.next_generation import next_generation_formula
 from epispec.compiler.printers import TextPrinter
 from epispec.dynamics.reproduction import NextGeneration, has_own_r0
 from epispec.dynamics.reproduction_summary import Reproduction
 from epispec.model import Model
 from epispec.model.loading import spec_of
+from epispec.model.metadata import Compartment, Transition
+from epispec.report.conventions import convention_notes
+from epispec.spec.delays import without_delays
 from epispec.support.plain_json import strict_json
 from epispec.version import RESULT_FORMAT
 
@@ -23,13 +28,14 @@ text = TextPrinter().doprint
 
 
 def derivation_of(model: Model, reproduction: Reproduction) -> Derivation:
-    found = derive(spec_of(model))
+    spec = spec_of(model)
+    found = derive(without_delays(spec))
     found.r0 = found.definitions.get("R0")
     if has_own_r0(model) and reproduction.is_linear:
         generation, p, metadata = NextGeneration(model), model.values(), model.metadata
         free = generation.free_state(p)
         shares, traces = (
-            dict(zip(model.compartments, (x / model.scale(p)).tolist(), strict=True))
+            {model.compartments[at]: float(x[at] / model.scale(p)) for at in _shown(metadata.compartments)}
             for x in (free, generation.with_trace(free))
         )
         fixed = {
@@ -37,12 +43,18 @@ def derivation_of(model: Model, reproduction: Reproduction) -> Derivation:
             for name, own in {**metadata.parameters, **metadata.constants, **metadata.definitions}.items()
         }
         values = {found.expander.spec.scale: model.scale(p), "t": model.start, **fixed}
+        values |= zip(model.latent, model.initial_state(p)[model.latent_cells], strict=True)
         infected = [model.compartments[at] for at in generation.infected]
         found.r0 = next_generation_formula(found, infected, shares, traces, values)
-    found.notes += reproduction.warnings
+    found.notes += convention_notes(model, spec, found.expander) + reproduction.warnings
     if has_own_r0(model) and reproduction.value == 0 and not reproduction.warnings:
         found.notes.append("R0 is zero. 'infected' must list every stage of infection, the latent ones too.")
     return found
+
+
+def _shown(cells: Iterable[Compartment | Transition]) -> list[int]:
+    """The places of those that are no part of a delay."""
+    return [at for at, cell in enumerate(cells) if not cell.of_delay]
 
 
 def law_totals(model: Model) -> np.ndarray:
@@ -51,6 +63,16 @@ def law_totals(model: Model) -> np.ndarray:
 
 def jump_text(rate: Rate) -> str:
     return ", ".join(f"{cell} {step:+d}" for cell, step in rate.jump.items())
+
+
+def latent_text(latent: LatentEquation) -> str:
+    terms = [
+        f"({text(factor)}) {step}" if factor.is_Add else f"{text(factor)} {step}"
+        for factor, step in ((latent.drift, "dt"), (latent.sd, "dB"))
+        if factor != 0
+    ]
+    spread = "" if latent.start_sd == 0 else f" with sd {text(latent.start_sd)}"
+    return f"d{latent.cell} = {' + '.join(terms) or 0}, from {text(latent.start)}{spread}"
 
 
 def _density_line(rate: Rate) -> str:
@@ -84,14 +106,18 @@ def sections(model: Model, derivation: Derivation, reproduction: Reproduction) -
         "Constants": [f"{name} = {p[at]:g}" for name, at in scalars],
         "Definitions": [f"{name} = {text(value)}" for name, value in derivation.definitions.items()],
         "Jumps, and rates in counts": [f"{r.name}: {jump_text(r)} at {text(r.counts)}" for r in derivation.rates],
+        "Latent quantities": [*map(latent_text, derivation.latent)],
         f"Density rates beta_l, with {shares}": [_density_line(rate) for rate in derivation.rates],
         "Drift b": [f"b({row}) = {text(value)}" for row, value in derivation.drift.items()],
         "Diffusion Sigma (other entries are zero)": [
             f"Sigma({row}, {column}) = {text(value)}" for (row, column), value in derivation.diffusion.items()
         ],
         "Jacobian grad b (other entries are zero)": [
-            f"d b({row}) / d {derivation.densities[column.name]} = {text(value)}"
+            f"d b({row}) / d {derivation.variables[column.name]} = {text(value)}"
             for (row, column), value in derivation.jacobian.items()
+        ],
+        "Rows and columns of grad b for the latent quantities (their other entries are zero)": [
+            f"d b({row}) / d {by} = {text(value)}" for (row, by), value in latent_jacobian(derivation).items()
         ],
         "Conservation laws": (laws[:MOST_LAWS] or ["none"])
         + [f"and {len(laws) - MOST_LAWS} more"] * (len(laws) > MOST_LAWS),
@@ -106,9 +132,26 @@ def as_text(model: Model, derivation: Derivation, reproduction: Reproduction) ->
     return "\n\n".join([model.name + (f": {model.description}" if model.description else ""), *blocks]) + "\n"
 
 
+def _latent_keys(derivation: Derivation) -> dict[str, Any]:
+    """Only those that the spec has a use for."""
+    slopes: dict[str, dict[str, str]] = {}
+    for (row, by), value in latent_jacobian(derivation).items():
+        slopes.setdefault(str(row), {})[str(by)] = text(value)
+    latent = {
+        str(own.cell): {key: text(getattr(own, key)) for key in ("drift", "sd", "start", "start_sd")}
+        for own in derivation.latent
+    }
+    return {key: value for key, value in (("latent", latent), ("latent_jacobian", slopes)) if value}
+
+
 def as_dict(model: Model, derivation: Derivation, reproduction: Reproduction) -> dict[str, Any]:
-    cells = list(derivation.drift) if model.metadata.strata else [Cell(name, ()) for name in derivation.densities]
-    p = model.values()
+    is_stratified = has_own_strata(derivation.expander.spec)
+    cells = list(derivation.drift) if is_stratified else [Cell(name, ()) for name in derivation.variables]
+    p, compartments, transitions = (
+        model.values(),
+        _shown(model.metadata.compartments),
+        _shown(model.metadata.transitions),
+    )
 
     def matrix(entries: dict[tuple[Cell, Cell], Any]) -> list[list[str]] | None:
         if not entries or len(cells) > _LARGEST_MATRIX:
@@ -123,12 +166,12 @@ def as_dict(model: Model, derivation: Derivation, reproduction: Reproduction) ->
             "description": model.description,
             "model_hash": model.hash,
             "N": model.scale(p),
-            "compartments": model.compartments,
-            "initial": model.initial_counts(p),
+            "compartments": [model.compartments[at] for at in compartments],
+            "initial": model.initial_counts(p)[compartments],
             "parameters": dict(zip(model.parameters, model.theta, strict=True)),
             "definitions": {name: text(value) for name, value in derivation.definitions.items()},
-            "transitions": model.transitions,
-            "jumps": model.jumps,
+            "transitions": [model.transitions[at] for at in transitions],
+            "jumps": model.jumps[np.ix_(transitions, compartments)],
             "densities": {name: share.name for name, share in derivation.densities.items()},
             "rates": {rate.name: text(rate.counts) for rate in rates},
             "density_rates": {rate.name: text(rate.density) for rate in rates},
@@ -137,6 +180,7 @@ def as_dict(model: Model, derivation: Derivation, reproduction: Reproduction) ->
             "drift": [text(derivation.drift.get(cell, 0)) for cell in cells] if derivation.drift else None,
             "diffusion": matrix(derivation.diffusion),
             "drift_jacobian": matrix(derivation.jacobian),
+            **_latent_keys(derivation),
             "conservation_laws": [
                 {"weights": {model.compartments[at]: int(law[at]) for at in np.flatnonzero(law)}, "total": total}
                 for law, total in zip(model.laws, law_totals(model), strict=True)

@@ -6,11 +6,13 @@ from collections.abc import Iterable
 
 from sympy.printing.latex import LatexPrinter
 
-from epispec.compiler.derivation import Cell, Derivation
+from epispec.compiler.derivation import Cell, Derivation, LatentEquation
+from epispec.compiler.indexed import latent_jacobian
 from epispec.compiler.symbolic import Comparison, Expr
 from epispec.dynamics.reproduction_summary import Reproduction
 from epispec.model import Model
 from epispec.report.equations import AT_EQUILIBRIUM, AT_START, MOST_LAWS, NO_EQUILIBRIUM, law_totals
+from epispec.spec.types import DAY_OF_YEAR
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi "
@@ -86,6 +88,8 @@ class _Printer(LatexPrinter):
             )
         elif name == "Total":
             text = rf"\left(\sum_{{{parts[1]} \in {parts[2]}}} {self.parenthesize(call.args[0], 45)}\right)"
+        elif name == "kronecker":
+            text = rf"\mathbf{{1}}_{{{parts[0]} = {parts[1]}}}"
         elif name == "Lookup":
             text = rf"\text{{a {'linear' if call.args[2] else 'step'} function of }} t"
         elif name in ("Absolute", "Floor"):
@@ -101,6 +105,17 @@ formula = _Printer({"mul_symbol": r"\,"}).doprint
 def _section(title: str, equations: Iterable[tuple[str, str]]) -> list[str]:
     lines = [f"{left} &= {right}" for left, right in equations]
     return [rf"\subsection*{{{title}}}", r"\begin{align*}", " \\\\\n".join(lines), r"\end{align*}"] if lines else []
+
+
+def _latent_equation(latent: LatentEquation) -> tuple[str, str]:
+    terms = [
+        (rf"\left({formula(factor)}\right)" if factor.is_Add else formula(factor)) + rf"\,\mathrm{{d}}{step}"
+        for factor, step in ((latent.drift, "t"), (latent.sd, "B"))
+        if factor != 0
+    ]
+    spread = "" if latent.start_sd == 0 else rf" \text{{ with sd }} {formula(latent.start_sd)}"
+    start = rf"\quad \text{{from }} {formula(latent.start)}{spread}"
+    return rf"\mathrm{{d}}{symbol(str(latent.cell))}", f"{' + '.join(terms) or 0}, {start}"
 
 
 def _reproduction_section(derivation: Derivation, reproduction: Reproduction) -> list[str]:
@@ -141,6 +156,7 @@ def as_latex(model: Model, derivation: Derivation, reproduction: Reproduction) -
             for r in rates
         ),
     )
+    lines += _section("Latent quantities", map(_latent_equation, derivation.latent))
     lines += _section(
         "Densities", ((formula(share), f"{symbol(name)}/N") for name, share in derivation.densities.items())
     )
@@ -162,6 +178,13 @@ def as_latex(model: Model, derivation: Derivation, reproduction: Reproduction) -
         "Jacobian", ((r"(\nabla b)" + pair(*at), formula(value)) for at, value in derivation.jacobian.items())
     )
     lines += _section(
+        "Jacobian: the latent quantities' rows and columns",
+        (
+            (rf"\partial b_{{{symbol(str(row))}}} / \partial {symbol(str(by))}", formula(value))
+            for (row, by), value in latent_jacobian(derivation).items()
+        ),
+    )
+    lines += _section(
         "Conservation laws",
         (
             (law(w.tolist()), f"{total:.10g}")
@@ -169,4 +192,6 @@ def as_latex(model: Model, derivation: Derivation, reproduction: Reproduction) -
         ),
     )
     lines += _reproduction_section(derivation, reproduction)
+    if any(own.name == DAY_OF_YEAR and own.implicit for own in derivation.expander.spec.definitions):
+        lines = [line.replace(symbol(DAY_OF_YEAR), r"\text{(day of year)}") for line in lines]  # not a subscript
     return "\n".join([*lines, *map(escaped, derivation.notes), r"\end{document}", ""])
