@@ -1,4 +1,7 @@
-"""The disease-free equilibrium: where the ODE leads with nobody infected, and with the rates as at the start."""
+"""The disease-free equilibrium: where the ODE leads with nobody infected, and with the rates as at the start.
+
+Latent quantities stay at their start. A delay's hidden chain acts on nothing, and is left out.
+"""
 
 import warnings
 from typing import Any
@@ -15,6 +18,10 @@ _MOST_GROWTH = 1e9
 _COLUMNS_AT_ONCE = 256
 
 
+def _is_real(model: Model) -> np.ndarray:
+    return np.array([not cell.of_delay for cell in model.metadata.compartments])
+
+
 class _Demography:
     """The kept transitions, as an ODE for `y`: the counts that they change. The others stay as in `x`."""
 
@@ -22,10 +29,11 @@ class _Demography:
         from scipy import sparse
 
         self.model, self.p, self.x, self.is_kept = model, p, x, is_kept
-        self.moving = np.flatnonzero(model.jumps[is_kept].any(axis=0))
+        is_real = _is_real(model)
+        self.moving = np.flatnonzero(model.jumps[is_kept].any(axis=0) & is_real)
         jumps = model.jumps[np.ix_(is_kept, self.moving)]
         self.jumps, self.drained = sparse.csr_array(jumps.T, dtype=float), np.nonzero(jumps < 0)
-        self.typical = max(x.sum(), model.scale(p)) / len(x)
+        self.typical = max(x[is_real].sum(), model.scale(p)) / is_real.sum()
         self.empty = _EMPTY * self.typical
         self._is_sparse: bool | None = None
 
@@ -63,10 +71,12 @@ class _Demography:
 def disease_free_equilibrium(model: Model, p: np.ndarray, x: np.ndarray) -> np.ndarray | None:
     """From x, in which nobody is infected. None if the population dies out, or the counts do not settle."""
     is_kept = np.count_nonzero(model.jumps[:, model.metadata.infected], axis=1) == 0  # so no case is imported
-    rates = model.rates(model.start, x, p)[is_kept]
+    is_kept &= np.array([not cell.of_delay for cell in model.metadata.transitions], dtype=bool)
+    is_real = _is_real(model)
+    rates, jumps = model.rates(model.start, x, p)[is_kept], model.jumps[np.ix_(is_kept, is_real)]
     if not np.isfinite(rates).all():
         return None
-    if np.all(np.abs(rates @ model.jumps[is_kept]) <= 1e-12 * (np.abs(rates) @ np.abs(model.jumps[is_kept]))):
+    if np.all(np.abs(rates @ jumps) <= 1e-12 * (np.abs(rates) @ np.abs(jumps))):
         return x
     from scipy.integrate import BDF
 
@@ -85,4 +95,4 @@ def disease_free_equilibrium(model: Model, p: np.ndarray, x: np.ndarray) -> np.n
     is_still = np.abs(solver.y - earlier) <= _SETTLED * np.abs(solver.y) + 2 * system.empty
     settled = x.copy()
     settled[system.moving] = np.where(solver.y > 2 * system.empty, solver.y, 0)
-    return settled if solver.status == "finished" and is_still[is_read].all() and settled.any() else None
+    return settled if solver.status == "finished" and is_still[is_read].all() and settled[is_real].any() else None

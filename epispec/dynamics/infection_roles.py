@@ -1,6 +1,7 @@
 """Checks a spec's `infected` against its rates: which compartments take part in infection, and which are listed.
 
 It works on families, since `infected` lists those: the strata and stages of a compartment count as one.
+A delay's hidden chain belongs to none.
 """
 
 from functools import cached_property
@@ -12,6 +13,8 @@ from epispec.model import Model
 
 _TRACE = 1e-9
 _ROUNDING = 1e-9  # an elasticity
+_UNCHANGED = 1e-13  # a drift, relatively
+_LATENT_STEP = 0.01
 _FAR_LONGER = 5.0  # a stay, beside the longest in a compartment that leads to infection
 
 
@@ -33,7 +36,7 @@ class InfectionRoles:
 
     def __init__(self, model: Model) -> None:
         self.model, cells = model, model.metadata.compartments
-        self.names = np.array(list(dict.fromkeys(cell.family for cell in cells)))
+        self.names = np.array(list(dict.fromkeys(cell.family for cell in cells if not cell.of_delay)))
         self.members = (np.array([cell.family for cell in cells])[:, None] == self.names).astype(float)
         is_listed = np.array([cell.infected for cell in cells])
         self.listed = is_listed @ self.members > 0
@@ -50,9 +53,29 @@ class InfectionRoles:
     def _slopes(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         """Of each rate, for one more in each family. Rounding errors are zero."""
         totals = x @ self.members
-        slopes = self.model.rate_tangents(self.model.start, x, p, self.members * x[:, None] / totals)
+        directions = self.members * x[:, None] / totals
+        slopes = self.model.rate_tangents(self.model.start, x, p, directions)
+        if self.model.latent:
+            slopes = np.fmax(slopes, self._through_latent(x, p, directions))
         rates = np.abs(self.model.rates(self.model.start, x, p))[:, None]
         return np.where(slopes * totals > _ROUNDING * rates, slopes, 0)
+
+    def _through_latent(self, x: np.ndarray, p: np.ndarray, directions: np.ndarray) -> np.ndarray:
+        """The slopes that come about as each family moves the latent quantities, as by shedding into a reservoir."""
+        model, count = self.model, len(self.model.latent)
+        state = np.append(x, model.initial_state(p)[model.latent_cells])
+        along_latent = np.eye(len(state), count, -len(x))
+
+        def pushes(steps: np.ndarray) -> np.ndarray:
+            before, after = (model.latent_terms(model.start, state[:, None] + own * steps, p)[0] for own in (0, 1))
+            return np.where(np.abs(after - before) > _UNCHANGED * np.abs(before), after - before, 0)
+
+        one = min(1, model.scale(p) / 100)
+        moved = pushes(np.vstack([one * directions, np.zeros((count, directions.shape[1]))])) / one
+        onwards = pushes(_LATENT_STEP * along_latent) / _LATENT_STEP
+        while (reached := (moved == 0) & ((further := np.nan_to_num(onwards @ moved)) != 0)).any():
+            moved = np.where(reached, further, moved)
+        return model.rate_tangents(model.start, state, p, along_latent) @ moved
 
     @cached_property
     def _contacts(self) -> np.ndarray:

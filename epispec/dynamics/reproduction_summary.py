@@ -5,10 +5,12 @@ from functools import cached_property
 
 from epispec.dynamics.equilibrium import disease_free_equilibrium
 from epispec.dynamics.infection_roles import listing_warnings
+from epispec.dynamics.present_reproduction import latent_routes
 from epispec.dynamics.reproduction import NextGeneration, has_own_r0
 from epispec.errors import listed
 from epispec.model import Model
 from epispec.model.values import places_of
+from epispec.spec.types import RT
 
 _SAME = 1e-3  # two numbers this close, relatively, are shown as one
 
@@ -57,8 +59,8 @@ class Reproduction:
     @cached_property
     def warnings(self) -> list[str]:
         if not self._generation:
-            return []
-        found = listing_warnings(self.model)
+            return self._reservoir_warnings()
+        found = listing_warnings(self.model) + self._reservoir_warnings()
         if names := self._out_of_proportion:
             rates = listed(f"'{name}'" for name in names)
             found.append(
@@ -66,6 +68,21 @@ class Reproduction:
                 "Write the number that you mean as a definition named R0."
             )
         return found
+
+    def _reservoir_warnings(self) -> list[str]:
+        """Of R0 and Rt, only those that the spec does not define itself."""
+        model, metadata = self.model, self.model.metadata
+        losses = {"R0": "R0 leaves that route out"} if self._generation else {}
+        if RT not in {name.partition("[")[0] for name in (*metadata.outputs, *metadata.hidden_outputs)}:
+            losses[RT] = "there is no Rt"
+        if not (losses and model.latent and metadata.infected.size and (cells := latent_routes(model))):
+            return []
+        names = list(dict.fromkeys(cell.partition("[")[0] for cell in cells))
+        kind, it = ("reservoir", "it") if len(names) == 1 else ("reservoirs", "each")
+        return [
+            f"Infection passes through the latent {kind} {listed(names)}, so {' and '.join(losses.values())}. "
+            f"Make {it} a compartment that is listed under 'infected', or define {' and '.join(losses)}."
+        ]
 
     def other_number(self) -> list[str]:
         """For a result that has `value` alone, under the name R0."""

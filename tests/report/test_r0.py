@@ -160,3 +160,53 @@ def test_a_fit_gives_the_other_number_at_its_estimate():
     (warning,) = (own for own in fit.warnings if "disease-free equilibrium" in own)
     expected = beta * (0.01 + 0.2 * nu) / (0.01 + nu) / (gamma + 0.01)
     assert np.isclose(float(warning.split()[-1].rstrip(".")), expected, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("factor", "latent", "formula", "value"),
+    [
+        ("exp(x)", "x: {sd: 1, start_sd: 2, drift: -I/N - x}", "b/g", 2),
+        ("exp(x)", "x: {start: log(b) + z}, z: {start: g, start_sd: 1}", "b**2*exp(g)/g", np.exp(0.25)),
+        ("max(x, 1)", "x: {start: 3, drift: R/N}", "3*b/g", 6),
+    ],
+)
+def test_r0_has_latent_quantities_at_their_start(factor, latent, formula, value, caplog):
+    extra = f"latent: {{{latent}}}\ndefinitions: {{contact: 'b * {factor}'}}"
+    found = shown(spec(SIR, "I", "S>I contact*S*I/N", REMOVAL, extra=extra))
+    assert (found["R0_formula"], found["R0"], found["R0_equilibrium"]) == (formula, *[pytest.approx(value)] * 2)
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("infected", "defined", "words"),
+    [
+        ("I, C", "", "reservoir W, so R0 leaves that route out and there is no Rt. Make it a compartment"),
+        ("I, C", "R0: 3", "reservoir W, so there is no Rt."),
+        ("I, C", "Rt: S/N", "reservoir W, so R0 leaves that route out. "),
+        ("I, C", "R0: 3, Rt: S/N", None),
+        ("I", "", "C leads to infection but is not under 'infected'"),
+    ],
+)
+def test_a_latent_reservoir_is_named(infected, defined, words, caplog):
+    """The carriers stay long, as the immune do, and infect only through two latent quantities."""
+    extra = f"latent: {{V: {{drift: C - V}}, W: {{drift: V - W}}}}\ndefinitions: {{{defined}}}"
+    text = spec(SIR + ", C: 0", infected, "S>I b*S*(I+W)/N", "I>C g*I", "C>R C/500", extra=extra)
+    assert epispec.check(write("model.yaml", text)) == []
+    assert [words in message for message in caplog.messages] == [True] * bool(words), caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("infected", "transitions", "at_equilibrium"),
+    [("I", ("R>S R/100",), 2), ("I", DEATHS, None), ("I, R", ("R> R/3", "S> S/3", ">S N/3"), 2)],
+)
+def test_a_delay_changes_neither_r0_nor_its_warnings(infected, transitions, at_equilibrium):
+    """The chain starts with events on their way, and outlasts a population that dies out."""
+    text = spec("S: 490, I: 10, R: 500", infected, INFECTION, REMOVAL, *transitions)
+    delayed = "mean: incidence(t0) + incidence(t2), delay: {mean: 5000, stages: 2, past_growth: 0.1}"
+    before, after = shown(text), shown(text + f"observations: {{cases: {{distribution: poisson, {delayed}}}}}")
+    assert (after["R0"], after["R0_formula"], after["notes"][1:]) == (
+        before["R0"],
+        before["R0_formula"],
+        before["notes"],
+    )
+    assert after["R0_equilibrium"] == (at_equilibrium and pytest.approx(at_equilibrium))
