@@ -76,9 +76,7 @@ class Document:
     def _unsupported(self) -> Iterator[Fault]:
         found = []
         for rule in self.model.getListOfRules():
-            if rule.isRate():
-                found.append((rule, f"the rate rule for '{rule.getVariable()}'", "Write the change as reactions."))
-            elif rule.isAlgebraic():
+            if rule.isAlgebraic():
                 found.append((rule, "an algebraic rule", "Solve it for one variable, as an assignment rule."))
         for constraint in self.model.getListOfConstraints():
             found.append((constraint, "a constraint", "Remove it: a spec cannot check it during a run."))

@@ -23,6 +23,8 @@ class Draft:
     description: str
     time_unit: str
     compartments: dict[str, Formula] = field(default_factory=dict)
+    starts: dict[str, Formula] = field(default_factory=dict)  # this and the next are of the latent quantities
+    drifts: dict[str, Formula] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)
     bounds: dict[str, tuple[float, float]] = field(default_factory=dict)
     constants: dict[str, float] = field(default_factory=dict)
@@ -43,7 +45,7 @@ class Draft:
         return found
 
     def state_in(self, formula: Formula) -> set[str]:
-        return self.reach(formula) & self.compartments.keys()
+        return {name for name in self.reach(formula) if name in self.compartments or name in self.starts}
 
     def replaced(self, formula: Formula, replacements: Mapping[str, Formula]) -> Formula:
         """Definitions that use a replaced name are written out, and replacements are themselves replaced in."""
@@ -66,7 +68,7 @@ class Draft:
         return check_size(rewrite(formula))
 
     def at_start(self, formula: Formula) -> Formula:
-        return self.replaced(formula, {TIME: ZERO, **self.compartments})
+        return self.replaced(formula, {TIME: ZERO, **self.compartments, **self.starts})
 
     def value(self, formula: Formula) -> float | None:
         """Of a formula that stays fixed during a run. None if it is not finite."""

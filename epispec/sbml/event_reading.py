@@ -64,6 +64,9 @@ def _read(symbols: Symbols, event: Any, records: Records) -> list[Timed]:
 
 def _new_value(symbols: Symbols, event: Any, assignment: Any) -> Formula:
     id, value = assignment.getVariable(), symbols.math(assignment)
+    if id in symbols.rate_rules:
+        hint = "Events cannot set a latent quantity. Make it a species, and write its rate rule as reactions."
+        refuse(symbols, event, f"sets the variable '{id}' of a rate rule", hint)
     if id in symbols.sizes or id not in symbols.name_of:
         what = f"sets the {'size' if id in symbols.sizes else 'stoichiometry'} '{id}'"
         refuse(symbols, event, what, "Events may set species and parameters.")
@@ -72,7 +75,7 @@ def _new_value(symbols: Symbols, event: Any, assignment: Any) -> Formula:
             what = f"sets the parameter '{symbols.name_of[id]}' from the state"
             refuse(symbols, event, what, "Make it a species with boundaryCondition.")
         return value
-    if symbols.species[id].getCompartment() in symbols.rules:
+    if symbols.is_ruled(symbols.species[id].getCompartment()):
         refuse(symbols, event, f"sets '{id}' in a compartment whose size a rule sets", "Fix the size.")
     return symbols.amount(id, value)
 

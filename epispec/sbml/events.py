@@ -110,8 +110,11 @@ def _set_aside_initial_values(symbols: Symbols, changed: Iterable[str]) -> dict[
     draft, aside = symbols.draft, {name: symbols.names.fresh(f"{name}_initial") for name in changed}
     initial: dict[str, Formula] = {name: Name(new) for name, new in aside.items()}
     fixed = [symbols.name_of[id] for id in symbols.initial if id in symbols.numbers]
-    for formulas, names in ((draft.compartments, list(draft.compartments)), (draft.definitions, fixed)):
-        formulas.update({name: draft.replaced(formulas[name], initial) for name in names})
+    for formulas in (draft.compartments, draft.starts):
+        formulas.update({name: draft.replaced(formula, initial) for name, formula in formulas.items()})
+    draft.definitions.update(
+        {n: draft.replaced(draft.definitions[n], initial) for n in fixed if n in draft.definitions}
+    )
     sections: list[dict[str, Any]] = [draft.parameters, draft.bounds, draft.constants, draft.definitions]
     for name, new in aside.items():
         if not any(name in section for section in sections):

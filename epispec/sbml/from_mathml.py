@@ -14,6 +14,8 @@ from epispec.spec import limits
 from epispec.spec.formula import Formula, Name, Number
 from epispec.spec.types import TIME
 
+_OfId = Callable[[str], Formula]
+
 _TWO = Number(2.0)
 
 
@@ -75,20 +77,19 @@ _BY_NAME: dict[str, Callable[..., Formula]] = {
     "NAME_AVOGADRO": lambda: Number(6.02214179e23),  # the value that SBML fixes
 }
 _BUILDERS = {getattr(libsbml, f"AST_{name}"): build for name, build in _BY_NAME.items()}
-_CSYMBOLS = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}
 
 
-def read_math(document: Document, element: Any, meaning: Callable[[str], Formula]) -> Formula:
+def read_math(document: Document, element: Any, meaning: _OfId, rate_of: _OfId) -> Formula:
     """The element's math, with each id replaced by its `meaning` and each function definition written out."""
-    translator = _Translator(document, element, meaning)
+    translator = _Translator(document, element, meaning, rate_of)
     if not element.isSetMath():
         document.refuse("E506", element, f"the {element.getElementName()} has no math", "Add it.")
     return translator.formula(element.getMath(), {})
 
 
 class _Translator:
-    def __init__(self, document: Document, element: Any, meaning: Callable[[str], Formula]) -> None:
-        self.document, self.element, self.meaning = document, element, meaning
+    def __init__(self, document: Document, element: Any, meaning: _OfId, rate_of: _OfId) -> None:
+        self.document, self.element, self.meaning, self.rate_of = document, element, meaning, rate_of
         self.parts = 0
 
     def refuse(self, what: str, hint: str) -> NoReturn:
@@ -103,18 +104,25 @@ class _Translator:
             return self._number(node)
         if kind == libsbml.AST_NAME:
             return bound.get(node.getName()) or self.meaning(node.getName())
+        if kind == libsbml.AST_FUNCTION_RATE_OF:
+            return self._slope(node, bound)
         arguments = [self.formula(child, bound) for child in _children(node)]
         if kind == libsbml.AST_FUNCTION:
             return self._applied(node.getName(), arguments)
         if kind == libsbml.AST_FUNCTION_PIECEWISE:
             return self._piecewise(arguments)
-        name = _CSYMBOLS.get(kind) or node.getName()
+        name = "delay" if kind == libsbml.AST_FUNCTION_DELAY else node.getName()
         if kind not in _BUILDERS:
             self.refuse(f"the function '{name}'", "Write the formula without it.")
         try:
             return _BUILDERS[kind](*arguments)
         except TypeError:
             self.refuse(f"'{name}' with {len(arguments)} arguments", "Correct the formula.")
+
+    def _slope(self, node: Any, bound: Mapping[str, Formula]) -> Formula:
+        if bound or node.getNumChildren() != 1 or node.getChild(0).getType() != libsbml.AST_NAME:
+            self.refuse("'rateOf' in a function definition, or of anything but an id,", "Apply it to the id itself.")
+        return self.rate_of(node.getChild(0).getName())
 
     def _number(self, node: Any) -> Formula:
         if node.getType() == libsbml.AST_RATIONAL:

@@ -9,7 +9,7 @@ from epispec.sbml import units
 from epispec.sbml.document import Document
 from epispec.sbml.draft import Draft
 from epispec.sbml.events import add_events
-from epispec.sbml.reactions import add_transitions, split_net_rates
+from epispec.sbml.reactions import add_idle_transition, add_transitions, split_net_rates
 from epispec.sbml.spec_text import spec_text
 from epispec.sbml.symbols import Symbols
 from epispec.spec import limits
@@ -30,16 +30,22 @@ def spec_from(file: PathLike) -> tuple[str, list[str]]:
         reversible = add_transitions(symbols)
         add_events(symbols)
         split_net_rates(symbols, reversible)  # after the events, which can turn a rate negative
+        if draft.drifts and not draft.transitions:
+            add_idle_transition(symbols)
+        elif smooth := [id for id in symbols.species if id in symbols.rate_rules]:
+            warning = f"Rate rules change {listed(smooth)} smoothly, also in random simulators."
+            draft.warnings.append(f"{warning} To count individuals, write each flow as a reaction.")
         draft.warnings = list(dict.fromkeys(draft.warnings))
         text = spec_text(draft)
     except (RecursionError, CycleError):
         raise InputError("E507", "the formulas are circular or nested too deeply", "Simplify them.", place) from None
     if not draft.transitions:
-        raise InputError("E507", "no reaction changes a species", "A spec needs at least one transition.", place)
+        raise InputError("E507", "no reaction or rate rule changes anything", "Add one: a spec needs it.", place)
     if len(text.encode()) > limits.SPEC_BYTES:
         raise InputError("E507", f"the spec would exceed {limits.SPEC_BYTES:,} bytes", "Use a smaller model.", place)
     _check(text, place)
-    if uncounted := [id for id, species in symbols.species.items() if not units.is_counted(model, species)]:
+    counted = {id: species for id, species in symbols.species.items() if id not in symbols.rate_rules}
+    if uncounted := [id for id, species in counted.items() if not units.is_counted(model, species)]:
         warning = f"The file does not measure {listed(uncounted)} in items."
         draft.warnings.append(f"{warning} Random simulators will take each unit of amount for one individual.")
     return text, draft.warnings

@@ -2,6 +2,7 @@
 
 Walkers leave the initial state by the model's own jumps and events, in steps of any size, so they keep its totals.
 No jump may carry its own rate through zero: logistic growth alone never passes its capacity.
+A latent quantity moves the way that its drift points, to either side of zero, but not past where the drift turns.
 """
 
 import numpy as np
@@ -37,7 +38,7 @@ def _parts(draft: Draft, formula: Formula) -> list[Formula]:
 
 
 def _may_be_negative(draft: Draft, rate: Formula) -> bool:
-    return any(
+    return not draft.reach(rate).isdisjoint(draft.starts) or any(
         (isinstance(part, Number) and part.value < 0)
         or (isinstance(part, Call) and part.function in ("neg", "sin", "cos", "log"))
         for part in _parts(draft, rate)
@@ -59,10 +60,16 @@ class _Search:
         ]
         signed_first = (draft.transitions[name] for name in dict.fromkeys([*signed, *draft.transitions]))
         self.jumps = np.array([[each.changes.get(name, 0) for name in self.cells] for each in signed_first], float).T
-        # Any number in a rate may be where a short window of time opens.
-        numbers = {abs(part.value) for rate in rates for part in _parts(draft, rate) if isinstance(part, Number)}
+        self.latent, self.drifts = (
+            list(draft.starts),
+            [Evaluator([draft.drifts[n]], draft.definitions) for n in draft.starts],
+        )
+        # Any number in a rate or a drift may be where a short window of time opens.
+        timed = [*rates, *draft.drifts.values()]
+        numbers = {abs(part.value) for each in timed for part in _parts(draft, each) if isinstance(part, Number)}
         self.landmarks = np.outer(sorted({0.0, *numbers}), [1, 1 + _NUDGE]).ravel()
         self.x = Evaluator(draft.compartments.values(), draft.definitions)(np.zeros(_WALKERS), self.given)
+        self.z = Evaluator(draft.starts.values(), draft.definitions)(np.zeros(_WALKERS), self.given)
 
     def step(self) -> np.ndarray:
         """Moves each walker once. Returns which rates were negative before the move."""
@@ -77,10 +84,12 @@ class _Search:
         self._jump(t, rates)
         if self.events:
             self._apply_an_event(t)
+        for row in range(len(self.latent)):
+            self._drift(t, row)
         return np.asarray(negative.any(axis=1))
 
     def _at(self, evaluator: Evaluator, t: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return evaluator(t, self.given | dict(zip(self.cells, x, strict=True)))
+        return evaluator(t, self.given | dict(zip([*self.cells, *self.latent], [*x, *self.z], strict=True)))
 
     def _jump(self, t: np.ndarray, rates: np.ndarray) -> None:
         chosen = self.random.integers(self.jumps.shape[1], size=_WALKERS)
@@ -94,6 +103,17 @@ class _Search:
         crosses = np.sign(self._at(self.factors, t, moved)) * np.sign(self._at(self.factors, t, self.x)) < 0
         is_kept = ~(crosses & (self.owners == chosen)).any(axis=0) & (moved >= 0).all(axis=0)
         self.x = np.where(is_kept, moved, self.x)
+
+    def _drift(self, t: np.ndarray, row: int) -> None:
+        before, (drift,) = self.z[row].copy(), self._at(self.drifts[row], t, self.x)
+        with np.errstate(all="ignore"):
+            self.z[row] += (
+                np.sign(drift) * (np.abs(before) + np.abs(drift)) * 10 ** self.random.uniform(-3, 2, _WALKERS)
+            )
+        goes_on = np.sign(self._at(self.drifts[row], t, self.x)[0]) == np.sign(drift)
+        # Some walkers seldom move, so that not all of them end where an exponent overflows.
+        is_due = self.random.random(_WALKERS) < np.linspace(0, 1, _WALKERS)
+        self.z[row] = np.where(is_due & goes_on & np.isfinite(self.z[row]), self.z[row], before)
 
     def _apply_an_event(self, t: np.ndarray) -> None:
         cells, evaluator = self.events[self.random.integers(len(self.events))]

@@ -1,7 +1,6 @@
 """Turns reactions into transitions."""
 
 import math
-from collections import defaultdict
 from typing import Any
 
 from epispec.errors import listed
@@ -54,6 +53,16 @@ def split_net_rates(symbols: Symbols, reversible: list[str]) -> None:
         )
 
 
+def add_idle_transition(symbols: Symbols) -> None:
+    """A spec needs a compartment and a transition, and a model of rate rules alone has none to give."""
+    draft, empty, idle = symbols.draft, symbols.names.fresh("unused"), symbols.names.fresh("never")
+    draft.compartments[empty], draft.transitions[idle] = ZERO, Reaction({empty: 1}, ZERO)
+    draft.warnings.append(
+        f"No reaction changes a species, so nothing in the model is random. A spec needs a transition, so it has "
+        f"'{idle}', at the rate 0, into the empty compartment '{empty}'."
+    )
+
+
 def _split(symbols: Symbols, name: str, forward: Formula, backward: Formula) -> None:
     transitions = symbols.draft.transitions
     changes = transitions[name].changes
@@ -68,12 +77,7 @@ def _warn(draft: Draft, what: str, ids: list[str]) -> None:
 
 
 def _changes(symbols: Symbols, reaction: Any) -> dict[str, int]:
-    net: dict[str, float] = defaultdict(float)
-    for sign, references in ((-1, reaction.getListOfReactants()), (1, reaction.getListOfProducts())):
-        for reference in references:
-            species = symbols.species[reference.getSpecies()]
-            if not species.getBoundaryCondition():
-                net[species.getId()] += sign * symbols.stoichiometry(reference) * symbols.conversion_factor(species)
+    net = symbols.steps(reaction)
     for id, step in net.items():
         if not (math.isfinite(step) and math.isclose(step, round(step), rel_tol=1e-12)):
             message = f"'{reaction.getId()}' changes '{id}' by {step:g}: non-integer stoichiometry is not supported"

@@ -1,4 +1,4 @@
-"""Leaves out what an event sets, if the event cannot be imported and no reaction depends on the result."""
+"""Leaves out what an event sets, if the event cannot be imported and no reaction or rate rule depends on the result."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -18,7 +18,7 @@ class Records:
     def __init__(self, symbols: Symbols) -> None:
         self._symbols = symbols
         uses, reacting = _uses(symbols)
-        self._needed = _closure(reacting, uses)
+        self._needed = _closure([*reacting, *symbols.rate_rules], uses)
         self._users: dict[str, set[str]] = defaultdict(set)
         for user, used in uses.items():
             for id in used:
@@ -28,7 +28,7 @@ class Records:
 
     @contextmanager
     def excusing(self, title: str, ids: list[str]) -> Iterator[None]:
-        """A refusal in the block loses these quantities and all that follows from them, unless reactions need one."""
+        """A refusal in the block loses these quantities and all that follows from them, unless the run needs one."""
         try:
             yield
         except InputError:
@@ -53,6 +53,7 @@ class Records:
         lost = {*names, *(name for id, name in self._symbols.rate_names.items() if id in self._lost)}
         draft.outputs = [name for name in draft.outputs if name not in lost]
         kept = [formula for name, formula in draft.compartments.items() if name not in lost]
+        kept += draft.starts.values()
         kept += [Name(name) for name in draft.definitions if name not in lost]
         sections: list[dict[str, Any]] = [draft.compartments, draft.parameters, draft.constants, draft.definitions]
         for name in lost.difference(*map(draft.reach, kept)):
@@ -66,7 +67,7 @@ def _uses(symbols: Symbols) -> tuple[dict[str, set[str]], set[str]]:
     reacting = set()
     for id, species in symbols.species.items():
         uses[id].add(species.getCompartment())
-    for id, rule in symbols.rules.items():
+    for id, rule in (symbols.rules | symbols.rate_rules).items():
         uses[id] |= _ids_in(rule)
     for id, reaction in symbols.reactions.items():
         law = reaction.getKineticLaw()

@@ -25,6 +25,10 @@ def spec_text(draft: Draft) -> str:
         lines.append("population: 1  # only a scale: every count starts at 0")
     sections = {
         "compartments": {name: _formula(count) for name, count in draft.compartments.items()},
+        "latent": {
+            name: _mapping({"start": _formula(start), "drift": _formula(draft.drifts[name])})
+            for name, start in draft.starts.items()
+        },
         "parameters": {name: _parameter(value, draft.bounds[name]) for name, value in draft.parameters.items()},
         "constants": {name: number_text(value) for name, value in draft.constants.items()},
         "definitions": {name: _formula(formula) for name, formula in draft.definitions.items()},
@@ -37,8 +41,8 @@ def spec_text(draft: Draft) -> str:
             lines.append(f"  {name}: {text}" + f"  # {remark}" * bool(remark))
     lines += ["events:"] * bool(draft.events)
     for time, counts in draft.events:
-        monte_carlo = _mapping({name: _formula(count) for name, count in counts.items()})
-        lines.append(f"  - {_mapping({'at': _formula(time), 'set': monte_carlo})}")
+        assignments = _mapping({name: _formula(count) for name, count in counts.items()})
+        lines.append(f"  - {_mapping({'at': _formula(time), 'set': assignments})}")
     if draft.outputs:
         lines.append(f"outputs: [{', '.join(draft.outputs)}]")
     return "\n".join(lines) + "\n"
