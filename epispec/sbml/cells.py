@@ -21,10 +21,10 @@ class Cells:
     def __init__(self, spec: Spec, scale_was_set: bool) -> None:
         self.spec, self._parts = spec, 0
         # Initial counts and times of events have no names of their own, so they are written out where used.
-        self._inlined = {each.name for each in spec.definitions if each.implicit and each.name != spec.scale}
+        self._inlined = {each.name for each in spec.definitions if each.implicit and not each.may_vary} - {spec.scale}
         self.definitions = [each for each in spec.definitions if each.name not in self._inlined]
         self._formulas = {d.name: d for d in spec.definitions if not (scale_was_set and d.name == spec.scale)}
-        quantities = (*spec.compartments, *spec.parameters, *spec.constants, *self.definitions)
+        quantities = (*spec.compartments, *spec.latent, *spec.parameters, *spec.constants, *self.definitions)
         plain = [entry.name for entry in (*quantities, *spec.transitions) if entry.name == as_id(entry.name)]
         self.names = Names(_READ_AS_BUILT_IN, plain)
         self._ids = {

@@ -17,6 +17,14 @@ class Reaction:
     rate: Formula
 
 
+@dataclass(frozen=True)
+class Setting:
+    """An event of the spec."""
+
+    timing: Mapping[str, Formula]  # by the spec's keys: at, and perhaps every and until
+    counts: Mapping[str, Formula]
+
+
 @dataclass
 class Draft:
     name: str
@@ -31,9 +39,13 @@ class Draft:
     definitions: dict[str, Formula] = field(default_factory=dict)
     outputs: list[str] = field(default_factory=list)
     transitions: dict[str, Reaction] = field(default_factory=dict)
-    events: list[tuple[Formula, dict[str, Formula]]] = field(default_factory=list)
+    events: list[Setting] = field(default_factory=list)
     remarks: dict[str, str] = field(default_factory=dict)  # by name; written as comments
     warnings: list[str] = field(default_factory=list)
+
+    def remove(self, name: str) -> None:
+        for section in (self.compartments, self.parameters, self.bounds, self.constants, self.definitions):
+            section.pop(name, None)
 
     def reach(self, formula: Formula, opaque: Container[str] = ()) -> set[str]:
         """Every name that the formula uses, directly or through definitions that are not `opaque`."""

@@ -9,30 +9,21 @@ import libsbml
 from epispec.errors import listed
 from epispec.model import Model
 from epispec.sbml import marks, units
-from epispec.sbml.algebra import CLOCK, ZERO, call, difference, operands, product, ratio, total
+from epispec.sbml.algebra import ZERO, call, operands, product, ratio, total
 from epispec.sbml.cells import Bound, Cells, as_id
-from epispec.sbml.to_mathml import condition_math, value_math
+from epispec.sbml.event_writing import EventWriter
+from epispec.sbml.process import losses, process_of
+from epispec.sbml.to_mathml import value_math
 from epispec.sbml.undefined_rates import Flow, Undefined, undefined_rates
-from epispec.spec.formula import Formula, Name, Number, names_in
-from epispec.spec.types import Event, Parameter, Spec, Transition, initial_name
+from epispec.spec.formula import Formula, Name, names_in
+from epispec.spec.types import START_DAY, Entry, Parameter, Spec, Transition, initial_name
 
 
 def sbml_from(model: Model, spec: Spec) -> tuple[str, list[str]]:
     """The SBML, and warnings of what it does not hold."""
     document = libsbml.SBMLDocument(3, 2)
-    undefined = _Writer(document.createModel(), model, spec).write()
-    return libsbml.writeSBMLToString(document), [*_losses(spec), *_division_warnings(undefined)]
-
-
-def _losses(spec: Spec) -> Iterator[str]:
-    if spec.noise:
-        yield f"SBML cannot hold the noise on {listed(source.on for source in spec.noise)}, so it is left out."
-    if spec.observations:
-        yield f"SBML cannot hold observations, so these are left out: {listed(o.name for o in spec.observations)}."
-    if any(action.moves for event in spec.events for action in event.actions):
-        yield "In SBML an event moves exactly its fraction, which may not be a whole number, not a binomial draw."
-    if spec.start or spec.start_date:
-        yield f"SBML's time starts at 0, which stands for {spec.start_date or format(spec.start, 'g')}."
+    warnings = _Writer(document.createModel(), model, process_of(spec, model.is_dated)).write()
+    return libsbml.writeSBMLToString(document), [*losses(spec), *warnings]
 
 
 def _division_warnings(undefined: Mapping[str, Undefined]) -> Iterator[str]:
@@ -56,14 +47,17 @@ class _Writer:
         self.container = self.cells.names.fresh("container")
         self.species: set[str] = set()
         self.counts: dict[str, float] = {}
+        self.starts: dict[str, float] = {}  # of the latent quantities
         self.given: dict[str, float] = {}
         self.rules: dict[str, Formula] = {}
         self.stage_of = {entry.name: entry.stage_of for entry in spec.compartments if entry.stage_of}
 
-    def write(self) -> dict[str, Undefined]:
+    def write(self) -> list[str]:
+        """Returns the warnings."""
         self._describe()
         self._compartments()
         self._numbers()
+        self._latent()
         self._definitions()
         cells = {label: (each, bound) for each in self.spec.transitions for label, bound in self.cells.of(each)}
         # A move from a stratum to itself has no steps.
@@ -74,13 +68,11 @@ class _Writer:
             for action in event.actions
             for bound in self.cells.bindings(action.indices)
         }
-        undefined = undefined_rates(flows, self.rules, self.given, self.counts, emptied)
+        undefined = undefined_rates(flows, self.rules, self.given, self.counts, self.starts, emptied)
         for label, flow in flows.items():
             needs_guard = label in undefined and undefined[label].with_empty_source
             self._reaction(label, flow.steps, self._zero_when_empty(*cells[label]) if needs_guard else flow.rate)
-        for number, event in enumerate(self.spec.events):
-            self._event(number, event)
-        return undefined
+        return [*EventWriter(self.sbml, self.model, self.cells, self.values).write(), *_division_warnings(undefined)]
 
     def _describe(self) -> None:
         self.sbml.setId(self.cells.names.fresh(as_id(self.spec.name)))
@@ -112,23 +104,41 @@ class _Writer:
         return parameter
 
     def _compartments(self) -> None:
-        counts = iter(self.model.initial_counts(self.values).tolist())
+        cells = zip(self.model.metadata.compartments, self.model.initial_counts(self.values).tolist(), strict=True)
+        counts = (count for cell, count in cells if not cell.of_delay)
         for entry in self.spec.compartments:
             for label, bound in self.cells.of(entry):
                 id = self.cells.id(entry.cell(), bound)
                 self.counts[id] = next(counts)
                 self._species(id, label, is_ruled=False).setInitialAmount(self.counts[id])
-                formula = self.cells.expanded(Name(initial_name(entry.name), entry.cell().indices), bound)
-                if names_in(formula):
-                    assignment = self.sbml.createInitialAssignment()
-                    assignment.setSymbol(id)
-                    assignment.setMath(value_math(formula))
+                self._initial_assignment(entry, bound)
+
+    def _latent(self) -> None:
+        starts = iter(self.model.initial_state(self.values)[self.model.latent_cells].tolist())
+        for entry in self.spec.latent:
+            for label, bound in self.cells.of(entry):
+                id = self.cells.id(entry.cell(), bound)
+                self.starts[id] = next(starts)
+                self._parameter(id, label, None).setValue(self.starts[id])
+                self._initial_assignment(entry, bound)
+                rule = self.sbml.createRateRule()
+                rule.setVariable(id)
+                rule.setMath(value_math(self.cells.expanded(entry.drift, bound)))
+
+    def _initial_assignment(self, entry: Entry, bound: Bound) -> None:
+        formula = self.cells.expanded(Name(initial_name(entry.name), entry.cell().indices), bound)
+        if names_in(formula):
+            assignment = self.sbml.createInitialAssignment()
+            assignment.setSymbol(self.cells.id(entry.cell(), bound))
+            assignment.setMath(value_math(formula))
 
     def _numbers(self) -> None:
-        places = {**self.model.metadata.parameters, **self.model.metadata.constants}
+        metadata = self.model.metadata
+        places = {name: own.cells for name, own in {**metadata.parameters, **metadata.constants}.items()}
+        places |= {START_DAY: {START_DAY: metadata.calendar.at}} if metadata.calendar else {}
         for entry in (*self.spec.parameters, *self.spec.constants):
             for label, bound in self.cells.of(entry):
-                value = self.values[places[entry.name].cells[label]]
+                value = self.values[places[entry.name][label]]
                 parameter = self._parameter(self.cells.id(entry.cell(), bound), label, value)
                 if isinstance(entry, Parameter):
                     marks.mark_bounds(parameter, entry.bounds)
@@ -180,37 +190,6 @@ class _Writer:
             if id in self.species and id not in steps:
                 reaction.createModifier().setSpecies(id)
         reaction.createKineticLaw().setMath(value_math(rate))
-
-    def _event(self, number: int, scheduled: Event) -> None:
-        event = self.sbml.createEvent()
-        event.setId(self.cells.names.fresh(f"event_{number + 1}"))
-        # Events at one time act in the spec's order, each on what the one before has left.
-        event.setUseValuesFromTriggerTime(False)
-        event.createPriority().setMath(value_math(Number(float(len(self.spec.events) - number))))
-        time = difference(self.cells.expanded(scheduled.time.formula, {}), Number(self.spec.start))
-        trigger = event.createTrigger()
-        trigger.setInitialValue(False)  # so that an event at the start fires
-        trigger.setPersistent(True)
-        trigger.setMath(condition_math(call(">=", CLOCK, time)))
-        for id, formula in self._counts_after(scheduled).items():
-            assignment = event.createEventAssignment()
-            assignment.setVariable(id)
-            assignment.setMath(value_math(formula))
-
-    def _counts_after(self, event: Event) -> dict[str, Formula]:
-        after: dict[str, Formula] = {}
-        for action in event.actions:
-            for bound in self.cells.bindings(action.indices):
-                id, amount = self.cells.id(action.cell, bound), self.cells.expanded(action.amount, bound)
-                if not action.moves:
-                    after[id] = amount
-                    continue
-                moved = product(amount, Name(id))
-                after[id] = difference(after.get(id, Name(id)), moved)
-                if action.target:
-                    target = self.cells.id(action.target, bound)
-                    after[target] = total(after.get(target, Name(target)), moved)
-        return after
 
 
 def _defined_when_empty(transition: Transition, stage_of: Mapping[str, str]) -> Formula:

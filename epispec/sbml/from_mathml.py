@@ -87,6 +87,16 @@ def read_math(document: Document, element: Any, meaning: _OfId, rate_of: _OfId) 
     return translator.formula(element.getMath(), {})
 
 
+def ids_in(element: Any) -> set[str]:
+    found, pending = set(), [element.getMath()] if element is not None and element.isSetMath() else []
+    while pending:
+        node = pending.pop()
+        if node.getType() == libsbml.AST_NAME:
+            found.add(node.getName())
+        pending += map(node.getChild, range(node.getNumChildren()))
+    return found
+
+
 class _Translator:
     def __init__(self, document: Document, element: Any, meaning: _OfId, rate_of: _OfId) -> None:
         self.document, self.element, self.meaning, self.rate_of = document, element, meaning, rate_of

@@ -56,7 +56,7 @@ class _Search:
         self.factors = Evaluator((factor for _, factor in factors), draft.definitions)
         self.events = [
             ([self.cells.index(name) for name in counts], Evaluator(counts.values(), draft.definitions))
-            for _, counts in draft.events
+            for counts in (event.counts for event in draft.events)
         ]
         signed_first = (draft.transitions[name] for name in dict.fromkeys([*signed, *draft.transitions]))
         self.jumps = np.array([[each.changes.get(name, 0) for name in self.cells] for each in signed_first], float).T

@@ -59,7 +59,7 @@ def add_idle_transition(symbols: Symbols) -> None:
     draft.compartments[empty], draft.transitions[idle] = ZERO, Reaction({empty: 1}, ZERO)
     draft.warnings.append(
         f"No reaction changes a species, so nothing in the model is random. A spec needs a transition, so it has "
-        f"'{idle}', at the rate 0, into the empty compartment '{empty}'."
+        f"'{idle}', at the rate 0, into the empty compartment '{empty}'. Simulate it with --method ode."
     )
 
 

@@ -3,11 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
-
-import libsbml
 
 from epispec.errors import InputError, listed
+from epispec.sbml.from_mathml import ids_in
 from epispec.sbml.symbols import Symbols
 from epispec.spec.formula import Name
 
@@ -55,10 +53,8 @@ class Records:
         kept = [formula for name, formula in draft.compartments.items() if name not in lost]
         kept += draft.starts.values()
         kept += [Name(name) for name in draft.definitions if name not in lost]
-        sections: list[dict[str, Any]] = [draft.compartments, draft.parameters, draft.constants, draft.definitions]
         for name in lost.difference(*map(draft.reach, kept)):
-            for section in sections:
-                section.pop(name, None)
+            draft.remove(name)
 
 
 def _uses(symbols: Symbols) -> tuple[dict[str, set[str]], set[str]]:
@@ -68,30 +64,20 @@ def _uses(symbols: Symbols) -> tuple[dict[str, set[str]], set[str]]:
     for id, species in symbols.species.items():
         uses[id].add(species.getCompartment())
     for id, rule in (symbols.rules | symbols.rate_rules).items():
-        uses[id] |= _ids_in(rule)
+        uses[id] |= ids_in(rule)
     for id, reaction in symbols.reactions.items():
         law = reaction.getKineticLaw()
         local = law.getListOfLocalParameters() if law.getLevel() > 2 else law.getListOfParameters()
-        uses[id] |= _ids_in(law) - {parameter.getId() for parameter in local}
+        uses[id] |= ids_in(law) - {parameter.getId() for parameter in local}
         for reference in (*reaction.getListOfReactants(), *reaction.getListOfProducts()):
             if not symbols.species[reference.getSpecies()].getBoundaryCondition():
                 uses[reference.getSpecies()] |= {id, reference.getId()}
                 reacting.add(reference.getSpecies())
     for event in symbols.model.getListOfEvents():
-        timing = _ids_in(event.getTrigger()) | _ids_in(event.getDelay()) | _ids_in(event.getPriority())
+        timing = ids_in(event.getTrigger()) | ids_in(event.getDelay()) | ids_in(event.getPriority())
         for assignment in event.getListOfEventAssignments():
-            uses[assignment.getVariable()] |= timing | _ids_in(assignment)
+            uses[assignment.getVariable()] |= timing | ids_in(assignment)
     return uses, reacting
-
-
-def _ids_in(element: Any) -> set[str]:
-    found, pending = set(), [element.getMath()] if element is not None and element.isSetMath() else []
-    while pending:
-        node = pending.pop()
-        if node.getType() == libsbml.AST_NAME:
-            found.add(node.getName())
-        pending += map(node.getChild, range(node.getNumChildren()))
-    return found
 
 
 def _closure(ids: Iterable[str], links: Mapping[str, set[str]]) -> set[str]:

@@ -40,9 +40,9 @@ def spec_text(draft: Draft) -> str:
             remark = _one_line(draft.remarks.get(name, ""))
             lines.append(f"  {name}: {text}" + f"  # {remark}" * bool(remark))
     lines += ["events:"] * bool(draft.events)
-    for time, counts in draft.events:
-        assignments = _mapping({name: _formula(count) for name, count in counts.items()})
-        lines.append(f"  - {_mapping({'at': _formula(time), 'set': assignments})}")
+    for event in draft.events:
+        timing, counts = ({key: _formula(value) for key, value in own.items()} for own in (event.timing, event.counts))
+        lines.append(f"  - {_mapping({**timing, 'set': _mapping(counts)})}")
     if draft.outputs:
         lines.append(f"outputs: [{', '.join(draft.outputs)}]")
     return "\n".join(lines) + "\n"

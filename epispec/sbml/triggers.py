@@ -19,6 +19,8 @@ class Firing:
     time: Formula
     is_strict: bool  # as for time > T: it fires just after T
     condition: Formula = ONE  # on what stays fixed during a run
+    every: Formula | None = None
+    until: Formula | None = None
 
 
 def lone_threshold(draft: Draft, trigger: Formula) -> tuple[str, Formula] | None:

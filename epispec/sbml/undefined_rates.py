@@ -31,10 +31,11 @@ def undefined_rates(
     rules: Mapping[str, Formula],
     given: Mapping[str, float],
     counts: Mapping[str, float],
+    starts: Mapping[str, float],
     set_by_events: Iterable[str],
 ) -> dict[str, Undefined]:
-    """By the keys of `flows`. Each rule comes after those that it uses."""
-    divisors = _Divisors(rules, counts)
+    """By the keys of `flows`. Each rule comes after those that it uses. Latent quantities stay at `starts`."""
+    divisors = _Divisors(rules, [*counts, *starts])
     dividing = {label: own for label, flow in flows.items() if (own := divisors.of(flow.rate))}
     if not dividing:
         return {}
@@ -44,10 +45,13 @@ def undefined_rates(
             exits[id].append({other for other, step in flow.steps.items() if step > 0})
     for id in set_by_events:
         exits[id].append(set())
-    empty = [cells for cells in set().union(*dividing.values()) if _can_empty(cells, counts, exits)]
+    in_divisors = {cells.difference(starts) for own in dividing.values() for cells in own} - {Cells()}
+    empty = [cells for cells in in_divisors if _can_empty(cells, counts, exits)]
     # The first state is the initial one. In each other, one divisor's cells are empty and no other is.
     x = {id: np.array([count, *((count + 1) * (id not in cells) for cells in empty)]) for id, count in counts.items()}
-    rates = Evaluator((flows[label].rate for label in dividing), rules)(np.zeros(1 + len(empty)), {**given, **x})
+    rates = Evaluator((flows[label].rate for label in dividing), rules)(
+        np.zeros(1 + len(empty)), {**given, **starts, **x}
+    )
     found = {}
     for label, rate in zip(dividing, rates, strict=True):
         if (fails := ~np.isfinite(rate)).any():

@@ -41,6 +41,12 @@ class Sbml:
     def rule(self, id, math):
         self.add("AssignmentRule", Variable=id, math=math)
 
+    def rate_rule(self, id, math, start=None):
+        """With a start, it is that of a new parameter."""
+        if start is not None:
+            self.parameter(id, start, constant=False)
+        self.add("RateRule", Variable=id, math=math)
+
     def reaction(self, id, reactants, products, law, reversible=False, modifiers=(), **local):
         reaction = self.add("Reaction", Id=id, Reversible=reversible, Fast=False)
         for kind, side in (("Reactant", reactants), ("Product", products)):
@@ -68,10 +74,11 @@ class Sbml:
         return yaml.safe_load(epispec.import_sbml(self.save(), "model.yaml"))
 
 
-def assert_same_path(sbml, without=(), **values):
+def assert_same_path(sbml, without=(), also=(), **values):
     """`values` are set in the spec after its import, and in the file before libroadrunner reads it."""
     roadrunner = pytest.importorskip("roadrunner")
     ids = [species.getId() for species in sbml.model.getListOfSpecies() if species.getId() not in without]
+    ids += also
     sbml.spec()
     for id, value in values.items():
         sbml.model.getParameter(id).setValue(value)

@@ -11,6 +11,7 @@ from support import ROOT, cli
         ("time_window", "I", 22.313, ""),
         ("record_event", "I", 36.788, "size is left out"),
         ("stray_layout", "I", 36.788, "'layout' cannot be used"),
+        ("rate_rule", "C", 63.212, ""),
         ("net_rate", "X", 100.225, "leave out the noise"),
     ],
 )

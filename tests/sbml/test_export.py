@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import cli, write
+from support import cli, refused, write
 
 import epispec
 from epispec.support.bundled import bundled_names
@@ -72,8 +72,47 @@ transitions:
   infection[a in town]: {from: "S[a]", to: "I[a]", per_capita: "0.5 * share[a]"}
   recovery[a in town]: {from: "I[a]", to: "S[a]", rate: "0.2 * share[a] * (S[a] + I[a])"}
 """
-OWN = {"forced": FORCED, "structured": STRUCTURED, "empty_town": EMPTY_TOWN}
-SPECS = [*OWN, *(pytest.param(name, marks=pytest.mark.long) for name in bundled_names())]
+WATCHED = """
+time: {start: 2023-12-20}
+strata: {age: [young, old]}
+population: 2000
+compartments:
+  S[age]: 990
+  I[a in age]: 10 * lift[a]
+  V: 0
+parameters: {beta: 0.4, gap: 2.5}
+latent:
+  x[a in age]: {start: -beta, start_sd: 0.2, drift: "(trend - x[a]) / 5", sd: 0.1}
+  trend: {drift: -I / N}
+definitions:
+  lift[a in age]: exp(x[a])
+events:
+  - {at: 6.5, set: {V: 2 * V}}
+  - {at: 1.5, every: gap, until: 2024-01-03, from: "S[old]", to: V, fraction: 0.1}
+  - {at: 0, every: 2 * gap + 1.5, set: {V: V + 5}}
+transitions:
+  infection[a in age]: {from: "S[a]", to: "I[a]", per_capita: "beta * lift[a] * I / N"}
+  removal[a in age]: {from: "I[a]", per_capita: 0.1 + day_of_year / 3650}
+observations:
+  cases: {distribution: poisson, mean: incidence(infection), delay: {mean: 4, stages: 2}, weekday: true}
+"""
+LATE = """
+time: {unit: week, start: 3}
+compartments: {E: 50, I: 0, D: 0}
+stages: {E: 2}
+parameters: {first: 3.1}
+events:
+  - {at: first, every: 0.1, until: 3.3, set: {D: D + 1}}
+  - {at: 3.3, set: {D: 3 * D}}
+  - {at: 4.25, every: 1/3, until: 9.9, set: {I: I / 2}}
+transitions:
+  onset: {from: E, to: I, per_capita: 0.3}
+observations:
+  cases: {distribution: poisson, mean: incidence(onset), delay: {mean: 2, stages: 2, past_growth: 0.1}}
+"""
+OWN = {"forced": FORCED, "structured": STRUCTURED, "empty_town": EMPTY_TOWN, "watched": WATCHED, "late": LATE}
+LONG = ["late", *bundled_names()]
+SPECS = [*(name for name in OWN if name not in LONG), *(pytest.param(name, marks=pytest.mark.long) for name in LONG)]
 TIMES = np.arange(21.0)
 
 
@@ -87,9 +126,11 @@ def path(model):
 
 
 def labels(text):
-    """The spec's name for each species."""
+    """The spec's name for each species and each variable of a rate rule."""
     document = libsbml.readSBMLFromString(text)
-    return {species.getId(): species.getName() or species.getId() for species in document.model.getListOfSpecies()}
+    model = document.model
+    latent = [model.getParameter(rule.getVariable()) for rule in model.getListOfRules() if rule.isRate()]
+    return {each.getId(): each.getName() or each.getId() for each in (*model.getListOfSpecies(), *latent)}
 
 
 def assert_close(theirs, model, names):
@@ -115,7 +156,8 @@ def test_the_round_trip_keeps_the_path_and_the_parameters(name):
     epispec.import_sbml("model.xml", "again.yaml")
     again = epispec.load("again.yaml")
     assert_close(path(again), model, names)
-    assert again.theta == pytest.approx(model.theta) and again.bounds == pytest.approx(model.bounds)
+    kept = ["_weekday[" not in parameter for parameter in model.parameters]
+    assert again.theta == pytest.approx(model.theta[kept]) and again.bounds == pytest.approx(model.bounds[kept])
     assert again.time_unit == model.time_unit
 
 
@@ -133,6 +175,39 @@ def test_set_values_reach_the_file():
 def test_what_sbml_cannot_hold_is_said(name, words):
     ran = cli("export", name)
     assert ran.status == 0 and "<sbml" in ran.out and words in ran.err
+
+
+def test_chance_and_reports_are_left_out_by_name(caplog):
+    text = epispec.export_sbml(loaded("watched"))
+    assert all(words in caplog.text for words in ("the sd of x,", "the start_sd of x,", "left out: cases"))
+    assert not any(word in text for word in ("delay", "week", "draw"))
+
+
+DATED = """
+compartments: {I: 10}
+definitions: {season: 1 + day_of_year / 365}
+transitions: {removal: {from: I, per_capita: RATE}}
+observations: {cases: {distribution: poisson, mean: season * I}}
+"""
+
+
+def test_day_of_year_needs_a_date_only_where_a_run_reads_it():
+    assert "day_of" not in epispec.export_sbml(write("model.yaml", DATED.replace("RATE", "0.1")))
+    with refused("E204", "day_of_year", "time: {start:"):
+        epispec.export_sbml(write("model.yaml", DATED.replace("RATE", "season")))
+
+
+@pytest.mark.parametrize(("first", "count"), [(0.5, 13), (-2.5, 13), (-2.25, 13), (2.5, 11)])
+def test_events_that_are_set_before_the_start_do_not_fire(first, count):
+    roadrunner = pytest.importorskip("roadrunner")
+    spec = """
+        compartments: {X: 10}
+        constants: {first: 1, once: 1}
+        events: [{at: first, every: 1, until: 2.9, set: {X: X + 1}}, {at: once, set: {X: 0}}]
+        transitions: {never: {to: X, rate: 0}}
+    """
+    text = epispec.export_sbml(write("model.yaml", spec), parameters={"first": first, "once": -1})
+    assert roadrunner.RoadRunner(text).simulate(0, 5, 2, ["X"])[-1, 0] == count
 
 
 @pytest.mark.parametrize(

@@ -135,7 +135,6 @@ def with_package(sbml):
     [
         ("E500", "ghost", lambda s: s.reaction("r", {}, {"X": 1}, "ghost")),
         ("E501", "'comp'", with_package),
-        ("E502", "rate rule for 'k'", lambda s: s.add("RateRule", Variable="k", math="1")),
         ("E502", "algebraic rule", lambda s: s.add("AlgebraicRule", math="k - 1")),
         ("E502", "constraint", lambda s: s.add("Constraint", math="X > 0")),
         ("E502", "fast reaction 'decay'", lambda s: s.decay.setFast(True)),
