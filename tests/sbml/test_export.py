@@ -181,6 +181,9 @@ def test_chance_and_reports_are_left_out_by_name(caplog):
     text = epispec.export_sbml(loaded("watched"))
     assert all(words in caplog.text for words in ("the sd of x,", "the start_sd of x,", "left out: cases"))
     assert not any(word in text for word in ("delay", "week", "draw"))
+    document = libsbml.readSBMLFromString(text)
+    document.checkConsistency()
+    assert document.getNumErrors(libsbml.LIBSBML_SEV_ERROR) == 0
 
 
 DATED = """

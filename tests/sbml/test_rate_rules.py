@@ -47,7 +47,6 @@ def test_a_growing_compartment(rule):
     assert dict(counts_at(10)[list(expected)]) == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.long
 def test_rate_rules_alone(caplog):
     sbml = Sbml()
     sbml.model.removeReaction("decay")
