@@ -121,6 +121,9 @@ class Lookup(sympy.Function):
 class Total(sympy.Function):
     """Total(body, variable, stratum): a sum that stays in indexed form, for display."""
 
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        return Total(self.args[0].diff(symbol), *self.args[1:])
+
 
 def _power(base: Expr, exponent: Expr) -> Expr:
     """SymPy raises numeric factors exactly, which a huge power would make last for ever."""

@@ -21,8 +21,8 @@ def set_aside(residuals: Residuals, problem: Problem) -> list[str]:
         is_last[own] = np.diff(residuals.run[own], append=-1) != 0
         if (count := residuals.is_set_aside[own].sum()) > _MANY * len(own) + 2:
             warnings.append(
-                f"{count} of the {len(own)} rows of {name} are taken as outliers, so the model may not follow the data. "
-                "Look at the plot, and check whether the reporting changes in time."
+                f"{count} of the {len(own)} rows of {name} are taken as outliers, so the model may not follow the "
+                "data. Look at the plot, and check whether the reporting changes in time."
             )
     named = sorted(
         {*rows[np.argsort(-np.abs(residuals.residual[rows]))[:_MOST_NAMED]], *rows[is_last[rows]][:_MOST_NAMED]}
@@ -52,8 +52,8 @@ def empty_delays(residuals: Residuals, problem: Problem) -> list[str]:
         for at in first[residuals.time[first] - model.start < 1.5 * mean]:
             if residuals.residual[at] > 2.5 and residuals.observed[at] > 2 * residuals.expected[at] + 5:
                 warnings.append(
-                    f"{row_text(residuals, problem, at)} comes too soon for its delay, since nothing is on its way at the "
-                    f"start. The first values are biased. Set time.start {3 * mean:.3g} {model.time_unit}s before that "
-                    "row, or give the delay 'past_growth'."
+                    f"{row_text(residuals, problem, at)} comes too soon for its delay, since nothing is on its way "
+                    f"at the start. The first values are biased. Set time.start {3 * mean:.3g} {model.time_unit}s "
+                    "before that row, or give the delay 'past_growth'."
                 )
     return warnings
