@@ -16,7 +16,7 @@ parameters:
   walk_sd: {value: 0.04, bounds: [0.01, 0.3], description: how far log R moves in a day}
   size: {value: 20, description: less means more scatter in the reports}
 latent:
-  log_R: {sd: walk_sd, drift: -log_R / 100, start: 0.2, start_sd: 0.4}
+  log_R: {sd: walk_sd, drift: -log_R / 100, start: 0.2, start_sd: 0.5}
 definitions:
   # At the start, all is as if the epidemic had grown steadily at its first R.
   pace: 1 / latent_days + 1 / infectious_days

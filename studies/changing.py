@@ -33,7 +33,7 @@ def course(shape: str, days: np.ndarray, random: np.random.Generator) -> np.ndar
 
 
 def simulate(shape: str, infectious: int, size: float, days: int, random: np.random.Generator) -> Epidemic:
-    """An SEIR, which has run for three weeks before the first row. A third of its onsets are reported, after a delay."""
+    """An SEIR that began three weeks before the first row. A third of its onsets are reported, after a delay."""
     lead, h = 21, 1 / _STEPS_A_DAY
     times = np.arange((lead + days) * _STEPS_A_DAY + 1) * h - lead
     numbers, (s, e, i) = course(shape, times, random), (POPULATION - 2 * infectious, infectious, infectious)

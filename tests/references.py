@@ -71,3 +71,21 @@ def assert_peak(function, fit, names=None):
         below, middle, above = (function(**{**at, name: at[name] + step * se / 20}) for step in (-1, 0, 1))
         assert above + below < 2 * middle
         assert abs((above - below) / (above + below - 2 * middle)) / 40 < 0.01
+
+
+def walk_on_a_grid(counts, density, start_sd, sd):
+    """A random walk seen through `density(count, x)`: the log-likelihood, and x's smoothed mean and sd."""
+    x = np.linspace(-5, 5, 2001)
+    step = stats.norm.pdf(x[:, None], x, sd) * (x[1] - x[0]) if sd else np.eye(len(x))
+    belief, filtered, loglik = stats.norm.pdf(x, 0, start_sd) * (x[1] - x[0]), [], 0.0
+    for count in counts:
+        belief = (step @ belief) * density(count, x)
+        loglik, belief = loglik + np.log(belief.sum()), belief / belief.sum()
+        filtered.append(belief)
+    later, moments = np.ones(len(x)), []
+    for count, belief in zip(counts[::-1], filtered[::-1], strict=True):
+        weights = belief * later / (belief @ later)
+        moments.append((weights @ x, np.sqrt(weights @ x**2 - (weights @ x) ** 2)))
+        later = step @ (later * density(count, x))
+        later /= later.max()
+    return loglik, *np.array(moments[::-1]).T

@@ -80,6 +80,7 @@ class LogKalmanFilter(KalmanFilter):
             self.solver.system.rtol = _BESIDE_A_WALK
         self.log_state = LogPass(
             kalman=self.state,
+            log_linear=lanes(1, width),
             shifts=lanes(len(family), width),
             shrinkages=lanes(len(family), width),
             reports=_predictive(family, schedule.value[:, None], width),

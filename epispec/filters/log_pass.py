@@ -21,7 +21,7 @@ from epispec.filters.schedule import EXACT, MODELLED
 from epispec.jit import Floats, Frame, Lanes, Mask, Pack, call, inlined, kernel, routine
 from epispec.jit.packs import absolute, lanes_where, larger, smaller, sqrt, where
 from epispec.numerics.elementary import fast_exp, fast_expm1, fast_log, fast_log1p
-from epispec.numerics.families import GAUSSIAN, ROUNDED_NORMAL
+from epispec.numerics.families import GAUSSIAN, LOGNORMAL, NEGATIVE_BINOMIAL, POISSON, ROUNDED_NORMAL
 from epispec.numerics.special import floored_log
 
 _LARGEST_LOG_FACTOR = 100.0
@@ -29,6 +29,8 @@ _MOST_WIDENING = 1.0  # of a cell's relative sd, in logs, by a report far out in
 _STEEPEST = (
     6.0  # a cell's log, by the report's standard deviations; only the solver's error in an empty cell gives more
 )
+_PROBE = 0.01  # a relative change in a report's mean
+_WIDEST_LOG_VARIANCE = 30.0
 _ROUNDING = 1e-12  # of the largest variance
 CERTAIN_TOTAL = 1e-6  # a total's variance, likewise
 _SURE = 1e-6  # a mean whose relative sd is less has nothing to learn
@@ -39,6 +41,7 @@ class LogPass(Frame):
     reports: Predictive  # by entry
     shifts: Lanes  # what each taught, for the smoother
     shrinkages: Lanes
+    log_linear: Lanes  # how far the report in hand is an exponential of latent quantities, from 0 to 1
     arguments: Lanes  # of all the observations' distributions
     argument_count: int  # for each observation
     factors: Lanes  # by cell, as are the next four
@@ -79,6 +82,53 @@ def _describe(own: LogPass, entry: int, t: float) -> None:
         for cell in range(n):
             slope += observations.slopes[(count + number) * n + cell] * kalman.gain[cell]
         reports.elasticity[entry] = where(variance * square > 0.0, slope / variance * mean / square, 0.0)
+    own.log_linear[0] = 0.0
+    if system.latent and reports.family[entry] in (POISSON, NEGATIVE_BINOMIAL, LOGNORMAL, ROUNDED_NORMAL):
+        _allow_for_exponents(own, entry)
+
+
+@routine
+def _allow_for_exponents(own: LogPass, entry: int) -> None:
+    """A slope understates a factor such as exp(x), whose log is normal. This gives the mean that factor's moments."""
+    kalman, reports = own.kalman, own.reports
+    system, number, toward = kalman.system, kalman.target[entry], own.along
+    first, stop, slopes = (
+        system.latent_at,
+        system.latent_at + system.latent,
+        kalman.observations.slopes[number * system.n :],
+    )
+    of_latent, crossed = 0.0 * system.y[0], 0.0 * system.y[0]
+    for i in range(first, stop):
+        toward[i] = 0.0
+        for j in range(first, stop):
+            toward[i] += system.y[system.n + i * system.columns + j] * slopes[j]
+        of_latent += slopes[i] * toward[i]
+        crossed += slopes[i] * (kalman.gain[i] - toward[i])
+    mean, variance = reports.mean[entry], reports.mean_variance[entry]
+    is_felt = (of_latent > 0.0) & (variance > 0.0) & (mean > EMPTY)
+    if not lanes_where(is_felt):
+        return
+    # How the mean bends along the latent quantities: 1 as an exponential does, and 0 as a line.
+    bend, step = -2.0 + 0.0 * mean, where(is_felt, _PROBE * mean / of_latent, 0.0)
+    for sign in (-1.0, 1.0):
+        for i in range(first, stop):
+            system.x[i] = system.y[i] + sign * step * toward[i]
+        call(kalman.observations.arguments_function, (system.time, system.x, system.p, system.work, own.arguments))
+        bend += own.arguments[number] / reports.first[entry]
+    for i in range(first, stop):
+        system.x[i] = system.y[i]
+    share = of_latent / larger(variance - 2.0 * crossed, of_latent)
+    weight = where(is_felt, share * smaller(larger(bend / _PROBE**2, 0.0), 1.0), 0.0)
+    relative = where(is_felt, variance / mean / mean, 1.0)
+    square = smaller(fast_log1p(relative) + weight * (relative - fast_log1p(relative)), _WIDEST_LOG_VARIANCE)
+    factor = where(weight > 0.0, fast_exp(0.5 * weight * square), 1.0)
+    widening = where(weight > 0.0, factor * sqrt(fast_expm1(square) / relative), 1.0)
+    kalman.predicted[entry] = reports.mean[entry] = mean * factor
+    reports.mean_variance[entry] = variance * widening * widening
+    kalman.variance[entry] += reports.mean_variance[entry] - variance
+    for i in range(system.n):
+        kalman.gain[i] *= widening
+    own.log_linear[0] = weight
 
 
 @inlined
@@ -116,7 +166,9 @@ def _correct_latent(own: LogPass, entry: int, cell: int, learns: Mask, unit: Pac
     kalman, reports = own.kalman, own.reports
     system, spread, shrinkage = kalman.system, reports.spread[0], reports.shrinkage[0]
     variance, covariance = larger(0.0, system.y[system.n + cell * system.columns + cell]), kalman.gain[cell]
-    slope = where(learns, covariance / reports.scale[0] / spread, 0.0)
+    # The covariance with an exponential of its own was taken from a slope, and is that with its log.
+    understated = fast_exp(0.5 * own.log_linear[0] * fast_log(spread * spread / fast_expm1(spread * spread)))
+    slope = where(learns, understated * covariance / reports.scale[0] / spread, 0.0)
     slope = larger(smaller(slope, sqrt(variance)), -sqrt(variance))
     system.y[cell] += where(learns, slope * reports.shift[0], 0.0)
     kalman.gain[cell] = covariance * unit

@@ -178,7 +178,7 @@ def _whole_past(
     expected: dict[str, Band],
 ) -> Past:
     """From the track at the estimate, without its axis of vectors."""
-    rows = zip(track.filtered, track.covariance, track.mean, strict=True)
+    rows = zip(track.filtered, track.filtered_covariance, track.mean, strict=True)
     mean = np.array([kalman.with_totals(before, covariance, after[None])[0] for before, covariance, after in rows])
 
     def totals(cells: list[int], values: np.ndarray, covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
