@@ -1,5 +1,6 @@
 """Fits a problem to its table's calendar, and checks the spec's `weekday` and `delay` against the rows."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +22,12 @@ _LEAST_START = 0.02
 def with_reporting(problem: Problem) -> Problem:
     """With the model dated, and the weekday factors that the rows say nothing of held."""
     metadata = problem.model.metadata
-    if metadata.calendar is not None and not problem.model.is_dated:
-        problem = replace(problem, model=_dated(problem))
+    if (calendar := metadata.calendar) and not problem.model.is_dated:
+        origins = [run.origin for run in runs_of(problem.data)]
+        if calendar.in_process or calendar.in_observations:
+            _check_starts_agree(problem, "day_of_year", math.inf)
+        if all(origin is not None for origin in origins):
+            problem = replace(problem, model=problem.model.dated(np.datetime64(origins[0], "s")))
     require_date(problem.model, problem.has_observations)
     for observation in metadata.observations.values():
         if observation.delay and observation.name in problem.columns:
@@ -33,12 +38,12 @@ def with_reporting(problem: Problem) -> Problem:
     return problem
 
 
-def _dated(problem: Problem) -> Model:
-    model, origins = problem.model, {run.origin for run in runs_of(problem.data)}
-    if len(origins) > 1:
-        message = "the spec goes by the calendar, and the series start on different dates"
+def _check_starts_agree(problem: Problem, what: str, cycle: float) -> None:
+    """All series share one calendar, so their starts may differ only by whole cycles of days."""
+    origins = np.array([run.origin for run in runs_of(problem.data) if run.origin is not None], dtype="datetime64[s]")
+    if np.any(np.fmod((origins - origins[:1]) / np.timedelta64(1, "D"), cycle)):
+        message = f"the spec has {what}, and the series start on different dates"
         raise InputError("E204", message, "Give the spec 'time: {start: 2020-03-01}', or fit each series by itself.")
-    return model if (origin := origins.pop()) is None else model.dated(np.datetime64(origin, "s"))
 
 
 def _columns(problem: Problem, observation: Observation) -> list[tuple[Series, np.ndarray]]:
@@ -83,6 +88,7 @@ def _with_factors(problem: Problem, block: np.ndarray, sharing: list[Observation
         free[block] = False
         return replace(problem, model=_with(model, block, np.ones(7)), free=free, idle=(*problem.idle, *block.tolist()))
 
+    _check_starts_agree(problem, "'weekday'", 7)
     rows, seen, usual = sum(_by_weekday(model, series, values) for _, series, values in columns) + np.zeros((3, 7))
     factors, is_count = model.theta[block].copy(), sharing[0].distribution.is_discrete and not problem.planned
     if (silent := free[block] & is_count & (rows > 1) & (seen == 0) & (usual > _SURELY_SOME)).any():

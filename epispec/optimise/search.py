@@ -94,7 +94,7 @@ class _Search:
     def climb(self, z: np.ndarray, alone: bool = False) -> None:
         """Unless it goes `alone`, it ends where it nears a known peak. That would hide another just past a kink."""
         later: dict[str, Any] = {"iterations": _LATER_ITERATIONS} if self.peaks else {}
-        if self.objective.likelihood.is_costly:
+        if self.objective.likelihood.is_costly and self.objective.likelihood.terms:
             later["tolerance"] = _COSTLY_TOLERANCE
             z = climb_by_scores(self.objective, z, np.zeros(len(z), dtype=bool), np.eye(len(z)), _NEARLY_THERE)[0]
         found = local_maximum(self.objective, z, None, () if alone else self.peaks, **later)

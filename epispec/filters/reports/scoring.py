@@ -42,6 +42,8 @@ def score(own: Predictive, at: int) -> None:
         found = over_log_mean(own, at)
     if family != ROUNDED_NORMAL:
         found = where(own.mean[at] > 0.0, found, where(own.value[at] > 0.0, -math.inf, 0.0))
+    if family != LOGNORMAL:  # at extreme shapes the nodes can give more than any probability
+        found = where(found > 0.0, 0.0, found)
     own.log_density[at] = where(_is_valid(own, at), found, math.nan)
 
 

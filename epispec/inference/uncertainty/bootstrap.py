@@ -64,11 +64,13 @@ def _percentiles(analysis: Analysis, outcomes: list[np.ndarray | str], level: fl
 
 
 def _expected_final_size(replicator: Replicator) -> float:
-    """Along the fitted ODE. Zero where that says nothing: on a network, or for series with other starts."""
+    """Along the fitted ODE. Zero where that says nothing: on a network, beside chance in a latent quantity, or
+    for series with other starts."""
     model, outlines = replicator.setup.model, replicator.outlines
     (infections, cells), initial = susceptibles(model), model.initial_counts(model.values())
     if (
         replicator.setup.network
+        or model.metadata.random_latent
         or not initial[cells].any()
         or any(o.initial is not None and not np.allclose(o.initial, initial) for o in outlines)
     ):

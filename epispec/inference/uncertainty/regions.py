@@ -106,11 +106,12 @@ def check_joint(names: list[str], covariance: np.ndarray) -> None:
 
 
 def region_of(analysis: Analysis, names: Any, kind: str | None, level: float, default: str) -> JointRegion:
-    """With no names: the free parameters, or for a regression those of the drift."""
+    """With no names: the free parameters but weekday factors, or for a regression those of the drift."""
     regression, point = analysis.estimate.regression, None
     if names is None:
         chosen = analysis.problem.free & analysis.problem.used if regression is None else regression.drift
-        names = np.array(analysis.problem.model.parameters)[chosen].tolist()
+        is_factor = np.isin(np.arange(len(chosen)), analysis.problem.model.metadata.weekday_blocks)
+        names = np.array(analysis.problem.model.parameters)[chosen & ~is_factor].tolist()
     else:
         names, point = read_names(names)
     which = [analysis.quantities.position(name) for name in names]
