@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from epispec.errors import InputError, Place
+from epispec.report import ticks
 from epispec.support.files import PathLike, replacing
 
 BLUE, ORANGE, GREEN, RED, GREY, BLACK = "#2166ac", "#d9730d", "#1b7837", "#b2182b", "#8c8c8c", "#1a1a1a"
@@ -28,23 +28,31 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def blank(width: float, height: float, title: str) -> Figure:
+    figure = _Figure(figsize=(width, height), dpi=110, layout="constrained")
+    figure.suptitle(plain(title))
+    return figure
+
+
 def panels(count: int, title: str, columns: int | None = None) -> tuple[Figure, list[Any]]:
     shown = min(count, MOST_PANELS)
     columns = min(shown, columns or (2 if shown == 4 else 3 if shown <= 9 else 4))
     rows = math.ceil(shown / columns)
-    figure = _Figure(figsize=(max(6.5, 3.9 * columns), max(3.8, 0.9 + 2.7 * rows)), dpi=110, layout="constrained")
-    figure.suptitle(plain(title + (f" (first {shown} of {count} panels)" if shown < count else "")))
+    title += f" (first {shown} of {count} panels)" * (shown < count)
+    figure = blank(max(6.5, 3.9 * columns), max(3.8, 0.9 + 2.7 * rows), title)
     axes = [figure.add_subplot(rows, columns, position + 1) for position in range(shown)]
     for axis in axes:
         axis.spines[["top", "right"]].set_visible(False)
     return figure, axes
 
 
-def time_axis(axis: Any, times: np.ndarray, unit: str) -> None:
+def time_axis(axis: Any, times: np.ndarray, unit: str, most_ticks: int = 5) -> None:
+    """The ticks of a panel over time, on both its axes."""
+    ticks.plain_scale(axis)
     if times.dtype.kind == "M":
-        locator = AutoDateLocator(minticks=3, maxticks=7)
-        axis.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+        ticks.date_scale(axis, most_ticks)
     else:
+        ticks.time_scale(axis, most_ticks + 1)
         axis.set_xlabel(plain(f"time ({unit})"))
 
 
