@@ -1,14 +1,17 @@
 """The function `forecast`."""
 
+import logging
+import os
+import threading
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from epispec.api.argument_types import Fixed, Tables, TimeLike
 from epispec.api.arguments import fix_parameters, fixed_values, require_free
-from epispec.data.reading import read_sources
+from epispec.data.reading import Data, read_sources
 from epispec.data.table_options import TableOptions
-from epispec.errors import InputError, log
+from epispec.errors import EpispecError, InputError, log
 from epispec.estimators.choice import choose
 from epispec.estimators.problem import MonteCarlo, Problem
 from epispec.estimators.reporting import with_reporting
@@ -18,6 +21,7 @@ from epispec.inference.forecasting.fitted import fitted_model
 from epispec.inference.forecasting.projection import Projection
 from epispec.inference.forecasting.scenario import values_from_start
 from epispec.inference.request import Request
+from epispec.model import Model
 from epispec.model.loading import ModelLike, load_model
 from epispec.model.values import places_of
 from epispec.results.fit import Fit
@@ -27,6 +31,26 @@ from epispec.simulators.choice import named_simulator
 from epispec.support import options
 from epispec.support.files import PathLike
 from epispec.support.progress import progress
+
+
+def _uncut(model: Model, data: Tables, reading: TableOptions) -> Data | None:
+    """The tables with their later rows, if those can be read. All that there is to say of them has been said."""
+    sources = data if isinstance(data, list | tuple) else [data]
+    paths = [source for source in sources if isinstance(source, str | os.PathLike)]
+    if reading.until is None or any(os.path.exists(path) and not os.path.isfile(path) for path in paths):
+        return None  # a pipe cannot be read twice
+    thread = threading.get_ident()
+
+    def is_from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    log.addFilter(is_from_elsewhere)
+    try:
+        return read_sources(model, data, replace(reading, until=None))
+    except EpispecError:
+        return None
+    finally:
+        log.removeFilter(is_from_elsewhere)
 
 
 @progress("preparing the forecast")
@@ -74,7 +98,7 @@ def forecast(
         incidence: Add a column for each transition: its events since the row before.
         seed: The same seed gives the same result. By default a new one, which the result records.
         workers: The cores to use. By default, all. The result does not depend on it.
-        data_until: Drop the data's rows after this time or date.
+        data_until: Drop the data's rows after this time or date. The picture still shows them.
         **table: How to read the tables. `read_data` describes these options; its `until` is `data_until` here.
 
     Returns:
@@ -127,4 +151,5 @@ def forecast(
     for warning in warnings:
         if warning not in logged:
             log.warning(warning)
-    return Forecast(loaded, fitted.estimator.name, level, projection.seed, dict(scenario), forecasts, warnings)
+    uncut, name = _uncut(fitted.model, data, reading), fitted.estimator.name
+    return Forecast(loaded, name, level, projection.seed, dict(scenario), forecasts, warnings, fitted, uncut)

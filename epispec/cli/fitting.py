@@ -6,7 +6,7 @@ from typer import Exit
 
 import epispec
 from epispec.cli import flags
-from epispec.cli.output import check_outputs, forward
+from epispec.cli.output import check_log_scale, check_outputs, forward
 from epispec.support.progress import progress
 
 Report = Annotated[
@@ -44,17 +44,19 @@ def fit(
     output: flags.Output = None,
     plot: flags.Plot = None,
     report: Report = None,
+    log_scale: flags.LogScale = False,
     states: States = None,
     **table: Any,
 ) -> None:
     """Estimate a model's parameters from data."""
     arguments = dict(locals())
+    check_log_scale(log_scale, plot=plot, report=report)
     inputs = [model, *data, table["network"], table["nodes"]]
     check_outputs([output, plot, states, arguments.pop("report")], inputs, arguments.pop("region_plot"))
     result = forward(epispec.fit, arguments)
     if report:
         with progress("writing the report"):
-            result.report(report)
+            result.report(report, log_scale=log_scale)
     if region_plot and result.converged:
         with progress("plotting"):
             (result.requested_region or result.region()).plot(region_plot)

@@ -92,6 +92,7 @@ Output = Annotated[
     Option("-o", "--output", metavar="FILE", help="Write here, not to standard output.", rich_help_panel=OUTPUT),
 ]
 Plot = Annotated[str | None, option(OUTPUT, "--plot", "FILE", "Draw the result, as .png, .svg or .pdf.")]
+LogScale = Annotated[bool, switch(OUTPUT, "--log-scale", "Draw the counts on a log scale.")]
 
 
 def pairs(flag: str, given: list[str] | None, value_optional: bool = False) -> dict[str, Any]:

@@ -32,6 +32,12 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = 
         taken.add(real)
 
 
+def check_log_scale(log_scale: bool, **pictures: str | None) -> None:
+    if log_scale and not any(pictures.values()):
+        hint = f"Add {' or '.join(f'--{flag} FILE' for flag in pictures)}. The flag does not change the numbers."
+        raise InputError("E200", "--log-scale is for a picture, and none is asked for", hint)
+
+
 def write(text: str, output: str | None) -> None:
     if output is None:
         sys.stdout.write(text)
@@ -57,6 +63,7 @@ def forward(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     arguments = dict(arguments)
     arguments |= arguments.pop("table", {})
     as_json, output, plot = (arguments.pop(name, None) for name in ("as_json", "output", "plot"))
+    style = {"log_scale": True} if arguments.pop("log_scale", False) else {}
     check_outputs(
         [output],
         [arguments["model"], *arguments.get("data", ()), *map(arguments.get, ("network", "nodes", "fit"))],
@@ -77,5 +84,5 @@ def forward(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
         _deliver(result, as_json, output)
     if plot is not None:
         with progress("plotting"):
-            result.plot(plot)
+            result.plot(plot, **style)
     return result

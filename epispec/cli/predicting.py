@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import epispec
 from epispec.cli import flags
-from epispec.cli.output import forward
+from epispec.cli.output import check_log_scale, forward
 
 Steps = Annotated[
     int | None, flags.option(flags.METHOD, "--steps", "N", "Steps to keep. By default, until the chains have mixed.")
@@ -63,8 +63,10 @@ def forecast(
     as_json: flags.Json = False,
     output: flags.Output = None,
     plot: flags.Plot = None,
+    log_scale: flags.LogScale = False,
     data_until: DataUntil = None,
     **table: Any,
 ) -> None:
     """Quantiles of future states and observations, as CSV."""
+    check_log_scale(log_scale, plot=plot)
     forward(epispec.forecast, locals())

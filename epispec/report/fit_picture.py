@@ -1,80 +1,86 @@
-"""What a fit's picture shows: the data against runs of the fitted model, the hidden compartments, and residuals."""
+"""What a fit's picture shows: the data over the fitted curve, R(t), the residuals, and what is hidden."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from epispec.data.reading import runs_of, with_runs
-from epispec.data.series import Counts
+from epispec.data.reading import runs_of
 from epispec.dynamics.clock import dates_of_times
-from epispec.errors import EpispecError
-from epispec.estimators.problem import Problem
+from epispec.errors import ComputationError
+from epispec.inference.diagnostics.residuals import Residuals
+from epispec.inference.fit_record import record_of
 from epispec.inference.fitting import Findings
-from epispec.inference.replicates import DIED_OUT, Replicator
+from epispec.inference.forecasting.fitted import fitted_model
 from epispec.inference.trajectories.states import Trajectories
-from epispec.inference.uncertainty.analysis import Analysis
-from epispec.report.band_plot import Band, Panel, plot_panels
+from epispec.report.panel import Curve, Panel, Points, percent
+from epispec.report.past_panels import PastPanels, is_reproduction
+from epispec.report.scatter import count_range
+from epispec.report.sheet import Sheet, plot_sheet
 
-_RUNS = 300
-_MOST_HIDDEN = 8
-_MOST_SHOWN = 15
-_MOST_POINTS = 3000
-
-
-def _fitted_runs(problem: Problem, analysis: Analysis) -> np.ndarray | None:
-    """[run, row, column] for one series, without runs that died out early. None where no simulator can give them."""
-    fitted = problem.model.at(analysis.estimate.theta)
-    for simulator in (None, "diffusion"):  # the second is for counts that are not whole
-        try:
-            replicator = Replicator.like(problem, fitted, analysis.estimator, simulator, None, 0, runs=_RUNS)
-            copies, sizes = replicator.draw(range(_RUNS))
-        except EpispecError:
-            continue
-        took_off = sizes >= DIED_OUT * np.sort(sizes)[_RUNS * 9 // 10]
-        return np.array([runs_of(copy)[0].values for copy in copies])[took_off]
-    return None
+_MOST_EVENTS = 3000  # in a panel
 
 
-def _count_panels(analysis: Analysis, data: Counts) -> list[Panel]:
-    series, panels = data.series[0], []
-    runs = _fitted_runs(replace(analysis.problem, data=with_runs(data, [series])), analysis)
-    for column, name in enumerate(series.columns):
-        if (recorded := ~np.isnan(series.values[:, column])).any():
-            panel = Panel(name, series.times[recorded], series.values[recorded, column])
-            if runs is not None:
-                kept = recorded[-runs.shape[1] :]
-                times, own = series.times[-runs.shape[1] :][kept], runs[:, kept, column]
-                low, lower, median, upper, high = np.quantile(own, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
-                bands = {"95% band": (low, high), "50% band": (lower, upper)}
-                panel.band = Band(times, median, "fitted model", bands)
-            panels.append(panel)
-    return panels[:_MOST_SHOWN]
+def _rows_by_name(residuals: Residuals, is_log: bool) -> dict[str, np.ndarray]:
+    """Of the first series. A long log is thinned, back from its last event."""
+    found, is_first = {}, residuals.run == 0
+    for name in dict.fromkeys(residuals.name[is_first].tolist()):
+        rows = np.flatnonzero(is_first & (residuals.name == name))
+        found[name] = rows[:: -1 - len(rows) // _MOST_EVENTS][::-1] if is_log else rows
+    return found
 
 
-def _event_panels(table: dict[str, np.ndarray]) -> list[Panel]:
-    panels = []
-    for name in list(dict.fromkeys(table["name"][table["run"] == 0].tolist()))[:_MOST_SHOWN]:
-        rows = _thinned(np.flatnonzero((table["run"] == 0) & (table["name"] == name)))
-        times, expected = table["time"][rows], table["expected"][rows]
-        ends = {"95% band": (np.maximum(expected - 1.96 * np.sqrt(expected), 0), expected + 1.96 * np.sqrt(expected))}
-        panels.append(
-            Panel(f"{name}, in all", times, table["observed"][rows], Band(times, expected, "fitted model", ends))
-        )
-    return panels
+def _event_panel(name: str, residuals: Residuals, rows: np.ndarray, level: float) -> Panel:
+    times, expected = residuals.time[rows], residuals.expected[rows]
+    lower, upper = count_range(expected, expected, level)
+    curve = Curve(times, expected, "the fitted rate, added up", {f"{percent(level)} range of the data": (lower, upper)})
+    return Panel(f"{name}, in all", Points(times, residuals.observed[rows]), curve)
 
 
-def _thinned(rows: np.ndarray) -> np.ndarray:
-    return rows[:: 1 + len(rows) // _MOST_POINTS]
+def _residual_panel(name: str, residuals: Residuals, rows: np.ndarray, cutoff: float) -> Panel:
+    points = Points(residuals.time[rows], residuals.residual[rows])
+    aside = np.zeros(len(rows), dtype=bool) if residuals.is_set_aside is None else residuals.is_set_aside[rows]
+    return Panel(f"residuals: {name}", points.where(~aside), None, points.where(aside), is_amount=False, cutoff=cutoff)
 
 
-def fit_figure(fit: Findings, trajectories: Trajectories | None) -> Figure:
-    analysis, diagnostics = fit.analysis, fit.diagnostics
-    problem, table = analysis.problem, diagnostics.table()
-    model, data = problem.model, problem.data
-    panels = _count_panels(analysis, data) if isinstance(data, Counts) else _event_panels(table)
-    rows = _thinned(np.arange(len(table["time"])))
-    panels.append(Panel("standardised residuals", table["time"][rows], table["residual"][rows], is_residual=True))
-    title = f"{model.name}: {analysis.estimator.name}" + ", NOT CONVERGED" * (not analysis.estimate.converged)
-    title += " (the first series, and the residuals of all)" * bool(table["run"].any())
-    return plot_panels(title, panels, model.time_unit, lambda times: dates_of_times(model, times, problem.origin))
+def _past(fit: Findings, trajectories: Trajectories | None) -> PastPanels:
+    analysis, fitted = fit.analysis, trajectories.fit if trajectories else None
+    if trajectories is None and not fit.interrupted:
+        with suppress(ComputationError):  # it did not converge, or lies on a ridge
+            fitted = fitted_model(analysis.problem.model, record_of(fit))
+    problem = replace(analysis.problem, model=analysis.problem.model.at(analysis.estimate.theta))
+    return PastPanels(problem, analysis.estimator, fitted, fit.request.level)
+
+
+def _title(fit: Findings, past: PastPanels) -> str:
+    analysis, count = fit.analysis, len(runs_of(fit.analysis.problem.data))
+    title = f"{past.model.name}: fit by {analysis.estimator.name}" + f" (the first of {count} series)" * (count > 1)
+    if not analysis.estimate.converged:
+        return f"{title}\nNOT CONVERGED: these are the values at which the search stopped, and not estimates"
+    is_borrowed = past.estimator is not analysis.estimator and not past.is_log
+    return title + f"\nThe curves are those of {past.estimator.name}, at this estimate" * is_borrowed
+
+
+def fit_figure(fit: Findings, trajectories: Trajectories | None, log_scale: bool = False) -> Figure:
+    past, problem, residuals = _past(fit, trajectories), fit.analysis.problem, fit.diagnostics.residuals
+    observed, checks = list(past.observed().values()), []
+    if residuals is not None and (rows := _rows_by_name(residuals, past.is_log)):
+        if past.is_log:
+            observed = [_event_panel(name, residuals, own, past.level) for name, own in rows.items()]
+        order = {panel.title: at for at, panel in enumerate(observed)}
+        names = sorted(rows, key=lambda name: order.get(name, len(order)))
+        checks = [_residual_panel(name, residuals, rows[name], past.score) for name in names]
+    hidden = {name: panel for name, panel in past.unobserved().items() if panel.fitted}
+    run = runs_of(problem.data)[0]
+    times = [run.start, run.until] if past.is_log else run.times
+    sheet = Sheet(
+        _title(fit, past),
+        (float(times[0] if len(times) > 1 else min(times[0] - 1, past.model.start)), float(times[-1])),
+        observed or [Panel("nothing to draw")],
+        [panel for name, panel in hidden.items() if is_reproduction(name)],
+        checks,
+        [panel for name, panel in hidden.items() if not is_reproduction(name)],
+    )
+    model = problem.model
+    return plot_sheet(sheet, model.time_unit, lambda times: dates_of_times(model, times, problem.origin), log_scale)

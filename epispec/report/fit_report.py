@@ -91,7 +91,9 @@ def _data_text(fit: Findings) -> str:
     return f"Fitted to {what}, from {first} to {last}."
 
 
-def report_text(fit: Findings, trajectories: Trajectories | None, options: Mapping[str, Any], file: str | None) -> str:
+def report_text(
+    fit: Findings, trajectories: Trajectories | None, options: Mapping[str, Any], file: str | None, log_scale: bool
+) -> str:
     """`options` are those that the fit was given, for the command that makes it again."""
     region, analysis = _region(fit), fit.analysis
     return render(
@@ -102,11 +104,13 @@ def report_text(fit: Findings, trajectories: Trajectories | None, options: Mappi
         estimates=fit_text.table(fit),
         footnote=fit_text.footnote(fit),
         tests=[*(latest_lines(trajectories) if trajectories else ()), *fit_text.test_lines(fit)],
-        figure=fit_figure(fit, trajectories),
+        figure=fit_figure(fit, trajectories, log_scale),
+        level=f"{100 * fit.request.level:g}%",
         diagnostics=fit_text.diagnostics_line(fit),
         region=region and fit_text.region_line(region),
         region_figure=plot_region(region) if region and region.boundary is not None else None,
         profiles=_profiles(fit),
-        command=_command(fit, options) + ("" if file is None else f" --report {shlex.quote(file)}"),
+        command=_command(fit, options)
+        + ("" if file is None else f" --report {shlex.quote(file)}" + " --log-scale" * log_scale),
         version=__version__,
     )

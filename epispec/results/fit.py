@@ -123,11 +123,30 @@ class Fit(Result):
         """
         return Region(self._findings.request.joint_region(self._findings.analysis, names, kind, level))
 
-    def report(self, file: PathLike | None = None) -> str:
+    def plot(self, file: PathLike | None = None, *, log_scale: bool = False) -> "Figure":
+        """Draw the data over the fitted curve, then R(t), the residuals and what is hidden.
+
+        Args:
+            file: Where to save the picture, as .png, .svg or .pdf. By default it is not saved.
+            log_scale: Draw the counts on a log scale, which keeps a place for zero.
+
+        Returns:
+            A Matplotlib figure.
+
+        Example:
+            >>> figure = epispec.fit("eyam", "eyam.csv").plot("eyam.png", log_scale=True)
+        """
+        from epispec.report.figures import finish
+        from epispec.report.fit_picture import fit_figure
+
+        return finish(fit_figure(self._findings, self._shown, log_scale), file)
+
+    def report(self, file: PathLike | None = None, *, log_scale: bool = False) -> str:
         """One HTML page on the fit, which needs no network.
 
         Args:
             file: Where to write it. By default it is not written.
+            log_scale: As in `plot`.
 
         Returns:
             The page's text.
@@ -137,7 +156,8 @@ class Fit(Result):
         """
         from epispec.report.fit_report import report_text
 
-        text = report_text(self._findings, self._shown, self.options, None if file is None else os.fspath(file))
+        name = None if file is None else os.fspath(file)
+        text = report_text(self._findings, self._shown, self.options, name, log_scale)
         if file is not None:
             write_text(file, text)
         return text
@@ -176,8 +196,3 @@ class Fit(Result):
 
     def __str__(self) -> str:
         return fit_text.summary(self._findings, self._shown)
-
-    def _figure(self) -> "Figure":
-        from epispec.report.fit_picture import fit_figure
-
-        return fit_figure(self._findings, self._shown)

@@ -5,11 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epispec.data.reading import Data
 from epispec.dynamics.clock import dates_of_times
 from epispec.dynamics.present_reproduction import GROWTH_RATE, built_in_names, doubling_times
+from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.projection import SeriesForecast
 from epispec.model import Model
 from epispec.results.base import TableResult, provenance
+from epispec.support.files import PathLike
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +37,8 @@ class Forecast(TableResult):
     scenario: dict[str, float]
     series_forecasts: list[SeriesForecast]
     warnings: list[str]
+    fitted: FittedModel
+    uncut: Data | None  # with the rows after `data_until`, for the picture alone
 
     def draws(self, name: str, series: int = 0) -> np.ndarray:
         """The runs themselves, for what the table does not give, such as the probability of passing a threshold.
@@ -85,20 +90,25 @@ class Forecast(TableResult):
         scenario = {name: float(value) for name, value in self.scenario.items()}
         return {**provenance(self.model, self.seed), **found, "scenario": scenario, "warnings": self.warnings}
 
-    def _figure(self) -> "Figure":
-        from epispec.report.band_plot import Band, Panel, plot_panels
+    def plot(self, file: PathLike | None = None, *, log_scale: bool = False) -> "Figure":
+        """Draw the fitted past and the forecast, with any rows that `data_until` left out.
 
-        forecast, panels = self.series_forecasts[0], []
-        past = dict(zip(forecast.past.columns, forecast.past.values.T, strict=True))
-        levels = sorted({self.level, *(level for level in (0.8, 0.5) if level < self.level)}, reverse=True)
-        for name in sorted(forecast.names, key=lambda name: name not in past):
-            own = self.draws(name)
-            ends = {f"{100 * p:g}% band": tuple(np.quantile(own, [(1 - p) / 2, (1 + p) / 2], axis=0)) for p in levels}
-            band = Band(forecast.times, np.median(own, axis=0), "median", ends)
-            panels.append(
-                Panel(name, forecast.past.times, past[name], band) if name in past else Panel(name, band=band)
-            )
-        title = self._title() + " (the first series)" * (len(self.series_forecasts) > 1)
-        return plot_panels(
-            title, panels, self.model.time_unit, lambda t: dates_of_times(self.model, t, forecast.past.origin)
+        Args:
+            file: Where to save the picture, as .png, .svg or .pdf. By default it is not saved.
+            log_scale: Draw the counts on a log scale, which keeps a place for zero.
+
+        Returns:
+            A Matplotlib figure.
+
+        Example:
+            >>> ahead = epispec.forecast("eyam", "eyam.csv", data_until=2, until=4, runs=100, seed=1)
+            >>> figure = ahead.plot("fan.png", log_scale=True)
+        """
+        from epispec.report.figures import finish
+        from epispec.report.forecast_picture import forecast_figure
+
+        title = self._title() + f" (the first of {len(self.series_forecasts)} series)" * (
+            len(self.series_forecasts) > 1
         )
+        first = self.series_forecasts[0]
+        return finish(forecast_figure(title, first, self.fitted, self.uncut, self.level, log_scale), file)

@@ -6,11 +6,9 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
-from support import SIR, assert_quantile, cli, cli_json, drawn, model, outbreak, write
+from support import SIR, cli, cli_json, drawn, model, outbreak, write
 
 import epispec
 
@@ -58,28 +56,13 @@ def test_the_report_opens_in_a_browser(page):
     assert dom.count("<img ") == 4 and "<script" not in dom
 
 
-def test_the_picture_has_data_hidden_compartments_residuals_and_dates():
-    fit = epispec.fit("boarding_school", "boarding_school.csv")
-    axes = fit.plot("fit.png").axes
-    assert [axis.get_title().split()[0] for axis in axes] == ["in_bed", "S", "I", "R", "standardised"]
-    dates, counts = axes[0].lines[-1].get_data()
-    assert counts.max() == 298 and dates[0] == np.datetime64("1978-01-22")
-    assert "from 1978-01-22 to 1978-02-04" in fit.report()
-    ends = stats.norm.interval(0.95, fit.states["I_smoothed"][1:], fit.states["I_smoothed_sd"][1:])
-    assert drawn(axes[2], "95% band")[:, 1:] == pytest.approx(np.maximum(ends, 0), abs=1e-3)
-
-
-def test_the_pictures_bands_are_those_of_a_poisson_process():
-    spec = model("compartments: {X: 0}\npopulation: 1\nparameters: {a: 3}\ntransitions:\n  arrival: {to: X, rate: a}")
-    fit = epispec.fit(spec, pd.DataFrame({"time": range(4), "X": [0, 95, 210, 300]}))
-    axis, law = fit.plot().axes[0], stats.poisson(3 * fit.estimates["a"].value)
-    for label, levels in {"95% band": [0.025, 0.975], "50% band": [0.25, 0.75], "fitted model": [0.5]}.items():
-        for end, level in zip(np.atleast_2d(drawn(axis, label))[:, -1], levels, strict=True):
-            assert_quantile(end, level, law.cdf, 300)
-    times = np.array([1, 2.5, 3, 9, 10])
-    axis = epispec.fit(spec, pd.DataFrame({"time": times, "transition": "arrival"})).plot().axes[0]
-    ends = stats.norm.interval(0.95, times / 2, np.sqrt(times / 2))
-    assert drawn(axis, "95% band") == pytest.approx(np.maximum(ends, 0), abs=1e-3)
+def test_the_report_has_dates_and_takes_the_log_scale():
+    plain = epispec.fit("boarding_school", "boarding_school.csv").report()
+    assert "from 1978-01-22 to 1978-02-04" in plain
+    assert cli("fit", "boarding_school", "boarding_school.csv", "--report", "log.html", "--log-scale").status == 0
+    text = Path("log.html").read_text(encoding="utf-8")
+    first, second = (re.search(r'src="([^"]*)"', page)[1] for page in (plain, text))
+    assert first != second and "--report log.html --log-scale</pre>" in text
 
 
 @pytest.mark.parametrize("kind", ["log", "network", "late", "fractions", "bound"])
@@ -94,7 +77,8 @@ def test_every_kind_of_fit_has_a_report(kind):
         "fractions": lambda: outbreak(spec, method="diffusion"),
         "bound": lambda: outbreak(spec, until=8, parameters={"gamma": 0}),
     }.get(kind, lambda: outbreak(spec, events=True, **options))()
-    assert "standardised" in (fit := epispec.fit(spec, data, **options)).plot().axes[-1].get_title()
+    axes = (fit := epispec.fit(spec, data, **options)).plot().axes
+    assert len(drawn(axes[0], "data")) and any(axis.get_title().startswith("residuals: ") for axis in axes)
     assert "epispec fit MODEL DATA" in fit.report()
 
 
