@@ -127,8 +127,8 @@ def _exhausted(analysis: Analysis) -> list[str]:
     if cell.infected or not model.metadata.infected.size or not mean[cells].sum() < _FEW_LEFT * first:
         return []
     return [
-        f"{cell.family} falls to {max(mean[cells].sum(), 0) / first:.0%} of its start, so R(t) and forecasts rest on the "
-        "size of the population and on the share that is reported. Check both."
+        f"{cell.family} falls to {max(mean[cells].sum(), 0) / first:.0%} of its start, so R(t) and forecasts rest on "
+        "the size of the population and on the share that is reported. Check both."
     ]
 
 

@@ -61,17 +61,36 @@ class Allowed:
         """Of the estimate's covariance, in a transform's coordinates."""
         return matrix_roots(transform.covariance_of(self.fit.covariance, self.fit.uncertain, transform.start))
 
-    def as_normal(self) -> tuple[np.ndarray, np.ndarray]:
-        """A centre and a root, in `transform`'s coordinates."""
-        if self.density is None:
-            return self.transform.start, self.root(self.transform)
-        if self.is_inside:
-            return self.transform.start, self.root(self.transform) * np.sqrt(self.density.factor)
-        return self.density.mode_near(self.fit.model.theta)
-
-    def with_weekdays(self, thetas: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    def with_weekdays(self, thetas: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        """Each row with factors of its own."""
+        if not len(self.weekdays.free):
+            return thetas
+        normals = random.normal(size=(len(thetas), len(self.weekdays.free)))
         moved = self.weekdays.theta(self.weekdays.start + normals @ self.root(self.weekdays).T)
         return np.where(moved != self.weekdays.base, moved, thetas)
+
+    def drawn(self, runs: int, count: int, random: np.random.Generator, is_hurried: bool = False) -> np.ndarray:
+        """[run, parameter], from about `count` vectors. If it `is_hurried`, a normal stands in where weights fail."""
+        transform, density, fit = self.transform, self.density, self.fit
+        if not len(transform.free):
+            return np.tile(fit.model.theta, (runs, 1))
+        if density is None:
+            steps = random.normal(size=(count, len(transform.free)))
+            return transform.theta(transform.start + steps @ self.root(transform).T)[np.arange(runs) % count]
+        mixture = Mixture(density, len(transform.free), random)
+        if self.is_inside and not fit.other_peaks:
+            modes, each = [(transform.start, self.root(transform) * np.sqrt(density.factor))], count
+        else:
+            modes, each = [density.mode_near(theta) for theta in [fit.model.theta, *fit.other_peaks]], count // 2
+        for mode in modes:
+            mixture.add(*mode, each)
+        mixture.refine(_FEWEST_EFFECTIVE * count, count // 8)
+        if mixture.effective_size > _FEWEST_EFFECTIVE * count / (4 if is_hurried else 2):
+            return transform.theta(mixture.resampled(runs))
+        if is_hurried:
+            return transform.theta(modes[0][0] + random.normal(size=(runs, len(transform.free))) @ modes[0][1].T)
+        count = min(count, 10 * _WALKERS)
+        return transform.theta(_walked(density, mixture, count, random))[np.arange(runs) % count]
 
 
 def draw_parameters(
@@ -83,32 +102,12 @@ def draw_parameters(
     if allowed.density and allowed.density.follows_data:  # its walk adds far more to a forecast than they do
         most = _VECTORS_BESIDE_A_WALK
     count = int(np.clip(_MOST_WORK / problem.model.state_size**3, _FEWEST_VECTORS, most))
-    thetas = _drawn(allowed, runs, count, random)
-    if not len(allowed.weekdays.free):
-        return thetas
+    thetas = allowed.drawn(runs, count, random)
+    # Each distinct vector costs a pass of the filter, so runs that share one also share their factors.
     distinct, which = np.unique(thetas, axis=0, return_inverse=True)
-    which = which.ravel() if len(distinct) > _FEWEST_VECTORS // 2 else np.arange(runs) % count
-    return allowed.with_weekdays(thetas, random.normal(size=(which.max() + 1, len(allowed.weekdays.free)))[which])
-
-
-def _drawn(allowed: Allowed, runs: int, count: int, random: np.random.Generator) -> np.ndarray:
-    transform, density, fit = allowed.transform, allowed.density, allowed.fit
-    if not len(transform.free):
-        return np.tile(fit.model.theta, (runs, 1))
-    if density is None:
-        steps = random.normal(size=(count, len(transform.free)))
-        return transform.theta(transform.start + steps @ allowed.root(transform).T)[np.arange(runs) % count]
-    mixture = Mixture(density, len(transform.free), random)
-    if allowed.is_inside and not fit.other_peaks:
-        mixture.add(*allowed.as_normal(), count)
-    else:
-        for theta in [fit.model.theta, *fit.other_peaks]:
-            mixture.add(*density.mode_near(theta), count // 2)
-    mixture.refine(_FEWEST_EFFECTIVE * count, count // 8)
-    if mixture.effective_size > _FEWEST_EFFECTIVE * count / 2:
-        return transform.theta(mixture.resampled(runs))
-    count = min(count, 10 * _WALKERS)
-    return transform.theta(_walked(density, mixture, count, random))[np.arange(runs) % count]
+    if len(distinct) > 1:
+        return allowed.with_weekdays(distinct, random)[which.ravel()]
+    return allowed.with_weekdays(thetas[:count], random)[np.arange(runs) % count]
 
 
 class _Density:

@@ -11,8 +11,9 @@ from statistics import NormalDist
 import numpy as np
 
 from epispec.filters.reports.predictive import EMPTY
-from epispec.inference.trajectories.spread import STEP, Spread
 from epispec.model import Model
+
+_OUTER_NODE = 3**0.5  # of the three-point Gauss-Hermite rule
 
 Function = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # t, x[cell, ...] and p, to [quantity, ...]
 Moments = tuple[np.ndarray, np.ndarray]  # the mean [time, vector, cell], and the covariance
@@ -32,12 +33,15 @@ class Band:
 
 
 class Follower:
-    """Takes the moments at some of the parameter vectors at a time. The first is the estimate."""
+    """Takes the moments at some of the parameter vectors at a time. The first is the estimate.
+
+    Without any others, the bands have no ends.
+    """
 
     def __init__(self, model: Model, function: Function, times: np.ndarray, in_logs: np.ndarray, level: float) -> None:
         self.model, self.function, self.times, self.in_logs = model, function, times, in_logs
         self.quantile = NormalDist().inv_cdf((1 + level) / 2)
-        self._nodes = np.array([0, -self.quantile, self.quantile, -STEP, STEP])
+        self._nodes = np.array([0, -self.quantile, self.quantile, -_OUTER_NODE, _OUTER_NODE])
         self._slopes: np.ndarray | None = None  # [quantity, time, cell]
         self._values: list[np.ndarray] = []  # [quantity, node, time, vector]
 
@@ -73,41 +77,28 @@ class Follower:
             values.append(self._at(mean, np.where(sd > 0, along / sd, 0), self._nodes, p)[quantity])
         self._values.append(np.array(values))
 
-    def bands(self, spread: Spread, signed: Iterable[bool]) -> list[Band]:
+    def bands(self, signed: Iterable[bool]) -> list[Band]:
         values = np.concatenate(self._values, axis=3)
-        return [_band(own, spread, self.quantile, is_signed) for own, is_signed in zip(values, signed, strict=False)]
+        return [_band(own, self.quantile, is_signed) for own, is_signed in zip(values, signed, strict=False)]
 
 
 @np.errstate(all="ignore")
-def _band(values: np.ndarray, spread: Spread, quantile: float, is_signed: bool) -> Band:
+def _band(values: np.ndarray, quantile: float, is_signed: bool) -> Band:
     """From [node, time, vector]. What stays above zero is combined in logs."""
     middle, _, _, below, above = values[..., 0]
     mean = middle + (below + above - 2 * middle) / 6
     sd = np.sqrt((4 * (middle - mean) ** 2 + (below - mean) ** 2 + (above - mean) ** 2) / 6)
-    if not spread.is_known:
+    if values.shape[2] == 1:
         return Band(mean, sd, np.nan * mean, np.nan * mean)
     values = np.where(np.isfinite(values[:3]).all(axis=0), values[:3], values[:3, :, :1])  # where a vector failed
     is_logged = (values.min(axis=(0, 2)) > 0) & (not is_signed)
     scaled = np.where(is_logged[:, None], np.log(values), values)
     median, low, high = scaled[0], scaled.min(axis=0), scaled.max(axis=0)
-
-    def bends(own: np.ndarray) -> np.ndarray:
-        """What each direction adds to the expectation, by the three-point Gauss-Hermite rule."""
-        return (own[:, spread.above] + own[:, spread.below] - 2 * own[:, spread.centre, None]) / 6
-
-    slopes = (median[:, spread.above] - median[:, spread.below]) / (2 * STEP)
-    centre, variance = (
-        median[:, spread.centre] + bends(median).sum(axis=1),
-        (slopes**2 + 2 * bends(median) ** 2).sum(axis=1),
-    )
+    centre, variance = median[:, 1:].mean(axis=1), median[:, 1:].var(axis=1)
     down, up = (
-        np.sqrt(np.maximum(own[:, spread.centre] + bends(own).sum(axis=1), own[:, 0]) + quantile**2 * variance)
-        for own in ((median - low) ** 2, (high - median) ** 2)
+        np.sqrt((gap[:, 1:] ** 2).mean(axis=1) + quantile**2 * variance) for gap in (median - low, high - median)
     )
-    ends = (
-        np.minimum(centre - down, low[:, spread.peaks].min(axis=1)),
-        np.maximum(centre + up, high[:, spread.peaks].max(axis=1)),
-    )
+    ends = np.minimum(centre - down, low[:, 0]), np.maximum(centre + up, high[:, 0])
     lower, upper = (np.where(is_logged, np.exp(end), end) for end in ends)
     lower = lower if is_signed or np.any(values < 0) else np.maximum(lower, 0)
     return Band(mean, sd, np.minimum(lower, mean), np.maximum(upper, mean))

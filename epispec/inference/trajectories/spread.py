@@ -1,7 +1,4 @@
-"""A few parameter vectors that stand for all that a fit allows: a centre, and a pair along each axis of a normal."""
-
-import math
-from dataclasses import dataclass
+"""A few parameter vectors that stand for all that a fit allows."""
 
 import numpy as np
 
@@ -9,37 +6,27 @@ from epispec.estimators.problem import Problem
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.parameter_draws import Allowed
 
-STEP = math.sqrt(3)  # in sds: the outer nodes of the three-point Gauss-Hermite rule
-_FEW_ROWS = 100  # with more, the weekday factors are too well known to matter
+_DRAWS = 400
+_FEWEST = 31  # with the estimate, they fill four batches of lanes
 
 
-@dataclass(frozen=True)
-class Spread:
-    """`thetas` are the estimate and any other peaks, then the centre, and then the pairs."""
-
-    thetas: np.ndarray
-    centre: int = 0
-    is_known: bool = True
-
-    @property
-    def peaks(self) -> slice:
-        return slice(max(self.centre, 1))
-
-    @property
-    def above(self) -> slice:
-        return slice(self.centre + 1, None, 2)
-
-    @property
-    def below(self) -> slice:
-        return slice(self.centre + 2, None, 2)
+def spread_of(problem: Problem, fit: FittedModel) -> np.ndarray:
+    """The estimate, and then equally likely vectors. The seed is fixed, so a fit always has the same bands."""
+    allowed, random = Allowed(problem, fit), np.random.default_rng(0)
+    thetas, transform = allowed.drawn(_DRAWS, _DRAWS, random, is_hurried=True), allowed.transform
+    z = np.clip(transform.coordinates(thetas[:, transform.free]), -50, 50)
+    chosen = thetas[_herded(z, max(_FEWEST, 2 * z.shape[1]))]
+    return np.vstack([fit.model.theta, allowed.with_weekdays(chosen, random)])
 
 
-def spread_of(problem: Problem, fit: FittedModel) -> Spread:
-    allowed, peaks = Allowed(problem, fit), [fit.model.theta, *fit.other_peaks]
-    transform, (z, root) = allowed.transform, allowed.as_normal()
-    centre = transform.theta(z)
-    pairs = [transform.theta(z + sign * STEP * axis) for axis in root.T for sign in (1, -1)]
-    if len(problem.schedule.times) <= _FEW_ROWS * len(problem.states):
-        axes = np.eye(len(allowed.weekdays.free))
-        pairs += [allowed.with_weekdays(centre, sign * STEP * axis) for axis in axes for sign in (1, -1)]
-    return Spread(np.array([*peaks, centre, *pairs]), len(peaks))
+def _herded(points: np.ndarray, count: int) -> list[int]:
+    """Rows whose mean and covariance come closest to those of all, picked one by one (Chen, Welling and Smola 2010)."""
+    axes, sizes, _ = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
+    whitened = axes[:, sizes > 1e-9 * sizes.max(initial=0)] * np.sqrt(len(points))
+    products = whitened @ whitened.T
+    likeness = products + products**2 / 2
+    wanted, so_far, chosen = likeness.mean(axis=0), np.zeros(len(points)), list[int]()
+    for number in range(1, count + 1):
+        chosen.append(int(np.argmax(number * wanted - so_far - likeness.diagonal() / 2)))
+        so_far += likeness[chosen[-1]]
+    return chosen

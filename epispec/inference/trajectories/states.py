@@ -25,7 +25,7 @@ from epispec.inference.fit_record import record_of
 from epispec.inference.fitting import Findings
 from epispec.inference.forecasting.fitted import FittedModel, fitted_model
 from epispec.inference.trajectories.bands import Band, Follower, Function
-from epispec.inference.trajectories.spread import Spread, spread_of
+from epispec.inference.trajectories.spread import spread_of
 from epispec.model import Model
 from epispec.spec.types import RT
 
@@ -71,8 +71,8 @@ class Trajectories:
         return bool(is_hidden or followed_names(self.model))
 
     @cached_property
-    def _spread(self) -> Spread:
-        return spread_of(self.problem, self.fit) if self.fit else Spread(self.model.theta[None], is_known=False)
+    def _spread(self) -> np.ndarray:
+        return spread_of(self.problem, self.fit) if self.fit else self.model.theta[None]
 
     def _filter(self, schedule: Schedule) -> KalmanFilter:
         if self.estimator.has_process_noise:
@@ -98,10 +98,10 @@ class Trajectories:
 
             yield [*observations], means
 
-    def _bands(self, followers: list[tuple[list[str], Follower]], spread: Spread) -> list[dict[str, Band]]:
+    def _bands(self, followers: list[tuple[list[str], Follower]]) -> list[dict[str, Band]]:
         signed = {*self.model.latent, GROWTH_RATE}
         return [
-            dict(zip(names, follower.bands(spread, [name in signed for name in names]), strict=True))
+            dict(zip(names, follower.bands([name in signed for name in names]), strict=True))
             for names, follower in followers
         ]
 
@@ -112,15 +112,15 @@ class Trajectories:
         for run in runs_of(self.problem.data) if wanted else ():
             schedule, spread = replace(self.problem, data=with_runs(self.problem.data, [run])).schedule, self._spread
             kalman = self._filter(schedule)
-            mean, covariance = (np.array(own)[None] for own in zip(*kalman.last_moments(spread.thetas), strict=True))
+            mean, covariance = (np.array(own)[None] for own in zip(*kalman.last_moments(spread), strict=True))
             followers = [
                 (names, Follower(self.model, function, schedule.times[-1:], kalman.in_logs, self.level))
                 for names, function in self._functions(observed=False)
                 if wanted.intersection(names)
             ]
             for _, follower in followers:
-                follower.add((mean, covariance), self.model.values(spread.thetas))
-            bands = {name: band for own in self._bands(followers, spread) for name, band in own.items()}
+                follower.add((mean, covariance), self.model.values(spread))
+            bands = {name: band for own in self._bands(followers) for name, band in own.items()}
             found.append(
                 (float(schedule.times[-1]), {name: bands[name] for name in (RT, GROWTH_RATE) if name in wanted})
             )
@@ -144,19 +144,19 @@ class Trajectories:
             (names, Follower(model, function, schedule.times, kalman.in_logs, self.level))
             for names, function in self._functions(observed)
         ]
-        spread = self._spread if followers else Spread(model.theta[None])
-        p = model.values(spread.thetas)
+        spread = self._spread if followers else model.theta[None]
+        p = model.values(spread)
         if self.estimator.has_process_noise:
-            tracks = smoother.tracks(model, schedule, spread.thetas, self.estimator.filter)
+            tracks = smoother.tracks(model, schedule, spread, self.estimator.filter)
         else:
-            tracks = smoother.paths(model, schedule, spread.thetas)
+            tracks = smoother.paths(model, schedule, spread)
         for track in tracks:
             first = first or smoother.Track(*(own[:, 0].copy() for own in vars(track).values()))
             for _, follower in followers:
                 follower.add((track.mean, track.covariance), p[:, done : done + track.mean.shape[1]])
             done += track.mean.shape[1]
         assert first is not None
-        groups = self._bands(followers, spread)
+        groups = self._bands(followers)
         expected = groups.pop() if observed else {}
         whole = _whole_past(
             model, schedule.times, first, kalman, {n: b for own in groups for n, b in own.items()}, expected
