@@ -92,12 +92,12 @@ def _event_faults(module: dict[str, Any], program: Program) -> Iterator[Fault]:
             np.float64(spec.start), np.ones(program.sizes["x"]), p, np.zeros(program.sizes["work"]), amounts
         )
     for event in spec.events:
-        if not spec.start <= (time := p[program.blocks[event.time.name].offset]) < np.inf:
+        time = p[program.blocks[event.time.name].offset]
+        if not (np.isfinite(time) and (event.every or time >= spec.start)):  # repeats may have begun earlier
             hint = f"Give a time from the start, {spec.start:g}, on."
             yield Fault("E152", f"the event at {time:g} would never happen", hint, event.time.place)
-        if event.until and not p[program.blocks[event.until.name].offset] >= time:
-            hint = f"Give a time from its first, {time:g}, on."
-            yield Fault("E152", "the event ends before it begins", hint, event.until.place)
+        elif event.until and p[program.blocks[event.until.name].offset] < (first := max(time, spec.start)):
+            yield Fault("E152", "the event ends before it begins", f"Give a time from {first:g} on.", event.until.place)
         for action, statement in zip(event.actions, statements, strict=False):
             own, amounts = np.split(amounts, [program.size(action.indices)])
             if program.is_fixed(statement.expression) and not np.all(

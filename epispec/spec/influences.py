@@ -96,6 +96,8 @@ def read_event(scope: Scope, number: int, node: Node, calendar: Calendar) -> Eve
         raise InputError("E152", "'until' goes with an event that repeats", hint, node.keys["until"].place())
     if every:
         scope.ranges.append(Range(f"'every' of event {number}", "length", every.cell(), (), every.place))
+    if until:
+        scope.ranges.append(Range(f"'until' of event {number}", "real", until.cell(), (), until.place))
     if setting and not (source or fraction or node.get("to")):
         actions = tuple(_assignment(scope, key, setting[name]) for name, key in setting.keys.items())
         return Event(time, actions, every, until)
