@@ -18,7 +18,7 @@ _POSITION = "place in the week"
 _STAND_IN = datetime.date(2001, 1, 1)  # for `show` and `check`, which need no date
 
 
-def weekday_factor(scope: Scope, observation: str, place: Place) -> Formula:
+def weekday_factor(scope: Scope, observation: str, place: Place, is_optional: bool) -> Formula:
     """Declares the seven parameters. The factor is that of the row's day, over their mean."""
     scope.strata[_WEEK] = WEEKDAYS
     factors = Parameter(name=f"{observation}_weekday", place=place, indices=(("day", _WEEK),), values=(1.0,) * 7)
@@ -27,6 +27,7 @@ def weekday_factor(scope: Scope, observation: str, place: Place) -> Formula:
         raise InputError("E121", message, "Rename yours.", place)
     scope.weekday_factors.append(factors)
     scope.dated_at = scope.dated_at or place
+    scope.needs_weekdays |= not is_optional
     own = Name(factors.name, ("day#",))
     # A time in other units than days may fall a rounding error short of midnight.
     today = Call("mod", (Call("floor", (Call("+", (Name(_TODAY), Number(1e-6))),)), Number(7.0)))
@@ -43,7 +44,13 @@ def calendar_entries(
     def defined(name: str, formula: Formula) -> Definition:
         return Definition(name=name, place=place, formula=formula, implicit=True, may_vary=True)
 
-    elapsed = Call("*", (Number(days_in(unit, place)), Call("+", (Name(TIME), Number(-start)))))
+    try:
+        days = days_in(unit, place)
+    except InputError:
+        if scope.needs_weekdays or scope.uses_day_of_year:
+            raise
+        days = 1.0  # no row can be dated, so `if_daily` leaves the factors at 1
+    elapsed = Call("*", (Number(days), Call("+", (Name(TIME), Number(-start)))))
     yield Constant(name=START_DAY, place=place, values=(day_number(date or _STAND_IN),))
     yield defined(_TODAY, Call("+", (Name(START_DAY), elapsed)))
     if scope.weekday_factors:

@@ -1,15 +1,16 @@
 """Reporting delays. Each counted event also enters a hidden chain of stages, and the report counts those that leave."""
 
+import itertools
 import math
 import statistics
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from epispec.errors import InputError, Place, listed
+from epispec.errors import InputError, listed
 from epispec.spec import limits
 from epispec.spec.document import Node
-from epispec.spec.formula import Call, Formula, Index, Name, Number, Sum, walk, with_names
-from epispec.spec.literals import literal_value
+from epispec.spec.formula import Call, Formula, Index, Name, Number, Sum, names_in, walk
+from epispec.spec.literals import applied
 from epispec.spec.ordering import Roots, in_order
 from epispec.spec.scope import Scope
 from epispec.spec.starts import Starts
@@ -38,16 +39,16 @@ def read_delay(scope: Scope, entry: Entry, node: Node) -> Delay:
     return Delay(
         mean=mean,
         stages=int(stages.number or 1) if stages else 0,
-        sd=scope.formula(sd) if sd else None,
+        sd=scope.formula(sd, entry.indices) if sd else None,
         past_growth=scope.formula(growth, entry.indices) if growth else None,
         place=(sd or node).place(),
     )
 
 
-def expand_delays(spec: Spec) -> Spec:
+def expand_delays(scope: Scope, spec: Spec) -> Spec:
     if not any(observation.delay for observation in spec.observations):
         return spec
-    chains = _Chains(spec)
+    chains = _Chains(scope, spec)
     observations = tuple(chains.delayed(own) if own.delay else own for own in spec.observations)
     return replace(
         spec,
@@ -55,6 +56,7 @@ def expand_delays(spec: Spec) -> Spec:
         transitions=tuple(chains.transitions.values()),
         definitions=in_order([*spec.definitions, *chains.definitions, *chains.starts.definitions()], []),
         observations=observations,
+        ranges=(*spec.ranges, *chains.ranges),
     )
 
 
@@ -74,59 +76,96 @@ def without_delays(spec: Spec) -> Spec:
     )
 
 
-def _values_at_start(spec: Spec) -> dict[str, Formula]:
-    """A number for each name that has one. A stratified name stands for the mean of its cells."""
-    known: dict[str, Formula] = {TIME: Number(spec.start)}
-    known |= {own.name: Number(statistics.fmean(own.values)) for own in (*spec.parameters, *spec.constants)}
-    for definition in spec.definitions:
-        if (value := _value(definition.formula, known)) is not None:
-            known[definition.name] = Number(value)
-    return known
+class _Values:
+    """Formulas at the start, cell by cell. None stands for what is not known here, such as a count or an input."""
+
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.roots = spec, Roots(spec.definitions)
+        self.known: dict[str, dict[tuple[int, ...], float | None]] = {TIME: {(): spec.start}}
+        for own in (*spec.parameters, *spec.constants):
+            self.known[own.name] = dict(zip(self._cells(own.indices), own.values, strict=True))
+
+    def of(self, formula: Formula, indices: Bindings) -> list[float | None]:
+        wanted, needed = set(names_in(formula)), []
+        for definition in reversed(self.spec.definitions):
+            if definition.name in wanted and definition.name not in self.known:
+                wanted.update(names_in(definition.formula))
+                needed.append(definition)
+        for definition in reversed(needed):
+            self.known[definition.name] = self._by_cell(definition.formula, definition.indices)
+        return list(self._by_cell(formula, indices).values())
+
+    def _cells(self, indices: Bindings) -> Iterator[tuple[int, ...]]:
+        return itertools.product(*(range(len(self.spec.strata[stratum])) for _, stratum in indices))
+
+    def _by_cell(self, formula: Formula, indices: Bindings) -> dict[tuple[int, ...], float | None]:
+        return {at: self._value(formula, dict(zip(dict(indices), at, strict=True))) for at in self._cells(indices)}
+
+    def _value(self, formula: Formula, labels: Mapping[str, int]) -> float | None:
+        if isinstance(formula, Number):
+            return formula.value
+        if isinstance(formula, Name):
+            at = tuple(index if isinstance(index, int) else labels[index] for index in formula.indices)
+            return self.known.get(formula.name, {}).get(at)
+        if isinstance(formula, Sum):
+            each = range(len(self.spec.strata[formula.stratum]))
+            call, parts = Call("+", ()), [self._value(formula.body, {**labels, formula.variable: at}) for at in each]
+        else:
+            call, parts = formula, [self._value(part, labels) for part in formula.arguments]
+        return None if None in parts or call.function == "input" else applied(call, parts)
 
 
-def _value(formula: Formula, known: Mapping[str, Formula]) -> float | None:
-    if any(isinstance(part, Call) and part.function == "input" for part in walk(formula)):
-        return None
-    try:
-        return literal_value(with_names(formula, lambda name: known.get(name.name, name)), lambda _: Place(""))
-    except InputError:
-        return math.nan
-
-
-def _has_indices(formula: Formula) -> bool:
-    return any(isinstance(part, Name) and part.indices for part in walk(formula))
-
-
-def _stage_count(spec: Spec, name: str, delay: Delay) -> tuple[int, tuple[str, ...]]:
+def _stage_count(values: _Values, observation: Observation, delay: Delay) -> tuple[int, tuple[str, ...]]:
     """With the constants that decide it. An Erlang's sd is its mean over the root of its stages."""
     if delay.sd is None:
         return delay.stages, ()
-    known, constants = _values_at_start(spec), Roots(spec.definitions).of(delay.sd)
-    mean, sd = _value(delay.mean, known), _value(delay.sd, known)
-    if mean is None or sd is None or not constants <= {constant.name for constant in spec.constants}:
-        hint = "The sd picks the number of stages, so it is a number or a constant. Or give 'stages' in its place."
-        raise InputError("E161", f"the stages of the delay of '{name}' cannot be worked out", hint, delay.place)
-    if not 0 < mean < math.inf:
-        return 1, ()  # the check on ranges names it
-    if not mean / math.sqrt(limits.STAGES + 0.5) < sd < mean * math.sqrt(2):
-        message = f"no Erlang delay has a mean of {mean:g} and an sd near {sd:g}"
-        hint = f"Give an sd from {mean / math.sqrt(limits.STAGES):g} to {mean:g}, or give 'stages' in its place."
-        raise InputError("E161", message, hint, delay.place)
-    return max(1, round((mean / sd) ** 2)), tuple(sorted(constants))
+    constants, name = values.roots.of(delay.sd), observation.name
+    pairs = zip(values.of(delay.mean, observation.indices), values.of(delay.sd, observation.indices), strict=True)
+    counts = []
+    for mean, sd in pairs:
+        if mean is None or sd is None or not constants <= {constant.name for constant in values.spec.constants}:
+            hint = (
+                "The sd picks the number of stages, so it rests on constants, and the mean on those and parameters. "
+                "Or give 'stages' in its place."
+            )
+            raise InputError("E161", f"the stages of the delay of '{name}' cannot be worked out", hint, delay.place)
+        if not 0 < mean < math.inf:
+            return 1, ()  # the check on ranges names it
+        if not mean / math.sqrt(limits.STAGES + 0.5) < sd < mean * math.sqrt(2):
+            message = f"no Erlang delay has a mean of {mean:g} and an sd near {sd:g}"
+            hint = f"Give an sd from {mean / math.sqrt(limits.STAGES):g} to {mean:g}, or give 'stages' in its place."
+            raise InputError("E161", message, hint, delay.place)
+        counts.append((mean / sd) ** 2)
+    return max(1, round(statistics.fmean(counts))), tuple(sorted(constants))  # the strata share one chain's length
+
+
+def _pace(delay: Delay) -> Formula:
+    """The rate per head at which each stage is left."""
+    return Call("*", (Number(float(delay.stages)), Call("inv", (delay.mean,))))
 
 
 class _Chains:
-    def __init__(self, spec: Spec) -> None:
-        self.spec = spec
+    def __init__(self, scope: Scope, spec: Spec) -> None:
+        self.scope, self.spec, self.values = scope, spec, _Values(spec)
+        self.cells = {
+            "compartments": sum(scope.size(own.indices) for own in spec.compartments),
+            "transitions": sum(scope.size(own.indices) for own in spec.transitions),
+        }
+        self.ranges: list[Range] = []
         self.transitions = {transition.name: transition for transition in spec.transitions}
         self.compartments: list[Entry] = []
         self.definitions: list[Definition] = []
-        self.starts = Starts(spec.definitions, {own.name for own in (*spec.compartments, *spec.latent)}, spec.start)
+        self.starts = Starts(spec)
 
     def delayed(self, observation: Observation) -> Observation:
         assert observation.delay is not None
-        stages, constants = _stage_count(self.spec, observation.name, observation.delay)
+        stages, constants = _stage_count(self.values, observation, observation.delay)
         delay = replace(observation.delay, stages=stages, fixed_by=constants)
+        if delay.past_growth is not None:
+            subject = f"past_growth + stages / mean, in the delay of '{observation.name}',"
+            is_sound = Call(">", (delay.mean, Number(0.0)))  # a wrong mean has a fault of its own
+            turnover = Call("if", (is_sound, Call("+", (delay.past_growth, _pace(delay))), Number(1.0)))
+            self.ranges.append(Range(subject, "turnover", turnover, observation.indices, delay.place))
         exits: dict[Name, str] = {}
         for tally in observation.tallies:
             if tally.transition not in exits:
@@ -137,6 +176,8 @@ class _Chains:
         return replace(observation, delay=delay, tallies=tuple(tallies))
 
     def _define(self, name: str, like: Entry, formula: Formula, may_vary: bool = False) -> Name:
+        self.scope.count_parts(sum(1 for _ in walk(formula)), lambda _: like.place)
+        self.scope.count_terms(formula, like.indices, lambda _: like.place)
         own = Definition(
             name=name,
             place=like.place,
@@ -167,15 +208,16 @@ class _Chains:
         chain = Entry(name=name, place=delay.place, indices=indices, of_delay=True)
         stages = [replace(chain, name=f"{name}#{number}", stage_of=name) for number in range(1, delay.stages + 1)]
         self.compartments += stages
-        cells = sum(math.prod(self.spec.shape(own)) for own in (*self.spec.compartments, *self.compartments))
-        if cells > limits.CELLS:
-            message = f"the expanded model has more than {limits.CELLS:,} compartments"
-            raise InputError("E102", message, "Give the delays fewer stages.", delay.place)
-        pace = Call("*", (Number(float(delay.stages)), Call("inv", (delay.mean,))))
+        for section in self.cells:
+            self.cells[section] += delay.stages * self.scope.size(indices)
+            if self.cells[section] > limits.CELLS:
+                message = f"the expanded model has more than {limits.CELLS:,} {section}"
+                raise InputError("E102", message, "Give the delays fewer stages.", delay.place)
+        pace = _pace(delay)
         for stage, count in zip(stages, self._on_their_way(observation, delay, tally, chain, pace), strict=True):
             self._define(initial_name(stage.name), stage, count)
         self.transitions[counted.name] = replace(counted, changes=(*counted.changes, (stages[0].cell(), 1)))
-        per_head = self._in_chain(f"{name} pace", pace, observation, tally, chain) if _has_indices(pace) else pace
+        per_head = self._in_chain(f"{name} pace", pace, observation, tally, chain)
         for number, stage in enumerate(stages, 1):
             onwards = [(later.cell(), 1) for later in stages[number : number + 1]]
             own = f"{name} stage {number}" if onwards else name

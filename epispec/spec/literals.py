@@ -52,10 +52,7 @@ def literal_value(formula: Formula, locate: Callable[[int], Place]) -> float | N
         arguments = [literal_value(argument, locate) for argument in formula.arguments]
         if None in arguments:
             return None
-        try:
-            value = _apply(formula, arguments)
-        except (ArithmeticError, ValueError):
-            value = math.nan
+        value = applied(formula, arguments)
     else:
         if isinstance(formula, Sum):
             literal_value(formula.body, locate)
@@ -64,6 +61,14 @@ def literal_value(formula: Formula, locate: Callable[[int], Place]) -> float | N
         hint = "Look for a division by zero, the log or root of a negative number, or a huge power."
         raise InputError("E111", "this part of the formula has no finite value", hint, locate(formula.at))
     return value
+
+
+def applied(call: Call, arguments: list) -> float:
+    """NaN where it has no value."""
+    try:
+        return _apply(call, arguments)
+    except (ArithmeticError, ValueError):
+        return math.nan
 
 
 def _apply(call: Call, arguments: list) -> float:

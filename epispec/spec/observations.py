@@ -32,8 +32,8 @@ def read_observation(scope: Scope, entry: Entry, node: Node) -> Observation:
     weekday = {True: "always", "if_daily": "if_daily"}.get(node.plain().get("weekday"))
     if weekday:
         _check_is_random(distribution, node, "weekday")
-        level, factor = distribution.level, weekday_factor(scope, entry.name, node["weekday"].place())
-        arguments[level] = Call("*", (factor, arguments[level]))
+        factor = weekday_factor(scope, entry.name, node["weekday"].place(), weekday == "if_daily")
+        arguments[distribution.level] = Call("*", (factor, arguments[distribution.level]))
     return Observation(
         **vars(entry),
         distribution=distribution,

@@ -8,6 +8,7 @@ _KINDS = {
     "real": (-math.inf, False, math.inf, "It must be a finite number."),
     "sd": (0, True, math.inf, "An sd is zero or more. Correct its formula, or the values that it uses."),
     "length": (0, False, math.inf, "It is a length of time, above zero."),
+    "turnover": (0, False, math.inf, "With so steep a fall, endless events would be on their way. Raise past_growth."),
     "share": (0, True, 1, "It is a share of the rows: from 0 to below 1, such as 0.01."),
 }
 

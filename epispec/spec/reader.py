@@ -22,7 +22,7 @@ from epispec.spec.strata import read_stratum
 from epispec.spec.structure import check_structure
 from epispec.spec.tables import Opener, Tables
 from epispec.spec.transitions import ignores_its_source, not_zero_when_empty, read_transition
-from epispec.spec.types import RT, TIME, Constant, Definition, Entry, Event, Latent, Noise, Spec, initial_name
+from epispec.spec.types import RT, TIME, Constant, Definition, Entry, Event, Noise, Spec, initial_name
 from epispec.support.files import utf8
 from epispec.version import SPEC_FORMAT
 
@@ -56,10 +56,14 @@ def _read_spec(text: str, file: str, opener: Opener, faults: list[Fault]) -> Spe
     if faults and not reader.sections_are_readable():
         raise InputError.of(faults)
     spec = reader.read(text, utf8(Path(file).stem).decode())
-    stages = reader.stages(spec)
+    stages = reader.stages()
+    if not faults:
+        spec = expand_delays(reader.scope, spec)
+    if stages:
+        check_staged_size(reader.scope, spec, stages, root["stages"].place())
     if faults:
         raise InputError.of(faults)
-    return expand_stages(expand_delays(spec), stages)
+    return expand_stages(spec, stages)
 
 
 def _check_format(root: Node) -> None:
@@ -114,11 +118,12 @@ class _Reader:
         implicit += [own for own in dated if isinstance(own, Definition)]
         compartments = tuple(entry for entry, _ in self.entries["compartments"])
         definitions = in_order([*implicit, *lookups, *written], scope.faults)
-        if latent:
-            definitions = _with_latent_starts(definitions, compartments, latent, start, scope.faults)
         outputs = self._sound("outputs")
         listed = (outputs and outputs.items) or []
         built_in = [node for node in listed if node.text == RT and RT not in scope.entries and self._sound("infected")]
+        for entry in (own for own in (*transitions, *observations) if own.name == RT and built_in):
+            message = "'Rt' is also the built-in output"
+            scope.faults.append(Fault("E121", message, "Rename it: both would head the same column.", entry.place))
         spec = Spec(
             name=_text(self._sound("name")) or default_name,
             description=_text(self._sound("description")),
@@ -148,7 +153,9 @@ class _Reader:
             text=text,
             tables=scope.tables.texts,
         )
-        valid = {definition.name for definition in definitions}
+        if latent:
+            spec = replace(spec, definitions=_with_latent_starts(spec, scope.faults))
+        valid = {definition.name for definition in spec.definitions}
         scope.faults.extend(
             _dependency_faults(spec, all(entry.name in valid for entry, _ in self.entries["definitions"]))
         )
@@ -167,20 +174,21 @@ class _Reader:
         nodes = list((section and section.items) or () if nodes is None else nodes)
         for node in (node for node in nodes if node.text not in known):
             hint = suggest(node.text.partition("[")[0], known)
-            hint = "The built-in Rt needs 'infected'." if (key, node.text) == ("outputs", RT) else hint
+            if key == "outputs" and self.scope.kinds.get(node.text) == "latent quantity":
+                hint = "Leave it out: a latent quantity is a column already."
+            elif (key, node.text) == ("outputs", RT) and RT not in self.scope.entries:
+                hint = "The built-in Rt needs 'infected'."
             self.scope.faults.append(Fault("E122", f"{quoted(node.text)} is not a {kind}", hint, node.place()))
             check_fault_count(self.scope.faults)
         return tuple(dict.fromkeys(node.text for node in nodes if node.text in known))
 
-    def stages(self, spec: Spec) -> dict[str, int]:
+    def stages(self) -> dict[str, int]:
         section = self._sound("stages")
         if section is None:
             return {}
-        stages = {
+        return {
             name: int(section[name].number or 1) for name in self._names("stages", "compartment", section.keys.values())
         }
-        check_staged_size(self.scope, spec, stages, section.place())
-        return stages
 
     def _events(self, calendar: influences.Calendar) -> tuple[Event, ...]:
         section, events = self.root.get("events"), []
@@ -255,18 +263,12 @@ def _read_definition(scope: Scope, entry: Entry, node: Node) -> Definition:
     return Definition(**vars(entry), formula=scope.formula(node, entry.indices))
 
 
-def _with_latent_starts(
-    ordered: tuple[Definition, ...],
-    compartments: Iterable[Entry],
-    latent: Iterable[Latent],
-    time: float,
-    faults: list[Fault],
-) -> tuple[Definition, ...]:
+def _with_latent_starts(spec: Spec, faults: list[Fault]) -> tuple[Definition, ...]:
     """An initial value that uses a latent quantity, even through a definition, takes it at its start."""
-    counts, hidden = {own.name for own in compartments}, {own.name for own in latent}
-    starts, initial = Starts(ordered, counts | hidden, time), set(map(initial_name, counts | hidden))
+    counts, hidden = {own.name for own in spec.compartments}, {own.name for own in spec.latent}
+    starts, initial = Starts(spec), set(map(initial_name, counts | hidden))
     changing = starts.resting_on(hidden) | counts
-    mapped = [replace(d, formula=starts.of(d.formula, changing)) if d.name in initial else d for d in ordered]
+    mapped = [replace(d, formula=starts.of(d.formula, changing)) if d.name in initial else d for d in spec.definitions]
     return in_order([*mapped, *starts.definitions()], faults)
 
 

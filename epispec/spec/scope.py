@@ -37,7 +37,7 @@ class Scope:
         self.ranges: list[Range] = []
         self.weekday_factors: list[Parameter] = []
         self.dated_at: Place | None = None  # where the spec first needs the date
-        self.uses_day_of_year = False
+        self.uses_day_of_year = self.needs_weekdays = False
         self.strata: dict[str, tuple[str, ...]] = {}
         self.entries: dict[str, Entry] = {}
         self.kinds: dict[str, str] = {}

@@ -1,19 +1,19 @@
 """Formulas as they stand at the start, where counts and latent quantities have their initial values."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from epispec.spec.formula import Formula, Name, Number, names_in, with_names
 from epispec.spec.ordering import Roots
-from epispec.spec.types import TIME, Definition, initial_name
+from epispec.spec.types import TIME, Definition, Spec, initial_name
 
 
 class Starts:
-    """`ordered` are the spec's definitions, and `states` the names of its compartments and latent quantities."""
-
-    def __init__(self, ordered: Sequence[Definition], states: Collection[str], time: float) -> None:
-        self.ordered, self.states, self.time = ordered, states, time
-        self.roots = Roots(ordered).of_definitions
+    def __init__(self, spec: Spec) -> None:
+        self.ordered, self.time = spec.definitions, spec.start
+        self.states = {own.name for own in (*spec.compartments, *spec.latent)}
+        self.inputs = {own.name: own for own in spec.inputs}
+        self.roots = Roots(self.ordered).of_definitions
         self._wanted: set[str] = set()
 
     def resting_on(self, names: Collection[str]) -> set[str]:
@@ -41,6 +41,7 @@ class Starts:
         changing, found = self.changing, []
         for own in reversed(self.ordered):
             if own.name in self._wanted:
-                formula = self.of(own.formula, changing)
+                table = self.inputs.get(own.name)
+                formula = Number(table.at(self.time)) if table else self.of(own.formula, changing)
                 found.append(replace(own, name=initial_name(own.name), formula=formula, implicit=True, may_vary=False))
         return found

@@ -1,5 +1,6 @@
 """A checked spec. Every entry is a family with one cell for each combination of its indices."""
 
+import bisect
 import datetime
 import itertools
 import math
@@ -88,6 +89,14 @@ class Input(Entry):
     times: tuple[float, ...]
     values: tuple[float, ...]
     is_linear: bool
+
+    def at(self, time: float) -> float:
+        """Flat outside its times."""
+        later = bisect.bisect_right(self.times, time)
+        if not (self.is_linear and 0 < later < len(self.times)):
+            return self.values[max(later - 1, 0)]
+        share = (time - self.times[later - 1]) / (self.times[later] - self.times[later - 1])
+        return (1 - share) * self.values[later - 1] + share * self.values[later]
 
     def definition(self, number: int) -> Definition:
         lookup = Call("input", (Name(TIME), Number(float(number)), Number(float(self.is_linear))))
