@@ -33,13 +33,14 @@ class _BranchedProgram(Program):
         self.weights_at = self.sizes["p"]
         self.gaps: list[Statement] = []
         self._weights: dict[tuple[Expr, Bindings], Expr] = {}
-        self._written = {statement.target: statement for statement in self.needed_by(self.rates)}
+        self._written = {statement.target: statement for statement in self.needed_by([*self.rates, *self.latent])}
         self._choosing: set[str] = set()  # the definitions that rest on a threshold
         for at, statement in enumerate(self.changing):
             if statement.target in self._written:
                 self.changing[at] = branched = self._branched(statement)
                 if not statement.summed and (branched != statement or self._reads_choice(statement.expression)):
                     self._choosing.add(statement.target)
+        self.latent = [*map(self._branched, self.latent)]
         self.rates = [*map(self._branched, self.rates), *self.gaps]
 
     def _reads_choice(self, expression: Expr) -> list[Expr]:
@@ -119,7 +120,7 @@ class _BranchedProgram(Program):
 
 
 def branched_module(spec: Spec) -> str:
-    """Empty if no rate compares the counts with anything."""
+    """Empty if no rate, drift or sd compares the state with anything."""
     program = _BranchedProgram(spec)
     if not program.gaps:
         return ""

@@ -25,7 +25,8 @@ _TWINS: dict[ModuleType, Model | None] = {}
 
 def branched_twin(model: Model) -> Model | None:
     """None if no rate compares the counts with anything. It comes from the spec, so a stored module has one too."""
-    if "where" not in model.module._rates.__code__.co_names:
+    functions = [model.module._rates, *([model.module._latent] if model.latent else [])]
+    if not any("where" in function.__code__.co_names for function in functions):
         return None
     if model.module not in _TWINS:
         key = disk.digest(model.hash, disk.source_digest(*COMPILER_SOURCES))

@@ -203,5 +203,8 @@ def clear_backlogs(system: Switching, t: float) -> None:
         is_empty = system.scale[k] < 1e-6 * step  # else a count stops at the next whole number
         stray = max(above[0], below[0], 0.0 if is_empty else step * step)
         system.has_lingered |= stray > (2 * step) ** 2
+        for j in range(system.latent):  # its noise would carry the runs to and fro
+            is_felt = system.normal[k * system.n + system.latent_at + j] != 0
+            system.has_lingered |= is_felt and system.latent_terms[system.latent + j] > 0
         _add_gap_variance(system, k, min(stray, variance + max(above[1], below[1]) * elapsed) - left * left)
     system.held_since = t
