@@ -22,7 +22,7 @@ def _log_density(family: int, value: np.ndarray | float, mean: np.ndarray, varia
         near, far = scale / (value + scale), scale / (value + 1 + scale)
         return np.log((near + far) * near * far / scale)
     if family == WIDE_POSITIVE:
-        return np.log(2 / mean) - 3 * np.log1p(value / mean)
+        return np.where(value >= 0, np.log(2 / mean) - 3 * np.log1p(value / mean), -np.inf)
     square = OUTLIER_SDS**2 * variance
     return -0.5 * np.log(square) - 1.5 * np.log(2 + (value - mean) ** 2 / square)
 
