@@ -89,7 +89,7 @@ class Job:
 def summarise(job: Job, runs: int, threads: int, cluster: Cluster | None) -> RunningSummary:
     cells = math.prod(job.shape)
     require_memory("the summary", 24.0 * cells * min(runs, bins_for(cells)), "Record less often, with --every.")
-    running = RunningSummary(job.shape, job.whole)
+    running = RunningSummary(job.shape, job.whole, [at in job.columns.reproduction for at in range(job.shape[1])])
     # The blocks do not depend on the threads or the cluster, so neither does the rounding of the means.
     size = max(min(runs, 32), math.ceil(runs / _SUMMARY_BLOCKS))
     for records, _ in job.blocks(range(runs), size, threads, cluster):

@@ -19,12 +19,17 @@ class RunningSummary:
     """Keeps up to `bins` runs whole. Past that, each cell has a histogram that widens as it must.
 
     Quantiles are exact for whole numbers that span less than half the bins, else good to a bin's width.
+    A cell that `may_lack` a finite value is infinite if it is so in every run, and unknown if it lacks one in some.
     """
 
-    def __init__(self, shape: tuple[int, ...], whole: bool | Sequence[bool]) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], whole: bool | Sequence[bool], may_lack: bool | Sequence[bool] = False
+    ) -> None:
         self.shape, self.whole, cells = shape, np.broadcast_to(whole, shape).ravel(), int(np.prod(shape))
         self.bins, self.runs = bins_for(cells), 0
         self._mean, self._squares = np.zeros(cells), np.zeros(cells)
+        self._may_lack = np.broadcast_to(may_lack, shape).ravel()
+        self._lacks, self._is_infinite = np.zeros(cells, dtype=bool), np.ones(cells, dtype=bool)
         self._kept: list[np.ndarray] = []
         self._histogram: np.ndarray | None = None
         self._least, self._most = np.full(cells, np.inf), np.full(cells, -np.inf)
@@ -32,8 +37,12 @@ class RunningSummary:
 
     def add(self, block: np.ndarray) -> None:
         block = block.reshape(len(block), -1)
-        if not np.isfinite(block).all():
+        is_finite = np.isfinite(block)
+        self._lacks |= ~is_finite.all(axis=0)
+        if np.any(self._lacks & ~self._may_lack):
             raise ComputationError("E301", "an output is not a number in some run", "Leave out --summary to see where.")
+        self._is_infinite &= block.min(axis=0) == np.inf
+        block = np.where(is_finite, block, 0) if self._lacks.any() else block
         mean, runs = block.mean(axis=0), self.runs + len(block)
         shift = mean - self._mean
         self._squares += block.var(axis=0) * len(block) + shift**2 * (self.runs * len(block) / runs)
@@ -48,24 +57,28 @@ class RunningSummary:
 
     @property
     def mean(self) -> np.ndarray:
-        return self._mean.reshape(self.shape)
+        return self._shaped(self._mean)
 
     @property
     def sd(self) -> np.ndarray:
         variance = self._squares / (self.runs - 1) if self.runs > 1 else np.full_like(self._squares, np.nan)
-        return np.sqrt(variance).reshape(self.shape)
+        return np.where(self._lacks, np.nan, np.sqrt(variance)).reshape(self.shape)
 
     def quantiles(self) -> np.ndarray:
         """One array for each of QUANTILES, interpolated between runs as NumPy does."""
         levels = np.array(list(QUANTILES.values()))
         if self._histogram is None:
-            return np.quantile(np.concatenate(self._kept), levels, axis=0).reshape(-1, *self.shape)
+            return self._shaped(np.quantile(np.concatenate(self._kept), levels, axis=0))
         cumulative = self._histogram.cumsum(axis=1)
         found = []
         for rank in levels * (self.runs - 1):
             below, above = (self._ranked(cumulative, whole_rank) for whole_rank in (np.floor(rank), np.ceil(rank)))
             found.append(below + (above - below) * (rank % 1))
-        return np.array(found).reshape(-1, *self.shape)
+        return self._shaped(np.array(found))
+
+    def _shaped(self, values: np.ndarray) -> np.ndarray:
+        values = np.where(self._lacks, np.where(self._is_infinite, np.inf, np.nan), values)
+        return values.reshape(*values.shape[:-1], *self.shape)
 
     def _ranked(self, cumulative: np.ndarray, rank: float) -> np.ndarray:
         bins = (cumulative <= rank).sum(axis=1)
