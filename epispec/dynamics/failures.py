@@ -22,6 +22,8 @@ def bad_rate(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computatio
     if np.all(rates >= 0):
         return None
     worst = int(np.argmin(rates))  # NaN comes first
+    if model.metadata.transitions[worst].of_delay:
+        return _bad_delay(model, worst, t, x)
     value = "not a number" if np.isnan(rates[worst]) else f"negative ({rates[worst]:.6g})"
     message = f"the rate of '{model.transitions[worst]}' is {value} {_where(model, t, x)}"
     hint = (
@@ -31,6 +33,14 @@ def bad_rate(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computatio
     return ComputationError("E301", message, hint)
 
 
+def _bad_delay(model: Model, transition: int, t: float, x: np.ndarray) -> ComputationError:
+    """The user knows the observation, and not its chain."""
+    name = model.transitions[transition].partition(" ")[0]
+    message = f"the mean delay of '{name}' is not above zero {_where(model, t, x)}"
+    return ComputationError("E301", message, "It is a length of time. max(0.1, ...) bounds one.")
+
+
+@np.errstate(all="ignore")
 def bad_latent(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError | None:
     """The error for a latent quantity with no drift or no sd at this state or a hair further on, if there is one."""
     if not model.latent or not np.all(np.abs(x[model.latent_cells]) < LARGEST_LATENT / 10):
@@ -39,9 +49,10 @@ def bad_latent(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computat
     drift = np.nan_to_num(model.latent_terms(t, states[:, 0], p)[0])
     states[model.latent_cells, 1] += 1e-9 * max(abs(t), 1) * drift
     drifts, sds = model.latent_terms(t, states, p)
-    for key, values, is_sound in (("sd", sds, sds >= 0), ("drift", drifts, ~np.isnan(drifts))):
+    for key, values, is_sound in (("sd", sds, sds >= 0), ("drift", drifts, np.isfinite(drifts))):
         for cell, probe in np.argwhere(~is_sound)[:1]:
-            value = "not a number" if np.isnan(values[cell, probe]) else f"negative ({values[cell, probe]:.6g})"
+            wrong = values[cell, probe]
+            value = "not a number" if np.isnan(wrong) else "infinite" if key == "drift" else f"negative ({wrong:.6g})"
             message = f"the {key} of '{model.latent[cell]}' is {value} {_where(model, t, x)}"
             hint = "A latent quantity can take any value, also below zero. max(0, ...) keeps a root or an sd in range."
             return ComputationError("E301", message, hint)
@@ -54,8 +65,9 @@ def runaway(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computation
     if not model.latent:
         return None
     x, start = model.floored(x[: model.state_size]), model.initial_state(p)[model.latent_cells]
-    values, drift = x[model.latent_cells], model.latent_terms(t, x, p)[0]
+    values, (drift, sd) = x[model.latent_cells], model.latent_terms(t, x, p)
     is_lost = ~(np.abs(values) < LARGEST_LATENT / 10) | (1e-6 * np.abs(drift) * max(abs(t), 1) > 1 + np.abs(values))
+    is_lost |= sd > LARGEST_LATENT
     # Each in turn goes back to its start, with someone in every compartment.
     calmed = np.repeat(x[:, None] + (np.arange(len(x)) < len(model.compartments))[:, None], len(start) + 1, axis=1)
     np.fill_diagonal(calmed[model.latent_cells], start)
@@ -73,9 +85,16 @@ def runaway(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computation
     return ComputationError("E303", message, hint)
 
 
+def bad_start(model: Model, x: np.ndarray) -> ComputationError:
+    message = f"the latent quantities' start_sd gives impossible starts, as in {model.state_text(x)}"
+    return ComputationError("E302", message, "Give them a smaller start_sd, or bound the counts with min and max.")
+
+
 def explosion(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> ComputationError:
     rates = model.rates(t, x[: model.state_size], p)
     fastest = int(np.argmax(rates))
+    if model.metadata.transitions[fastest].of_delay and x[model.metadata.sources[fastest]] < 1e-6 * rates[fastest]:
+        return _bad_delay(model, fastest, t, x)
     message = f"the model explodes: '{model.transitions[fastest]}' has rate {rates[fastest]:.3g} {_where(model, t, x)}"
     return ComputationError("E303", message, "Check that rate, limit the growth, or stop earlier with --until.")
 
@@ -97,7 +116,9 @@ def stalled(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computation
         if error := bad_event(model, event, t, x[None], model.event_amounts(event, t, x, p)[None]):
             return error
     just_after = t + 1e-9 * max(abs(t), 1)
-    error = bad_latent(model, p, t, x) or bad_latent(model, p, just_after, x) or runaway(model, p, t, x)
+    error = bad_latent(model, p, t, x) or bad_latent(model, p, just_after, x)
+    if not np.any(model.rates(t, model.floored(x[: model.state_size]), p) < 0):
+        error = error or runaway(model, p, t, x)
     error = error or bad_rate(model, p, t, x) or bad_rate(model, p, just_after, x) or _jumping_rate(model, p, t, x)
     return error or explosion(model, p, t, x)
 

@@ -11,6 +11,7 @@ from epispec.data.network import Network
 from epispec.dynamics.clock import require_date
 from epispec.dynamics.discreteness import DemographicNoise
 from epispec.dynamics.routes import usual_state, values_at
+from epispec.dynamics.uncertain_start import impossible_starts
 from epispec.errors import InputError, log
 from epispec.model import Model
 from epispec.model.metadata import Counters
@@ -18,6 +19,8 @@ from epispec.simulators.batches import LARGEST_COUNT, Runner
 from epispec.simulators.engine import Engine, KernelEngine
 from epispec.simulators.setup import Setup
 from epispec.simulators.step_size import check_steps, chosen_step, latent_step
+
+_RARE_START = 0.01
 
 
 class Steps(Enum):
@@ -85,6 +88,7 @@ class KernelSimulator(Simulator):
 
     def _well_mixed(self, setup: Setup, end: float, dt: float | None, rounds: bool) -> Setup:
         self.check_model(setup.model, rounds)
+        warn_of_impossible_starts(setup.model, f"{self.name} draws those again, which narrows the start")
         if any(own.moves for own in setup.model.metadata.latent):
             setup = replace(setup, latent_step=latent_step(setup.model, self.name, dt, end))
         if dt is not None and self.steps is Steps.NONE and setup.latent_step is None:
@@ -92,12 +96,19 @@ class KernelSimulator(Simulator):
         elif dt is not None and self.steps is Steps.ADAPTIVE:
             check_steps(self.name, end - setup.model.start, dt, is_given=True)
         step = chosen_step(setup.model, self.name, dt, end) if self.steps is Steps.FIXED else dt
-        return replace(
-            setup, dt=step, seeks_pulses=self.steps is Steps.ADAPTIVE or (self.steps is Steps.FIXED and dt is None)
-        )
+        seeks_pulses = self.steps is Steps.ADAPTIVE or (dt is None and (step or setup.latent_step) is not None)
+        return replace(setup, dt=step, seeks_pulses=seeks_pulses)
 
     def engine(self, setup: Setup, runs: int, span: tuple[float, float]) -> Engine:
         return KernelEngine(setup, span, self.prepare(setup, runs))
+
+
+def warn_of_impossible_starts(model: Model, treatment: str) -> None:
+    if model.metadata.draws_at and (found := impossible_starts(model))[0] > _RARE_START:
+        log.warning(
+            f"about {found[0]:.0%} of the latent quantities' starts are impossible, as in "
+            f"{model.state_text(found[1][:, 0])}. {treatment}."
+        )
 
 
 def _counts_on(model: Model, network: Network) -> np.ndarray:

@@ -10,7 +10,8 @@ from epispec.dynamics.discreteness import round_states
 from epispec.dynamics.events import apply_to_runs
 from epispec.dynamics.jumps import sparse_jumps
 from epispec.dynamics.stops import pulse_times, switch_times
-from epispec.errors import ComputationError
+from epispec.dynamics.uncertain_start import is_possible
+from epispec.model import Model
 from epispec.numerics.variates import Variates
 from epispec.simulators import batches
 from epispec.simulators.batches import Batch, Runner
@@ -59,7 +60,8 @@ class Engine(ABC):
         if setup.initial is not None:
             states[:, :cells] = setup.initial
         if setup.is_whole and np.any(states[:, :cells] % 1):
-            states[:, :cells] = round_states(states[:, :cells], offsets)
+            order = _rounding_order(model)
+            states[:, order] = round_states(states[:, order], offsets)
         apply_to_runs(model, self.p, model.start, states, streams, setup.demographic_noise)
         return states
 
@@ -68,17 +70,13 @@ class Engine(ABC):
         model, count = self.model, len(self.model.metadata.draws_at)
         states, wanted = np.tile(model.initial_state(self.p), (len(streams), 1)), np.arange(len(streams) * (count > 0))
         for _ in range(_MOST_DRAWS):
-            if not len(wanted):
-                return states
-            own = streams[wanted]
-            states[wanted] = model.drawn_starts(self.p[:, None], Variates(own).normal((len(own), count)).T).T
-            streams[wanted], counts = own, states[wanted, : len(model.compartments)]
-            is_wrong = ~((counts >= 0) & (counts < batches.LARGEST_COUNT)).all(axis=1)
-            wanted = wanted[is_wrong]
-        message = (
-            f"the latent quantities' start often gives impossible counts, as in {model.state_text(states[wanted[0]])}"
-        )
-        raise ComputationError("E302", message, "Give them a smaller start_sd, or bound the counts with min and max.")
+            if len(wanted):
+                own = streams[wanted]
+                states[wanted] = model.drawn_starts(self.p[:, None], Variates(own).normal((len(own), count)).T).T
+                streams[wanted], wanted = own, wanted[~is_possible(model, states[wanted].T)]
+        if len(wanted):
+            raise failures.bad_start(model, states[wanted[0]])
+        return states
 
     @abstractmethod
     def advance(self, states: np.ndarray, streams: np.ndarray, start: float, times: np.ndarray) -> np.ndarray:
@@ -95,6 +93,15 @@ class Engine(ABC):
     def log(self) -> Log:
         """The events of the last batch, run by run."""
         raise NotImplementedError("the simulator does not declare `logs_events`")
+
+
+def _rounding_order(model: Model) -> np.ndarray:
+    """Rounding keeps the total of cells that lie together. So with drawn starts, those of a law or a stratum do."""
+    cells = model.metadata.compartments
+    if not model.metadata.draws_at:
+        return np.arange(len(cells))
+    law = np.vstack([model.laws != 0, np.ones(len(cells), dtype=bool)]).argmax(axis=0)
+    return np.array(sorted(range(len(cells)), key=lambda at: (cells[at].of_delay, law[at], cells[at].labels)))
 
 
 class KernelEngine(Engine):

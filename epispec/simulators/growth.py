@@ -16,12 +16,11 @@ def events_to_come(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: fl
     """The events still to come before `end`. Raises an error if there are too many to simulate."""
     from scipy.integrate import solve_ivp
 
-    counts, latent = x[: len(model.compartments)], x[model.latent_cells]
-
     def slopes(now: float, y: np.ndarray) -> np.ndarray:
-        state = np.append(np.maximum(y[:-1], 0), latent)
-        rates = np.nan_to_num(model.rates(min(now, np.nextafter(end, t)), state, p), posinf=1e200)
-        return np.append(rates @ model.jumps, rates.sum())
+        now, state = min(now, np.nextafter(end, t)), model.floored(y[:-1])
+        rates = np.nan_to_num(model.rates(now, state, p), posinf=1e200)
+        drifts = np.nan_to_num(model.latent_terms(now, state, p)[0]) if model.latent else ()
+        return np.concatenate([rates @ model.jumps, drifts, [rates.sum()]])
 
     def events_left(now: float, y: np.ndarray) -> float:
         return MOST_EVENTS - y[-1]
@@ -29,13 +28,13 @@ def events_to_come(model: Model, p: np.ndarray, t: float, x: np.ndarray, end: fl
     events_left.terminal = True  # type: ignore[attr-defined]
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        path = solve_ivp(slopes, (t, end), np.append(counts, 0), "BDF", events=events_left, rtol=1e-4)
+        path = solve_ivp(slopes, (t, end), np.append(x[: model.state_size], 0), "BDF", events=events_left, rtol=1e-4)
     if path.status == 0:
         return int(path.y[-1, -1])
-    if error := failures.runaway(model, p, t, x):
+    if error := failures.runaway(model, p, t, x) or failures.runaway(model, p, path.t[-1], path.y[:-1, -1]):
         raise error
     if path.status < 0 or (
-        path.y[:-1, -1].sum() > _EXPLOSIVE_GROWTH * max(model.scale(p), 1)
+        path.y[: len(model.compartments), -1].sum() > _EXPLOSIVE_GROWTH * max(model.scale(p), 1)
         and slopes(path.t[-1], path.y[:, -1])[-1] > 2 * slopes(t, path.y[:, 0])[-1]
     ):
         raise failures.explosion(model, p, t, x)

@@ -1,7 +1,8 @@
 """Latent quantities in any stochastic simulator: they stand still while the counts move, for one short step at a time.
 
 Half a step of theirs comes before each of the counts' steps, and half after it (Strang splitting). Their drift is
-taken by Heun's rule, and their sd at the step's start, as Itô's integral wants.
+taken by Heun's rule. Their sd is taken halfway along the drift alone, so it knows nothing of the noise to come, as
+Itô's integral wants. Where the drift pulls too hard for a step, the same noise is taken again in shorter pieces.
 """
 
 import math
@@ -12,64 +13,123 @@ from typing import Any
 import numpy as np
 
 from epispec.dynamics.moments import LARGEST_LATENT
-from epispec.jit import Floats, Frame, as_routine, call, kernel, routine
+from epispec.jit import Floats, Frame, Ints, Words, as_routine, call, inlined, kernel, routine
 from epispec.model.native import Over, ValuesFunction, values_function
 from epispec.numerics import draws
 from epispec.numerics.streams import WORDS
 from epispec.simulators.batches import BAD_RATE, CANCELLED, DONE, Batch
 from epispec.simulators.setup import Setup
 
+_SMOOTH, _ROUGH, _BROKEN = range(3)
+_MOST_PIECES = 256
+_NOTABLE_BEND = 0.05  # Heun's correction, as a share of the step
+_HARDEST_PULL = 0.08  # a second correction, as a share of the first: half the step times the drift's slope
+
 
 class Grid(Frame):
     step: float  # the longest
     function: ValuesFunction
+    wanders: Ints
     time: Floats
+    state: Floats  # counts and latent quantities, as is the next
     trial: Floats
     work: Floats
-    terms: Floats  # each drift, and then each sd
+    terms: Floats  # each drift, and then each sd; so are the next two
+    middle_terms: Floats
     later_terms: Floats
+    noise: Floats  # each Brownian motion's change over the step
+    noise_left: Floats
 
 
 def grid_of(setup: Setup) -> Grid:
-    model = setup.model
+    model, count = setup.model, len(setup.model.latent)
     assert setup.latent_step is not None
     return Grid(
         step=setup.latent_step,
         function=values_function(model, "_latent", Over.RUNS),
+        wanders=np.array([own.wanders for own in model.metadata.latent], np.int64),
         time=np.zeros(1),
+        state=np.zeros(model.state_size),
         trial=np.zeros(model.state_size),
         work=np.zeros(model.metadata.work_size),
-        terms=np.zeros(2 * len(model.latent)),
-        later_terms=np.zeros(2 * len(model.latent)),
+        terms=np.zeros(2 * count),
+        middle_terms=np.zeros(2 * count),
+        later_terms=np.zeros(2 * count),
+        noise=np.zeros(count),
+        noise_left=np.zeros(count),
     )
+
+
+@inlined
+def _evaluate(batch: Batch, grid: Grid, t: float, x: Floats, terms: Floats) -> None:
+    grid.time[0] = t
+    call(grid.function, (grid.time, x, batch.p, grid.work, terms))
+
+
+@routine
+def _take_piece(batch: Batch, grid: Grid, stream: Words, t: float, end: float, left: int) -> int:
+    """Moves `state` over the first of the pieces that are `left`."""
+    count, h, latest = batch.latent, end - t, np.nextafter(end, -math.inf)
+    x, trial = grid.state[batch.compartments :], grid.trial[batch.compartments :]
+    terms, middle, later = grid.terms, grid.middle_terms, grid.later_terms
+    _evaluate(batch, grid, t, grid.state, terms)
+    for j in range(count):
+        if not (terms[count + j] >= 0.0 and abs(terms[j]) < math.inf):
+            return _BROKEN
+        trial[j] = x[j] + 0.5 * h * terms[j]
+    _evaluate(batch, grid, min(t + 0.5 * h, latest), grid.trial, middle)
+    for j in range(count):
+        if middle[count + j] >= 0.0:
+            terms[count + j] = middle[count + j]
+        noise = grid.noise_left[j] / left
+        if left > 1 and grid.wanders[j]:  # a Brownian bridge
+            noise += math.sqrt(h * (left - 1) / left) * draws.normal(stream, left > 1)
+        grid.noise_left[j] -= noise
+        trial[j] = x[j] + terms[j] * h + terms[count + j] * noise
+    _evaluate(batch, grid, latest, grid.trial, later)
+    found, bends = _SMOOTH, False
+    for j in range(count):
+        bend = 0.5 * h * (later[j] - terms[j])
+        reach = abs(terms[j]) * h + terms[count + j] * math.sqrt(h) + 1e-3 * abs(x[j])
+        x[j] = trial[j] + (bend if abs(bend) < math.inf else 0.0)  # the next step names a fault
+        found = max(found, _BROKEN if not abs(x[j]) < LARGEST_LATENT else _SMOOTH if abs(bend) < math.inf else _ROUGH)
+        terms[j] = abs(bend) if abs(bend) > _NOTABLE_BEND * reach else math.inf
+        bends |= terms[j] < math.inf
+    if bends:  # which time or another quantity may have caused, and then a second correction adds nothing
+        _evaluate(batch, grid, latest, grid.state, middle)
+        for j in range(count):
+            found = max(found, _ROUGH if 0.5 * h * abs(middle[j] - later[j]) > _HARDEST_PULL * terms[j] else _SMOOTH)
+    return found
 
 
 @routine
 def _move(batch: Batch, grid: Grid, t: float, end: float) -> int:
-    first, count, h, terms = batch.compartments, batch.latent, end - t, grid.terms
+    first, count = batch.compartments, batch.latent
     for run in range(batch.runs):
-        x, stream, trial = batch.states[run * batch.n :], batch.streams[run * WORDS :], grid.trial
-        grid.time[0] = t
-        call(grid.function, (grid.time, x, batch.p, grid.work, terms))
-        for i in range(first):
-            trial[i] = x[i]
-        is_sound = True
+        x, stream = batch.states[run * batch.n :], batch.streams[run * WORDS :]
         for j in range(count):
-            sd = terms[count + j]
-            trial[first + j] = x[first + j] + terms[j] * h + sd * math.sqrt(h) * draws.normal(stream, sd > 0.0)
-            is_sound &= sd >= 0.0 and abs(trial[first + j]) < LARGEST_LATENT
-        if not is_sound:
-            batch.failed_at = t
+            grid.noise[j] = math.sqrt(end - t) * draws.normal(stream, grid.wanders[j] > 0)
+        pieces, found = 1, _ROUGH
+        while found != _SMOOTH and pieces <= _MOST_PIECES:
             for i in range(first + count):
-                batch.failed_state[i] = (
-                    x[i] if i < first or abs(trial[i]) < LARGEST_LATENT or trial[i] != trial[i] else trial[i]
-                )
+                grid.state[i] = grid.trial[i] = x[i]
+            for j in range(count):
+                grid.noise_left[j] = grid.noise[j]
+            found, now = _SMOOTH, t
+            for left in range(pieces, 0, -1):
+                later = now + (end - now) / left if left > 1 else end
+                found = max(found, _take_piece(batch, grid, stream, now, later, left))
+                if found == _BROKEN or (found == _ROUGH and pieces < _MOST_PIECES):
+                    batch.failed_at = now
+                    break
+                now = later
+            pieces *= 4
+        if found == _BROKEN:
+            for i in range(first + count):
+                batch.failed_state[i] = grid.state[i]
             return BAD_RATE
-        grid.time[0] = np.nextafter(end, -math.inf)
-        call(grid.function, (grid.time, trial, batch.p, grid.work, grid.later_terms))
-        for j in range(count):
-            bend = 0.5 * h * (grid.later_terms[j] - terms[j])
-            x[first + j] = trial[first + j] + (bend if abs(bend) < math.inf else 0.0)  # the next step names a fault
+        for i in range(first, first + count):
+            x[i] = grid.state[i]
     return DONE
 
 

@@ -2,21 +2,24 @@
 
 import numpy as np
 
+from epispec.dynamics import failures
 from epispec.dynamics.clock import require_date
 from epispec.dynamics.discreteness import DemographicNoise
 from epispec.dynamics.quadrature import time_nodes
 from epispec.dynamics.thresholds.solver import branched_twin
+from epispec.dynamics.uncertain_start import is_possible, start_moments
 from epispec.errors import ComputationError, InputError, log
 from epispec.filters.kalman import KalmanFilter
 from epispec.filters.schedule import PEEK, RESET, START, Schedule
 from epispec.model import Model
 from epispec.model.metadata import Counters
-from epispec.simulators.base import Simulator
+from epispec.simulators.base import Simulator, warn_of_impossible_starts
 from epispec.simulators.engine import Engine
 from epispec.simulators.setup import Setup
 from epispec.support.memory import require_memory
 
 _TOLERANCE = 1e-9
+_FURTHEST_DRAW = 6.4  # of the standard normal nodes in `start_moments`
 
 
 def solve(
@@ -49,6 +52,8 @@ def solve(
         sums=[*([cell] for cell in range(cells)), *sums],
         counters=counters,
     )
+    if covariance and model.metadata.draws_at:
+        _check_start(model)
     kalman = KalmanFilter(model, schedule, covariance=covariance, rtol=_TOLERANCE)
     found = kalman.predictions(model.theta[None])
     mean, variance = (part[len(given) :].reshape(len(times), -1)[:, :read] for part in (found.mean, found.variance))
@@ -59,6 +64,15 @@ def solve(
         _warn_of_rough_spread(model, kalman, mean[:, :compartments], variance[:, :compartments])
     is_signed = [model.latent_cells.start <= own[0] < model.state_size for own in sums or schedule.sums[:cells]]
     return np.where(is_signed, mean, np.maximum(mean, 0)), np.sqrt(np.maximum(variance, 0))
+
+
+def _check_start(model: Model) -> None:
+    p, axes = model.values()[:, None], np.eye(len(model.metadata.draws_at))
+    mean, covariance = start_moments(model, p)
+    if not (np.isfinite(covariance).all() and is_possible(model, mean).all()):
+        far = np.hstack([model.drawn_starts(p, _FURTHEST_DRAW * np.hstack([axes, -axes])), mean])
+        raise failures.bad_start(model, far[:, np.argmin(is_possible(model, far))])
+    warn_of_impossible_starts(model, "lna keeps those, and the stochastic simulators do not")
 
 
 def _warn_of_rough_spread(model: Model, kalman: KalmanFilter, mean: np.ndarray, variance: np.ndarray) -> None:
