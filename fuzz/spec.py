@@ -62,13 +62,46 @@ date,c
 2024-01-01,1
 2024-02-01,0.5
 """
+_REPORTED = """time: {start: 2024-01-01}
+strata: {g: [x, y]}
+population: 500
+compartments:
+  S[g]: 250 - seed[g]
+  I[g]: seed[g]
+stages: {I: 2}
+infected: [I]
+outputs: [Rt]
+parameters: {beta: 0.4, s: 0.1}
+constants:
+  m[g]: [4, 5]
+latent:
+  x: {sd: s, drift: -x / 30, start: 0.1}
+  z[g]: {start_sd: 0.5}
+definitions:
+  seed[g]: 5 * exp(z[g])
+  season: 1 + 0.2 * cos(2 * pi * day_of_year / 365)
+events:
+  - {at: 3, every: 7, until: 2024-03-01, from: S, fraction: 0.1}
+transitions:
+  hit[g]: {from: "S[g]", to: "I[g]", per_capita: beta * exp(x) * season * I / N}
+  end[g]: {from: "I[g]", per_capita: 0.3}
+observations:
+  cases[g]:
+    distribution: poisson
+    mean: incidence(hit[g])
+    delay: {mean: "m[g]", sd: 3, past_growth: 0.05}
+    weekday: true
+    outliers: 0.01
+  ended: {distribution: exact, value: cumulative(end), delay: {mean: 2, stages: 2}}
+"""
 
 SEEDS = [re.sub(rb" *#.*", b"", path.read_bytes()) for path in sorted(BUNDLED.glob("*.yaml"))]
-SEEDS += [_STRATIFIED.encode(), _INFLUENCED.encode()]
+SEEDS += [_STRATIFIED.encode(), _INFLUENCED.encode(), _REPORTED.encode()]
 WORDS = sorted(set(re.findall(r'"(\w+)"', SCHEMA_FILE.read_text(encoding="utf-8"))))
 WORDS += ["[]", "{}", "~", "[1, 2]", "[[1]]", "{a: 1}", "{file: wide.csv}", "{file: [1]}", "&a 1", "*a", '"\\ud800"']
 WORDS += ['"\\0"', '"\\UFFFFFFFF"', "t", "N", "pi", "(S > 1)", "(not t)", "(1 if I else 0)", "(S - S)", "log(I)"]
 WORDS += ["floor(S)", "abs(I)", "sqrt(-I)", "mod(S, 0)", "exp(N)", "min(S, t)", "since_previous", *_TABLES]
+WORDS += ["day_of_year", "Rt"]
 
 
 def read(data: bytes) -> Spec:
