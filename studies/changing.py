@@ -46,7 +46,7 @@ def simulate(shape: str, infectious: int, size: float, days: int, random: np.ran
     starts = np.repeat(times, random.binomial(onsets, 1 / 3))
     arrivals = starts + random.gamma(DELAY_STAGES, DELAY_DAYS / DELAY_STAGES, len(starts))
     dates = pd.date_range(_FIRST_DATE, periods=days)
-    mean = np.histogram(arrivals, np.arange(days + 1))[0] * WEEKDAY_FACTORS[dates.weekday]
+    mean = np.histogram(arrivals, np.arange(days + 1))[0] * WEEKDAY_FACTORS[dates.day_of_week]
     cases = random.poisson(mean * random.gamma(size, 1 / size, days))
     truth = pd.Series(rt[(lead + 1) * _STEPS_A_DAY :: _STEPS_A_DAY], dates)
     return Epidemic(pd.DataFrame({"date": dates, "cases": cases}), truth)

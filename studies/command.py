@@ -8,7 +8,21 @@ from collections.abc import Callable
 from pathlib import Path
 
 import epispec
-from studies import against_particles, bu_xue, calibration, decisions, fierro, guy, italy, page, pan, reports, starts
+from studies import (
+    against_particles,
+    bu_xue,
+    calibration,
+    decisions,
+    fierro,
+    guy,
+    italy,
+    page,
+    pan,
+    reports,
+    starts,
+    tracking,
+    tracking_real,
+)
 from studies.common import SEED, Findings, Runner
 
 DOCS = Path(__file__).parent.parent / "docs"
@@ -27,6 +41,8 @@ PAGES: dict[str, dict[str, Callable[[Runner], Findings]]] = {
         "starts": starts.run,
         "italy": italy.run,
         "particle": against_particles.run,
+        "tracking": tracking.run,
+        "tracking-real": tracking_real.run,
     },
 }
 STUDIES = {name: (file, run) for file, studies in PAGES.items() for name, run in studies.items()}

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 import epispec
 from studies import changing
@@ -37,7 +38,8 @@ class Record:
     held: float = 0  # the share of rows on which the band holds the truth
     holds_last: bool = False
     error: float = np.nan
-    cori_error: float = np.nan  # at the window and the lag that are best for this epidemic
+    cori_error: float = np.nan  # over a week, at the lag that is best for this epidemic
+    tuned_cori_error: float = np.nan  # at the best window too
     forecast_holds: bool = False  # two weeks ahead
 
 
@@ -56,14 +58,19 @@ def trial(setting: Setting, seed: int = SEED, number: int = 0, forecasts: bool =
     states = fit.states.set_index("date").loc[past["date"]]
     held = truth[states.index].between(states["Rt_lower"], states["Rt_upper"])
     errors = (states["Rt_smoothed"] - truth).reindex(truth.index[_COMPARED])
-    others = (changing.cori(daily, window)[_COMPARED + lag] for window in _WINDOWS for lag in _LAGS)
-    best = np.nan if setting.is_weekly else min(np.abs(own - truth.iloc[_COMPARED]).mean() for own in others)
+    others = {window: np.nan if setting.is_weekly else _cori_error(daily, truth, window) for window in _WINDOWS}
     holds = False
     if forecasts:
         ahead = epispec.forecast("tracking", past, fit=fit, until=rows["date"].iloc[-1], runs=400, seed=seed, workers=1)
         lower, upper = ahead.to_frame()[["cases_lower", "cases_upper"]].iloc[-1]
         holds = lower <= rows["cases"].iloc[-1] <= upper
-    return Record(float(np.median(daily)), held.mean(), held.iloc[-1], errors.abs().mean(), best, holds)
+    figures = errors.abs().mean(), others[7], min(others.values())
+    return Record(float(np.median(daily)), held.mean(), held.iloc[-1], *figures, holds)
+
+
+def _cori_error(cases: np.ndarray, truth: pd.Series, window: int) -> float:
+    estimates = changing.cori(cases, window)
+    return min(np.abs(estimates[_COMPARED + lag] - truth.iloc[_COMPARED]).mean() for lag in _LAGS)
 
 
 def _row(setting: Setting, records: list[Record]) -> list[object]:
@@ -73,7 +80,7 @@ def _row(setting: Setting, records: list[Record]) -> list[object]:
 
     rows, cases = "weekly" if setting.is_weekly else "daily", np.median([record.cases for record in records])
     unfitted = sum(np.isnan(record.error) for record in records)
-    figures = map(mean, ("held", "holds_last", "error", "cori_error", "forecast_holds"))
+    figures = map(mean, ("held", "holds_last", "error", "cori_error", "tuned_cori_error", "forecast_holds"))
     return [setting.shape, rows, f"{cases:,.0f}", unfitted, *figures]
 
 
@@ -82,5 +89,5 @@ def run(runner: Runner) -> Findings:
     calls = [(setting, runner.seed, number) for setting in SETTINGS for number in range(runs)]
     records = in_processes(trial, calls, runner.workers)
     rows = [_row(setting, records[at * runs :][:runs]) for at, setting in enumerate(SETTINGS)]
-    header = ["R(t)", "Rows", "Cases a day", "No fit", "Held", "Held last", "Error", "Cori's error", "Forecast held"]
-    return Findings({"tracking": table(header, rows)}, {})
+    header = ["R(t)", "Rows", "Cases a day", "No fit", "Held", "Held last", "Error", "Cori's", "Cori's, tuned"]
+    return Findings({"tracking": table([*header, "Forecast held"], rows)}, {})

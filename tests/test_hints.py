@@ -20,6 +20,7 @@ COUNTS = "time,S,I\n0,990,10\n4,960,28\n8,880,70\n12,730,130\n"
 FILES = {
     "r.yaml": REPORTED,
     "dated.yaml": REPORTED + "time: {start: 2020-01-01}",
+    "delayed.yaml": REPORTED.replace("(infection)}", "(infection), delay: {mean: 1, stages: 1}}"),
     "scaled.yaml": SCALED,
     "late.yaml": SCALED + "time: {start: 3}",
     "idle.yaml": SIR.replace("gamma: 0.25", "gamma: 0.25, u: 1"),
@@ -77,6 +78,11 @@ CASES = [
     ("data r.yaml onsets.csv", "or use --column", ["+ --count cases=onset_date"]),
     ("data r.yaml unremoved.csv", "count them by date with --count", ["+ --count cases=I"]),
     ("data sir unremoved.csv", "count them by date with --count", ["+ --count infection=I"]),
+    (
+        "data delayed.yaml people.csv",
+        "or count the cases with --count",
+        ["+ --count cases=I", "data r.yaml people.csv"],
+    ),
     ("data sir wide.csv", "Say which with --column", ["+ --column I=value"]),
     ("data r.yaml new.csv --since 9", "Check --since and --until", ["- --since 9"]),
     ("data r.yaml twice.csv", "Remove one of the rows, or add them up with --sum", ["+ --sum"]),
@@ -102,6 +108,8 @@ CASES = [
     ("loglik late.yaml early.csv", "drop early rows with --since", ["+ --since 3"]),
     ("fit sir shares.csv", "with --method ode", ["fit shares.yaml shares.csv --column share=I --method ode"]),
     (f"{FIT} --fix I0=5", "It is a constant; use --set", [f"{FIT} --set I0=5"]),
+    (f"{FIT} --log-scale", "Add --plot FILE", ["+ --plot fit.svg"]),
+    (f"{FIT} --log-scale", " or --report FILE", ["+ --report fit.html"]),
     (f"{FIT} --region R0", "For example: --region", ["+ --region R0,d"]),
     (
         "fit three.yaml counts.csv --intervals wald --region beta,gamma,u --region-plot r.png",
@@ -235,9 +243,9 @@ def test_each_method_that_is_said_to_suit_does(files):
 
 def test_hidden_states_come_from_the_methods_that_are_named():
     with refused("E220", "Use the method log-lna or lna"):
-        epispec.fit("seen.yaml", "seen.csv", method="ode", intervals="wald").states  # noqa: B018
+        epispec.fit("sir", "counts.csv", method="contrast", intervals="wald").states  # noqa: B018
     for method in ("log-lna", "lna"):
-        assert len(epispec.fit("seen.yaml", "seen.csv", method=method, intervals="wald").states) > 2
+        assert len(epispec.fit("sir", "counts.csv", method=method, intervals="wald").states) > 2
 
 
 @pytest.mark.parametrize(

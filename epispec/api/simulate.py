@@ -9,7 +9,7 @@ from epispec.api.argument_types import NetworkLike, SchedulerLike, TableLike, Ti
 from epispec.data.network import read_network
 from epispec.dynamics.clock import model_time, record_times, require_date
 from epispec.dynamics.observations import why_not_daily
-from epispec.dynamics.present_reproduction import has_built_in_rt
+from epispec.dynamics.present_reproduction import has_built_in_rt, latent_routes
 from epispec.errors import InputError, listed, log
 from epispec.model import Model
 from epispec.model.loading import ModelLike, load_model
@@ -121,6 +121,8 @@ def simulate(
         raise InputError("E210", "the spec has no 'observations' to simulate", "Add that key, or leave out --observe.")
     if observe:
         _check_calendar(loaded, at)
+    if loaded.metadata.shows_rt and loaded.latent and (routes := latent_routes(loaded)):
+        log.warning(f"there is no Rt, since infection passes through the latent {listed(routes)}. Define Rt yourself.")
     names = (
         *loaded.shown,
         *loaded.latent,

@@ -34,7 +34,7 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = 
 
 def check_log_scale(log_scale: bool, **pictures: str | None) -> None:
     if log_scale and not any(pictures.values()):
-        hint = f"Add {' or '.join(f'--{flag} FILE' for flag in pictures)}. The flag does not change the numbers."
+        hint = "Add --plot FILE" + " or --report FILE" * ("report" in pictures) + ". The numbers do not change."
         raise InputError("E200", "--log-scale is for a picture, and none is asked for", hint)
 
 

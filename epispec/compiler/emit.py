@@ -251,6 +251,7 @@ def _about_changes(program: Program) -> dict[str, Any]:
         for own, drift, sd in zip(spec.latent, program.latent[:count], program.latent[count:], strict=True)
     }
     process = [*program.rates, *program.latent, *program.amounts, *program.fixed, *program.outputs]
+    has_built_in_day = any(own.name == DAY_OF_YEAR and own.implicit for own in spec.definitions)
     found = {
         "latent": latent,
         "latent_uses": _parameters_of(program, program.latent),
@@ -260,7 +261,7 @@ def _about_changes(program: Program) -> dict[str, Any]:
         and {
             "at": blocks[START_DAY].offset,
             "in_process": program.reads(process, START_DAY),
-            "in_observations": program.reads(program.arguments, DAY_OF_YEAR),
+            "in_observations": has_built_in_day and program.reads(program.arguments, DAY_OF_YEAR),
         },
         "hidden_outputs": program.hidden_outputs,
         "shows_rt": spec.shows_rt,

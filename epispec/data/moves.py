@@ -120,9 +120,6 @@ def as_events(model: Model, outbreak: Outbreak, ids: Identities, file: str) -> E
     """For the well-mixed model. People who never move stay where the spec has them, or else susceptible."""
     ends, usual = move_ends(model), usual_state(model)
     pairs = list(dict.fromkeys(filter(None, ends)))
-    if any(cell.of_delay for cell in model.metadata.compartments):
-        message = "a list of people cannot show the spec's reporting 'delay'"
-        raise InputError("E220", message, "Remove the delay, or count the cases with --count.")
     if None in ends:
         message = (
             f"a list of people cannot show '{model.transitions[ends.index(None)]}', which does not move one of them"

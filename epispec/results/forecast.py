@@ -58,6 +58,7 @@ class Forecast(TableResult):
         forecast = self.series_forecasts[series]
         return dict(zip(forecast.names, np.moveaxis(forecast.values, 2, 0), strict=True))[name]
 
+    @np.errstate(invalid="ignore")  # Rt is infinite where nobody recovers
     def _frame(self, number: int, forecast: SeriesForecast) -> "pd.DataFrame":
         import pandas as pd
 
@@ -82,7 +83,7 @@ class Forecast(TableResult):
         return pd.concat([self._frame(*own) for own in enumerate(self.series_forecasts)], ignore_index=True)
 
     def _title(self) -> str:
-        changes = ", ".join(f"{name} = {float(value):g}" for name, value in self.scenario.items())
+        changes = ", ".join(f"{name} = {float(value):.10g}" for name, value in self.scenario.items())
         return f"{self.model.name}: forecast" + f" with {changes}" * bool(changes) + f", seed {self.seed}"
 
     def _header(self) -> dict[str, Any]:

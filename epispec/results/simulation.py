@@ -132,6 +132,7 @@ class Runs(Simulation):
                 columns |= {f"{name}_q975": bands[-1, :, at]}
         return self._table(columns)
 
+    @np.errstate(invalid="ignore")  # Rt is infinite where nobody recovers
     def _figure(self) -> "Figure":
         if self.lna_sd is not None:
             return self._plot(self.names, None, self._bands(self.lna_sd))

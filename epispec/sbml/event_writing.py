@@ -57,7 +57,7 @@ class EventWriter:
     def _time(self, definition: Definition) -> Formula:
         """On SBML's clock. 3.3 - 3 is not 0.3, so beside repeats it is rounded as they are."""
         time = difference(self.cells.expanded(definition.formula, {}), Number(self.start))
-        return on_grid(time) if self.start and any(event.every for event in self.events) else time
+        return on_grid(time, self.start) if self.start and any(event.every for event in self.events) else time
 
     def _repeats_before_the_start(self, number: int) -> int:
         """Values that are set may put some there, and a run passes over them."""

@@ -8,7 +8,7 @@ from epispec.sbml.draft import Draft
 from epispec.spec.formula import Call, Formula, Name, Number, walk
 from epispec.spec.types import TIME
 
-_GRID = Number(1e9)  # as in dynamics/occurrences.py
+_GRID, _SLACK = Number(1e9), Number(1e-6)  # as in dynamics/occurrences.py
 
 
 @dataclass(frozen=True)
@@ -19,8 +19,10 @@ class Repeat:
     condition: Formula  # the rest of the trigger
 
 
-def on_grid(time: Formula) -> Formula:
-    return ratio(call("floor", total(product(time, _GRID), Number(0.5))), _GRID)
+def on_grid(time: Formula, start: float = 0) -> Formula:
+    """Rounded down, but for the rounding errors of a clock that began at `start`."""
+    slack = call("min", product(_SLACK, total(call("abs", time), Number(abs(start)))), Number(0.5))
+    return ratio(call("floor", total(product(time, _GRID), slack)), _GRID)
 
 
 def time_of_repeat(first: Formula, every: Formula, count: Name) -> Formula:

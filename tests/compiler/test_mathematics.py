@@ -16,13 +16,14 @@ FUNCTIONS = ("drift", "diffusion", "drift_jacobian")
 
 
 def by_kernels(module, t, y, theta):
-    """b, Sigma and grad b from the rates in counts, and from their derivatives by the chain rule."""
-    p, size = module._values(theta), len(y)
+    """The compartments' rows of b, Sigma and grad b, from the rates in counts and their derivatives."""
+    p, size, count = module._values(theta), len(y), len(module.COMPARTMENTS)
     work, rates = np.zeros(module._ABOUT["work"]), np.zeros(len(module.TRANSITIONS))
     slopes, scale = np.zeros((len(rates), size)), p[module._ABOUT["scale_at"]]
+    units = np.where(np.arange(size) < count, scale, 1)  # latent quantities are no densities
     with np.errstate(all="ignore"):
         module._rate_tangents(
-            np.float64(t), scale * y, p, work, rates, 1, np.eye(size), np.zeros((len(work), size)), slopes
+            np.float64(t), units * y, p, work, rates, 1, np.diag(units / scale), np.zeros((len(work), size)), slopes
         )
     jumps = module.JUMPS.T
     return jumps @ rates / scale, jumps * rates @ jumps.T / scale, jumps @ slopes
@@ -30,12 +31,13 @@ def by_kernels(module, t, y, theta):
 
 def assert_agrees_with_the_kernels(module, t=13.0):
     """Also where compartments are empty, as they are at the disease-free state."""
-    random, size = np.random.default_rng(0), len(module.COMPARTMENTS)
+    random, size = np.random.default_rng(0), len(module.COMPARTMENTS) + len(getattr(module, "LATENT", ()))
     theta = module._GIVEN[: len(module.PARAMETERS)] * 1.1
     for filled in itertools.islice(itertools.product([1, 0], repeat=size), 32):
         y = random.uniform(0.05, 0.4, size) * filled
         for name, expected in zip(FUNCTIONS, by_kernels(module, t, y, theta), strict=True):
-            np.testing.assert_allclose(getattr(module, name)(t, y, theta), expected, rtol=1e-9, atol=1e-12)
+            found = getattr(module, name)(t, y, theta)[tuple(map(slice, expected.shape))]
+            np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
 
 
 def is_spelled_out(text, name):

@@ -228,6 +228,14 @@ def test_a_summary_allows_for_an_rt_without_a_value():
     found = epispec.simulate(spec, until=2, runs=50, seed=1, summary=True)
     assert found.names[-1] == "Rt" and np.isposinf(found.mean[0, -1]) and np.isfinite(found.mean[:, :-1]).all()
     assert cli_json("simulate", spec, "--until", 2, "--runs", 50, "--summary")
+    assert epispec.simulate(spec, until=2, runs=50, seed=1).plot().axes
+
+
+def test_an_rt_that_is_asked_for_and_cannot_be_given_is_named(caplog):
+    text = "compartments: {S: 90, I: 10}\ninfected: [I]\nlatent: {W: {drift: I - W}}\noutputs: [Rt]\ntransitions:\n"
+    text += "  infection: {from: S, to: I, rate: S * W / N}\n  recovery: {from: I, to: S, per_capita: 1}"
+    assert "Rt" not in epispec.simulate(write("water.yaml", text), until=2, method="ode").names
+    assert "there is no Rt, since infection passes through the latent W" in caplog.text
 
 
 FAULTS = [

@@ -123,6 +123,9 @@ def test_these_are_sound(text):
 def test_a_day_of_year_of_the_users_own_needs_no_date():
     loaded = model(SIR.replace("R0: beta / gamma", "day_of_year: t + 5") + "outputs: [day_of_year]")
     assert epispec.simulate(loaded, times=[2], method="ode").columns["day_of_year"] == 7
+    seen = "observations: {y: {distribution: poisson, mean: day_of_year, weekday: if_daily}}"
+    loaded = model(SIR.replace("R0: beta / gamma", "day_of_year: t + 5") + seen)
+    assert "y" in epispec.simulate(loaded, times=[2], observe=True).columns
 
 
 @pytest.mark.parametrize(

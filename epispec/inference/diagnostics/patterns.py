@@ -55,8 +55,8 @@ def outliers(residuals: Residuals, problem: Problem) -> list[str]:
     spread = max(1.0, *np.quantile(telling, [0.5, 0.75]) / [0.6745, 1.1503]) if len(telling) else 1.0
     far = [at for at in np.argsort(-sizes)[: _MOST_NAMED + 1].tolist() if sizes[at] > limits[at] * spread]
     warnings = [
-        f"{row_text(residuals, problem, at)} is an outlier: the rows before it lead to about "
-        f"{residuals.expected[at]:.3g}. Check it, and leave it blank if it is an error or a backlog."
+        f"{row_text(residuals, problem, at)} is an outlier: {prediction_text(residuals, at)}. "
+        "Check it, and leave it blank if it is an error or a backlog."
         + " Or give the observation 'outliers: 0.01'."
         * _may_have_outliers(problem, residuals.name[at])
         for at in sorted(far[:_MOST_NAMED])
@@ -67,6 +67,10 @@ def outliers(residuals: Residuals, problem: Problem) -> list[str]:
 def _may_have_outliers(problem: Problem, name: str) -> bool:
     observation = problem.model.metadata.observations.get(name)
     return observation is not None and observation.distribution.is_random and not observation.has_outliers
+
+
+def prediction_text(residuals: Residuals, at: int) -> str:
+    return f"the rows before it lead to about {float(f'{residuals.expected[at]:.3g}'):.10g}"
 
 
 def row_text(residuals: Residuals, problem: Problem, at: int) -> str:

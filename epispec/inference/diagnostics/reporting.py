@@ -3,7 +3,7 @@
 import numpy as np
 
 from epispec.estimators.problem import Problem
-from epispec.inference.diagnostics.patterns import row_text
+from epispec.inference.diagnostics.patterns import prediction_text, row_text
 from epispec.inference.diagnostics.residuals import Residuals
 
 _MOST_NAMED = 3
@@ -34,8 +34,7 @@ def set_aside(residuals: Residuals, problem: Problem) -> list[str]:
             else "So it hardly moves the fit."
         )
         warnings.append(
-            f"{row_text(residuals, problem, at)} is taken as an outlier: the rows before it lead to about "
-            f"{residuals.expected[at]:.3g}. {effect}"
+            f"{row_text(residuals, problem, at)} is taken as an outlier: {prediction_text(residuals, at)}. {effect}"
         )
     more = len(rows) - len(named)
     return warnings + [f"{more} more {'row is' if more == 1 else 'rows are'} taken so. See the residuals."] * (more > 0)
