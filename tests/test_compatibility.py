@@ -48,6 +48,17 @@ def test_a_stored_model_gives_its_stored_fit_and_forecasts_from_it(stored, model
     assert ahead.warnings == [] and ahead.to_frame()["time"].tolist() == [77, 84]
 
 
+@pytest.mark.parametrize("model", ["city.yaml", "city.py"])
+def test_format_2_gives_its_stored_fit_and_forecasts_from_it(model):
+    shutil.copytree(FORMAT_1.with_name("format2"), ".", dirs_exist_ok=True)
+    stored, found = json.loads(Path("fit.json").read_text()), cli_json("fit", model, "cases.csv", "--intervals", "wald")
+    assert found["model_hash"] == stored["model_hash"] and found["loglik"] == pytest.approx(stored["loglik"], abs=0.01)
+    assert set(keys_of(stored)) <= set(keys_of(found))
+    assert found["states"]["Rt_smoothed"] == pytest.approx(stored["states"]["Rt_smoothed"], rel=0.01)
+    ahead = epispec.forecast(model, "cases.csv", until=30, fit="fit.json", runs=50, seed=1)
+    assert ahead.draws("Rt").shape == (50, 2)
+
+
 def test_a_stored_module_is_its_spec(stored):
     old, new = map(generated, ("town.py", "town.yaml"))
     arguments = (3, np.linspace(0.01, 0.2, len(old.COMPARTMENTS)), [0.2, 0.25, 0.4])
