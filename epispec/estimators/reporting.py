@@ -17,6 +17,7 @@ from epispec.support.units import WEEKDAYS
 
 _SURELY_SOME = 10  # cases that a day of the week would have had, were it like the others
 _LEAST_START = 0.02
+_FEWEST_ROWS = 14  # for optional factors; fewer cannot tell them from a trend
 
 
 def with_reporting(problem: Problem) -> Problem:
@@ -84,6 +85,10 @@ def _with_factors(problem: Problem, block: np.ndarray, sharing: list[Observation
                 message = f"'{observation.name}' has 'weekday', which needs dated daily rows, but {reason}"
                 raise InputError("E420", message, hint, series.place(min(1, len(series.times) - 1)))
             is_idle = True
+    is_optional = all(own.weekday and own.weekday.is_optional for own in sharing)
+    if not is_idle and is_optional and sum((~np.isnan(values)).sum() for *_, values in columns) < _FEWEST_ROWS:
+        log.info(f"{sharing[0].name} has under {_FEWEST_ROWS} rows, so the days of the week are taken as alike")
+        is_idle = True
     if is_idle:
         free[block] = False
         return replace(problem, model=_with(model, block, np.ones(7)), free=free, idle=(*problem.idle, *block.tolist()))
@@ -93,7 +98,10 @@ def _with_factors(problem: Problem, block: np.ndarray, sharing: list[Observation
     factors, is_count = model.theta[block].copy(), sharing[0].distribution.is_discrete and not problem.planned
     if (silent := free[block] & is_count & (rows > 1) & (seen == 0) & (usual > _SURELY_SOME)).any():
         log.info(f"{sharing[0].name} is always 0 on {listed(np.array(WEEKDAYS)[silent])}, so that factor is held at 0")
-    factors[silent], free[block] = 0, free[block] & ~silent & (rows > 0)
+    if (sparse := free[block] & is_count & (rows > 0) & (seen == 0) & ~silent).any():  # an estimate would be 0
+        days = listed(np.array(WEEKDAYS)[sparse])
+        log.info(f"{sharing[0].name} has too few counts to estimate the factor of {days}, so it keeps its value")
+    factors[silent], free[block] = 0, free[block] & ~silent & ~sparse & (rows > 0)
     if not (own := free[block]).any():
         return replace(problem, free=free, model=_with(model, block, factors))
     if (left := 7 - factors[~own].sum()) <= 0:

@@ -59,6 +59,17 @@ def test_a_day_without_reports_is_held_at_zero_and_forecast_so():
     assert by_day[6] == 0 and by_day[0] == pytest.approx(table["cases"][5::7].mean(), abs=3)
 
 
+def test_few_cases_or_rows_leave_factors_at_one_and_still_give_a_forecast():
+    table = daily([1] * 7, 3).assign(cases=[0, 0, 0, 0, 0, 0, 0, 0, 3, 0, 4, 5, 2, 0, 0, 1, 1, 0, 1, 0, 0])
+    assert epispec.fit(model(ARRIVALS), table, intervals="wald").fixed == {DAYS[1]: 1, DAYS[2]: 1}
+    assert (
+        epispec.forecast(model(ARRIVALS), table, until="2021-03-30", runs=200, seed=1).draws("cases").any(axis=0).all()
+    )
+    assert epispec.fit(model(ARRIVALS.replace("true", "if_daily")), table[:13], intervals="wald").parameters == [
+        "level"
+    ]
+
+
 @pytest.mark.parametrize("change", [lambda own: own[::7], lambda own: own.assign(date=range(1, len(own) + 1))])
 def test_weekday_needs_dated_days_unless_it_is_optional(change):
     table = change(daily([1] * 7))

@@ -124,6 +124,14 @@ def test_tracking_finds_the_same_peak_from_poor_starts(start):
     assert poor.loglik == pytest.approx(good.loglik, abs=0.01)
 
 
+def test_an_outbreak_after_weeks_of_zeros_has_a_smooth_likelihood_and_a_fit():
+    table = bundled_cases()[:30].assign(cases=[0] * 16 + [1, 0, 0, 1, 1, 0, 0, 0, 2, 2, 1, 6, 0, 0])
+    tried = ({"first_cases": first, "size": 0.5} for first in np.geomspace(0.002, 0.02, 12))
+    logliks = [float(epispec.loglik("tracking", table, parameters=own)) for own in tried]
+    assert np.abs(np.diff(logliks, 2)).max() < 0.02
+    assert epispec.fit("tracking", table, intervals="wald").converged
+
+
 def test_a_population_that_is_too_small_is_warned_of():
     assert warned(epispec.fit("tracking", CASES, parameters={"N": 115_000}, intervals="wald"), "S falls to")
 
