@@ -80,8 +80,10 @@ def _row(setting: Setting, records: list[Record]) -> list[object]:
 
     rows, cases = "weekly" if setting.is_weekly else "daily", np.median([record.cases for record in records])
     unfitted = sum(np.isnan(record.error) for record in records)
-    figures = map(mean, ("held", "holds_last", "error", "cori_error", "tuned_cori_error", "forecast_holds"))
-    return [setting.shape, rows, f"{cases:,.0f}", unfitted, *figures]
+    gains = pd.Series([record.cori_error - record.error for record in records])
+    gain = "–" if setting.is_weekly else f"{gains.mean():.4f} ({gains.sem():.4f})"
+    first, last = map(mean, ("held", "holds_last", "error", "cori_error")), ("tuned_cori_error", "forecast_holds")
+    return [setting.shape, rows, f"{cases:,.0f}", unfitted, *first, gain, *map(mean, last)]
 
 
 def run(runner: Runner) -> Findings:
@@ -89,5 +91,5 @@ def run(runner: Runner) -> Findings:
     calls = [(setting, runner.seed, number) for setting in SETTINGS for number in range(runs)]
     records = in_processes(trial, calls, runner.workers)
     rows = [_row(setting, records[at * runs :][:runs]) for at, setting in enumerate(SETTINGS)]
-    header = ["R(t)", "Rows", "Cases a day", "No fit", "Held", "Held last", "Error", "Cori's", "Cori's, tuned"]
-    return Findings({"tracking": table([*header, "Forecast held"], rows)}, {})
+    header = ["R(t)", "Rows", "Cases a day", "No fit", "Held", "Held last", "Error", "Cori's", "Gain (se)"]
+    return Findings({"tracking": table([*header, "Cori's, tuned", "Forecast held"], rows)}, {})

@@ -96,6 +96,21 @@ def test_the_grid_is_orthogonal(study_module):
     assert list(Counter((cell.model, cell.period, cell.cut) for cell in grid).values()) == [2] * 8
 
 
+def test_coris_estimator_finds_the_r_of_steady_growth(study_module):
+    cases = 100 * np.exp(0.05 * np.arange(120))
+    assert study_module("changing").cori(cases, 7)[-1] == pytest.approx((1 + 3 * 0.05) * (1 + 4 * 0.05), rel=2e-3)
+
+
+@pytest.mark.long
+def test_tracking_holds_a_changing_rt_and_beats_coris_estimator(study_module):
+    tracking = study_module("tracking")
+    trials = [[tracking.trial(own, 7, run, forecasts=False) for run in range(20)] for own in tracking.SETTINGS[:3]]
+    for records in trials:
+        held = [record.held for record in records]
+        assert np.mean(held) > 0.9 - 2 * np.std(held) / np.sqrt(20)
+    assert np.mean([record.cori_error - record.error for records in trials for record in records]) > 0
+
+
 @pytest.mark.long
 def test_a_quick_run_fills_the_page_and_agrees_with_the_papers():
     ran = studies(*PAPERS, "--quick", "--workers", "1", "--output", "out")
