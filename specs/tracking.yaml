@@ -11,6 +11,8 @@ constants:
   immune_days: 365
   reported: 0.5         # the share of infections that become cases
   imported: 0.05        # infections a day from outside, so that an outbreak can return
+  transmission: 1       # for a forecast's scenario: 0.7 cuts it by 30% from the last row on
+settings: [latent_days, infectious_days, delay_days, immune_days, reported, imported]
 parameters:
   first_cases: {value: 100, description: cases a day at the start}
   walk_sd: {value: 0.04, bounds: [0.01, 0.3], description: how far log R moves in a day}
@@ -29,7 +31,7 @@ compartments:
   R: 0
 infected: [E, I]
 transitions:
-  infection: {from: S, to: E, rate: (exp(log_R) * I / infectious_days + imported) * S / N}
+  infection: {from: S, to: E, rate: (transmission * exp(log_R) * I / infectious_days + imported) * S / N}
   onset: {from: E, to: I, per_capita: 1 / latent_days}
   recovery: {from: I, to: R, per_capita: 1 / infectious_days}
   waning: {from: R, to: S, per_capita: 1 / immune_days}

@@ -90,7 +90,7 @@ def forecast(
         method: The estimator, such as "log-lna", "mle" or "particle". By default, the one that suits the data.
         fix: Parameters to hold: their names, or a mapping to the values at which to hold them.
         parameters: A scenario: values that hold from the last row on. They change the future, and not the fit.
-            But N, and a name that only the initial counts use, hold from the start.
+            But N, the spec's `settings`, and a name that only the initial counts use, hold from the start.
         level: The level of the columns `lower` and `upper`.
         runs: The number of runs.
         simulator: The one for the future. By default, the one that suits the method.

@@ -28,7 +28,7 @@ class Stamps:
 
     def within(self, model: Model, name: str, limit: Any, origin: Any) -> np.ndarray:
         """The rows that --since or --until keeps. A limit that is a number says nothing until there is an origin."""
-        date: Any = as_date(limit)
+        date: Any = as_date(limit, name)
         if limit is None or (self.dated and origin is None and date is None):
             return np.ones(len(self.values), dtype=bool)
         if self.dated and date is not None:

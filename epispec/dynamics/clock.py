@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,11 +16,12 @@ from epispec.support.units import days_in
 _MOST_TIMES = 10_000_000
 
 
-def as_date(value: Any) -> np.datetime64 | None:
-    """A date given as an object or as ISO text, else None."""
+def as_date(value: Any, option: str = "") -> np.datetime64 | None:
+    """A date given as an object or as ISO text, else None. A week is its last day, or for `since` its first."""
     if isinstance(value, str) and "-" in value[1:]:
+        day = "-7" * bool(option != "since" and re.fullmatch(r"\d{4}-W\d\d", value.strip()))
         try:
-            value = datetime.datetime.fromisoformat(value.strip())
+            value = datetime.datetime.fromisoformat(value.strip() + day)
         except ValueError:
             return None
     return np.datetime64(value).astype("datetime64[s]") if isinstance(value, datetime.date | np.datetime64) else None
@@ -66,7 +68,7 @@ def weekdays_of(model: Model, times: np.ndarray) -> np.ndarray:
 
 def model_time(model: Model, name: str, value: Any, origin: Any = None) -> float:
     """An option that is a time or a date."""
-    date, origin = as_date(value), origin or model.start_date
+    date, origin = as_date(value, name), origin or model.start_date
     if date is None:
         return finite_number(name, value)
     if origin is None:

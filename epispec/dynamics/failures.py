@@ -71,12 +71,9 @@ def runaway(model: Model, p: np.ndarray, t: float, x: np.ndarray) -> Computation
     # Each in turn goes back to its start, with someone in every compartment.
     calmed = np.repeat(x[:, None] + (np.arange(len(x)) < len(model.compartments))[:, None], len(start) + 1, axis=1)
     np.fill_diagonal(calmed[model.latent_cells], start)
-    *others, rate = np.abs(model.rates(t, calmed, p)).max(axis=0)
-    is_lost |= (
-        np.isfinite(others)
-        & (np.nan_to_num(rate, nan=0, posinf=np.inf) > _FAR_FASTER * np.array(others))
-        & (np.array(others) > 0)
-    )
+    rates = np.abs(model.rates(t, calmed, p))
+    others, own = rates[:, :-1], np.nan_to_num(rates[:, -1:], nan=0, posinf=np.inf)
+    is_lost |= (np.isfinite(others) & (own > _FAR_FASTER * others) & (others > 0)).any(axis=0)
     if not is_lost.any():
         return None
     cell = int(np.argmax(is_lost))

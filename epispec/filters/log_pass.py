@@ -15,7 +15,7 @@ from epispec.filters.kalman_pass import (
     project_observation,
     take_entry,
 )
-from epispec.filters.reports.predictive import EMPTY, Predictive
+from epispec.filters.reports.predictive import BETA_CHANCE, CHANCE, EMPTY, Predictive
 from epispec.filters.reports.scoring import score
 from epispec.filters.schedule import EXACT, MODELLED
 from epispec.jit import Floats, Frame, Lanes, Mask, Pack, call, inlined, kernel, routine
@@ -305,11 +305,26 @@ def _conserve(own: LogPass) -> None:
 
 @inlined
 def _doubt(reports: Predictive, entry: int, trust: Pack) -> None:
-    """An outlier teaches nothing. So u keeps the moments of the two cases together."""
+    """An outlier teaches nothing. So u stands for the two cases together.
+
+    A log-normal with their moments in logs would lie far above both where the report is low. So their mean is kept on
+    the report's own scale, and their variance on whichever scale gives less.
+    """
     is_possible = reports.log_density[entry] > -1e300
     shift, shrinkage = where(is_possible, reports.shift[0], 0.0), where(is_possible, reports.shrinkage[0], 1.0)
-    reports.shift[0] = trust * shift
-    reports.shrinkage[0] = trust * shrinkage + (1.0 - trust) * (1.0 + trust * shift * shift)
+    in_logs = trust * shrinkage + (1.0 - trust) * (1.0 + trust * shift * shift)
+    reports.shift[0], reports.shrinkage[0] = trust * shift, in_logs
+    if reports.family[entry] in (CHANCE, BETA_CHANCE):  # their u is a logit's
+        return
+    spread = larger(reports.spread[0], _SURE)
+    before = spread * spread
+    change = fast_expm1(smaller(spread * shift - 0.5 * before * (1.0 - shrinkage), _LARGEST_LOG_FACTOR))
+    within = trust * (1.0 + change) ** 2 * fast_expm1(before * shrinkage) + (1.0 - trust) * fast_expm1(before)
+    mean = larger(1.0 + trust * change, EMPTY)
+    after = smaller(fast_log1p((within + trust * (1.0 - trust) * change * change) / mean / mean), before * in_logs)
+    is_mixed = (trust < 1.0 - 1e-12) & (after > 0.0)
+    reports.shift[0] = where(is_mixed, (fast_log(mean) + 0.5 * (before - after)) / spread, reports.shift[0])
+    reports.shrinkage[0] = where(is_mixed, after / before, in_logs)
 
 
 @kernel

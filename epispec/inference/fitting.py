@@ -11,7 +11,7 @@ from epispec.errors import ComputationError, EpispecError, listed, log
 from epispec.estimators.base import Estimator
 from epispec.estimators.problem import Problem
 from epispec.inference.diagnostics.dispersion import Diagnostics, diagnose
-from epispec.inference.replicates import susceptibles
+from epispec.inference.diagnostics.extremes import extreme_states
 from epispec.inference.request import Request
 from epispec.inference.uncertainty.analysis import Analysis
 from epispec.inference.uncertainty.hypotheses import HypothesisTest
@@ -20,8 +20,6 @@ from epispec.inference.uncertainty.regions import JointRegion
 from epispec.inference.uncertainty.shape import second_peak
 from epispec.support.cluster import connected
 from epispec.support.progress import progress, told_if_slow
-
-_FEW_LEFT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +96,7 @@ def _doubts(analysis: Analysis, diagnostics: Diagnostics, level: float, spans_pe
         *peak,
         *diagnostics.warnings(analysis.problem),
         *_lingering(analysis),
-        *_exhausted(analysis),
+        *extreme_states(analysis),
         *about_r0,
     ]
 
@@ -114,22 +112,6 @@ def _lingering(analysis: Analysis) -> list[str]:
         "narrow. Check them with 'epispec study', or let the rate change gradually."
     )
     return [warning] * kalman.solver.has_lingered
-
-
-def _exhausted(analysis: Analysis) -> list[str]:
-    """A wandering rate makes up for any lack of susceptibles, until there are none."""
-    problem, estimate, model = analysis.problem, analysis.estimate, analysis.problem.model
-    if not (analysis.estimator.smooths_states and any(own.wanders for own in model.metadata.latent)):
-        return []
-    _, cells = susceptibles(model)
-    mean, _ = next(analysis.estimator.filter(model, problem.schedule).last_moments(estimate.theta[None]))
-    first, cell = model.initial_counts(model.values(estimate.theta))[cells].sum(), model.metadata.compartments[cells[0]]
-    if cell.infected or not model.metadata.infected.size or not mean[cells].sum() < _FEW_LEFT * first:
-        return []
-    return [
-        f"{cell.family} falls to {max(mean[cells].sum(), 0) / first:.0%} of its start, so R(t) and forecasts rest on "
-        "the size of the population and on the share that is reported. Check both."
-    ]
 
 
 def doubts_about(problem: Problem, estimator: Estimator, level: float = 0.95) -> list[str]:

@@ -266,8 +266,9 @@ class Model:
         changed = self.overridden(values)
         before, after = self.values(), changed.values()
         should_add_up = "N" in values and math.isclose(self.initial_counts(before).sum(), self.scale(before))
-        check_ranges(self.metadata, before, after, changed.ranged_values(after))
-        check_start(self.compartments, self.initial_counts(after), self.scale(after), should_add_up)
+        advice = f"Check what is set: {listed(f'{name} = {changed.overrides[name]:.10g}' for name in values)}."
+        check_ranges(self.metadata, before, after, changed.ranged_values(after), advice)
+        check_start(self.compartments, self.initial_counts(after), self.scale(after), should_add_up, advice)
         return changed
 
     def dated(self, origin: np.datetime64) -> "Model":

@@ -43,10 +43,10 @@ def settable_places(
     return places
 
 
-def check_ranges(metadata: Metadata, before: np.ndarray, after: np.ndarray, ranged: np.ndarray) -> None:
+def check_ranges(metadata: Metadata, before: np.ndarray, after: np.ndarray, ranged: np.ndarray, advice: str) -> None:
     """Of values that the user set, which turned p from `before` to `after`."""
     for _, message, hint in out_of_range(metadata.ranges, ranged.tolist()):
-        raise InputError("E202", f"with these values {message}", hint)
+        raise InputError("E202", f"with these values {message}", f"{advice} {hint}")
     for observation in metadata.observations.values():
         for name in observation.delay.fixed_by if observation.delay else ():
             if np.any((before != after)[places_of(name, metadata.constants)]):
@@ -56,11 +56,13 @@ def check_ranges(metadata: Metadata, before: np.ndarray, after: np.ndarray, rang
             raise InputError("E202", f"{observation.weekday.factors.name} is 0 on every day", "They average 1.")
 
 
-def check_start(compartments: Sequence[str], counts: np.ndarray, scale: float, should_add_up: bool) -> None:
+def check_start(
+    compartments: Sequence[str], counts: np.ndarray, scale: float, should_add_up: bool, advice: str
+) -> None:
     for name, count in zip(compartments, counts, strict=True):
         if not 0 <= count < math.inf:
             message = f"with these values {name} starts at {count:g}"
-            raise InputError("E202", message, "A count must be zero or more.")
+            raise InputError("E202", message, f"{advice} A count must be zero or more.")
     if not 0 < scale < math.inf:
         raise InputError("E202", f"with these values N is {scale:g}", "It must be positive.")
     if should_add_up and not math.isclose(counts.sum(), scale):

@@ -87,8 +87,9 @@ class Fit(Result):
 
         with progress("smoothing"):
             frame = pd.DataFrame(self._trajectories.table())
-        dates = dates_of_times(self._problem.model, frame["time"].to_numpy(), self._problem.origin)
-        return frame if dates is None else frame.assign(date=dates)
+        if (dates := dates_of_times(self._problem.model, frame["time"].to_numpy(), self._problem.origin)) is not None:
+            frame.insert(2, "date", dates)
+        return frame
 
     @cached_property
     def _trajectories(self) -> Trajectories:

@@ -150,6 +150,7 @@ class _Reader:
             latent=latent,
             ranges=tuple(scope.ranges),
             shows_rt=bool(built_in),
+            settings=self._names("settings", "constant"),
             text=text,
             tables=scope.tables.texts,
         )

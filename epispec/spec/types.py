@@ -187,6 +187,7 @@ class Spec:
     latent: tuple[Latent, ...] = ()
     ranges: tuple[Range, ...] = ()
     shows_rt: bool = False  # `outputs` lists the built-in Rt
+    settings: tuple[str, ...] = ()  # constants that are no forecast's scenario
     text: str
     tables: Mapping[str, str]
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import ROOT, cli, cli_json, model, shared, warned, write
+from support import ROOT, cli, cli_json, model, refused, shared, warned, write
 
 import epispec
 
@@ -130,6 +130,44 @@ def test_an_outbreak_after_weeks_of_zeros_has_a_smooth_likelihood_and_a_fit():
     logliks = [float(epispec.loglik("tracking", table, parameters=own)) for own in tried]
     assert np.abs(np.diff(logliks, 2)).max() < 0.02
     assert epispec.fit("tracking", table, intervals="wald").converged
+
+
+def test_a_forecast_takes_the_settings_from_the_start_and_transmission_as_a_scenario():
+    def ahead(**values):
+        own = {"parameters": POPULATION | values, "until": "2021-06-21", "runs": 400, "seed": 1}
+        return epispec.forecast("tracking", CASES, **own)
+
+    usual, other, cut = ahead(), ahead(reported=0.1, delay_days=9, latent_days=5), ahead(transmission=0.7)
+    assert np.median(other.draws("cases")) == pytest.approx(np.median(usual.draws("cases")), rel=0.1)
+    assert np.mean(cut.draws("Rt")) == pytest.approx(0.7 * np.mean(usual.draws("Rt")), rel=0.01)
+    assert not other.warnings + cut.warnings
+
+
+def test_a_setting_that_is_out_of_range_is_named():
+    with refused("E202", "latent_days = 0"):
+        epispec.fit("tracking", CASES, parameters={"latent_days": 0})
+
+
+def test_few_infected_and_absent_weekends_are_warned_of():
+    table = bundled_cases()
+    few = table[:42].assign(cases=np.random.default_rng(1).poisson(0.4, 42))
+    assert warned(epispec.fit("tracking", few, intervals="wald"), "fewer than 20 are infected")
+    weekdays = table.assign(cases=table["cases"].where(table.index % 7 < 5))
+    assert warned(epispec.fit("tracking", weekdays, intervals="wald"), "never has a value on sat and sun")
+
+
+def test_until_takes_in_its_whole_day_or_week():
+    table = bundled_cases()[:28]
+    options = {"data_until": "2021-W11", "until": "2021-W12", "runs": 20, "seed": 1}
+    dates = epispec.forecast("tracking", table.assign(date=table["date"] + "T18:00"), **options).to_frame()["date"]
+    assert dates.dt.day.tolist() == list(range(22, 29))
+    assert len(epispec.read_data("tracking", table, since="2021-W10", until="2021-W10").to_frame()) == 7
+
+
+def test_a_fit_names_a_latent_quantity_that_runs_away():
+    text = SEIR.replace("contact * beta", "exp(x) * beta") + "latent: {x: {drift: x^2 + 1, sd: 0.1}}"
+    with refused("E303", "'x' runs away"):
+        epispec.fit(model(text), seir_table())
 
 
 def test_a_population_that_is_too_small_is_warned_of():

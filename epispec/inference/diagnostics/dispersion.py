@@ -49,7 +49,8 @@ class Diagnostics:
             )
         if is_counts and self.residuals is not None:
             warnings += patterns.streaks(self.residuals) + patterns.outliers(self.residuals, problem)
-            warnings += reporting.set_aside(self.residuals, problem) + reporting.empty_delays(self.residuals, problem)
+            for check in (reporting.set_aside, reporting.absent_weekdays, reporting.empty_delays):
+                warnings += check(self.residuals, problem)
         return warnings
 
 

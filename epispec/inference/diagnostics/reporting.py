@@ -1,32 +1,34 @@
-"""What the residuals say of an observation's `outliers` and `delay`."""
+"""What the residuals say of an observation's `outliers`, `weekday` and `delay`."""
 
 import numpy as np
 
+from epispec.dynamics.clock import weekdays_of
+from epispec.errors import listed
 from epispec.estimators.problem import Problem
 from epispec.inference.diagnostics.patterns import prediction_text, row_text
 from epispec.inference.diagnostics.residuals import Residuals
+from epispec.support.units import WEEKDAYS
 
 _MOST_NAMED = 3
+_DOUBTED = 0.2  # a last row's chance of being an outlier
 _MANY = 0.1  # of a column's rows
 
 
 def set_aside(residuals: Residuals, problem: Problem) -> list[str]:
     """The rows that the fit took as outliers. A true turn of the epidemic looks like one at first."""
-    if residuals.is_set_aside is None or not len(rows := np.flatnonzero(residuals.is_set_aside)):
+    if (chance := residuals.outlier_chance) is None or (is_set_aside := residuals.is_set_aside) is None:
         return []
-    is_last = np.zeros(len(residuals.time), dtype=bool)
-    warnings = []
-    for name in dict.fromkeys(residuals.name[rows].tolist()):
+    is_last, warnings = np.zeros(len(chance), dtype=bool), []
+    for name in dict.fromkeys(residuals.name.tolist()):
         own = np.flatnonzero(residuals.name == name)
         is_last[own] = np.diff(residuals.run[own], append=-1) != 0
-        if (count := residuals.is_set_aside[own].sum()) > _MANY * len(own) + 2:
+        if (count := is_set_aside[own].sum()) > _MANY * len(own) + 2:
             warnings.append(
                 f"{count} of the {len(own)} rows of {name} are taken as outliers, so the model may not follow the "
                 "data. Look at the plot, and check whether the reporting changes in time."
             )
-    named = sorted(
-        {*rows[np.argsort(-np.abs(residuals.residual[rows]))[:_MOST_NAMED]], *rows[is_last[rows]][:_MOST_NAMED]}
-    )
+    rows, doubted = np.flatnonzero(is_set_aside), np.flatnonzero(is_last & (chance > _DOUBTED))
+    named = sorted({*rows[np.argsort(-np.abs(residuals.residual[rows]))[:_MOST_NAMED]], *doubted[:_MOST_NAMED]})
     for at in named:
         effect = (
             "It is the last, so if it is right, the latest values and any forecast miss a change."
@@ -34,10 +36,29 @@ def set_aside(residuals: Residuals, problem: Problem) -> list[str]:
             else "So it hardly moves the fit."
         )
         warnings.append(
-            f"{row_text(residuals, problem, at)} is taken as an outlier: {prediction_text(residuals, at)}. {effect}"
+            f"{row_text(residuals, problem, at)} is {'' if is_set_aside[at] else 'partly '}taken as an outlier: "
+            f"{prediction_text(residuals, at)}. {effect}"
         )
-    more = len(rows) - len(named)
-    return warnings + [f"{more} more {'row is' if more == 1 else 'rows are'} taken so. See the residuals."] * (more > 0)
+    more = len(rows) - is_set_aside[named].sum()
+    return warnings + [f"{more} more {'row is' if more == 1 else 'rows are'} taken so. See the residuals."] * int(
+        more > 0
+    )
+
+
+def absent_weekdays(residuals: Residuals, problem: Problem) -> list[str]:
+    """Their cases may be lost, or be in a later row. The model takes them as lost."""
+    model, warnings = problem.model, []
+    for name, observation in model.metadata.observations.items():
+        if observation.weekday is None or observation.weekday.factors.at in problem.idle:
+            continue
+        rows = np.bincount(weekdays_of(model, residuals.time[residuals.name == name]), minlength=7)
+        is_absent = (rows == 0) & (model.theta[observation.weekday.factors.at :][:7] > 0)
+        if rows.max() > 1 and is_absent.any():
+            warnings.append(
+                f"{name} never has a value on {listed(np.array(WEEKDAYS)[is_absent])}, so a forecast takes such days "
+                "as ordinary. If their cases are in a later row, it counts them twice: write 0 on those days."
+            )
+    return warnings
 
 
 def empty_delays(residuals: Residuals, problem: Problem) -> list[str]:

@@ -25,7 +25,12 @@ class Residuals:
     variances: np.ndarray
     entry: np.ndarray | None = None  # in the schedule
     is_normal_score: np.ndarray | None = None
-    is_set_aside: np.ndarray | None = None  # more likely one of the spec's `outliers` than not; it has no square
+    outlier_chance: np.ndarray | None = None  # that it is one of the spec's `outliers`
+
+    @property
+    def is_set_aside(self) -> np.ndarray | None:
+        """Such a row has no square."""
+        return None if self.outlier_chance is None else self.outlier_chance > 0.5
 
 
 def of_counts(analysis: Analysis) -> Residuals:
@@ -65,7 +70,7 @@ def of_counts(analysis: Analysis) -> Residuals:
         found.means[own], found.variances[own] = scores.variance[kept], 2 * scores.variance[kept]
     if not problem.model.metadata.has_outliers:
         return found
-    is_set_aside = analysis.estimator.outlier_chances(problem, theta)[used] > 0.5
+    found = replace(found, outlier_chance=analysis.estimator.outlier_chances(problem, theta)[used])
     for part in (found.squares, found.means, found.variances):
-        part[is_set_aside] = 0
-    return replace(found, is_set_aside=is_set_aside)
+        part[found.is_set_aside] = 0
+    return found

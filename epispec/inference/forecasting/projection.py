@@ -9,7 +9,7 @@ import numpy as np
 
 from epispec.data.reading import Data, runs_of, with_runs
 from epispec.data.series import Series
-from epispec.dynamics.clock import model_time, record_times, regular_times
+from epispec.dynamics.clock import as_date, dates_of_times, model_time, record_times, regular_times
 from epispec.dynamics.discreteness import round_states
 from epispec.dynamics.observations import usual_spacing
 from epispec.dynamics.present_reproduction import followed_names
@@ -31,6 +31,7 @@ from epispec.simulators.ode import expected_events
 from epispec.support.memory import require_memory
 from epispec.support.progress import progress
 from epispec.support.threads import in_blocks
+from epispec.support.units import days_in
 
 _BLOCK = 50
 _MOST_EVENTS = 3e7  # in all the runs: about a second of exact simulation
@@ -53,12 +54,22 @@ def _to_last_value(series: Series) -> Series:
     return series.rows(np.arange(stop))
 
 
+def _time_of_day(model: Model, past: Series) -> float:
+    """Of the last row, in the model's unit, if the rows are whole days apart."""
+    days, last = days_in(model.time_unit), dates_of_times(model, past.times[-1:], past.origin)
+    if last is None or usual_spacing(past.times) * days < 1 - 1e-9:
+        return 0.0
+    return float((last[0] - last[0].astype("datetime64[D]")) / np.timedelta64(1, "D")) / days
+
+
 def _future_times(model: Model, past: Series, until: Any, every: Any, times: Any) -> np.ndarray:
     now = float(past.times[-1])
     if times is not None:
         chosen = record_times(model, until, every, times, past.origin)
     else:
         end, spacing = model_time(model, "until", until, past.origin), usual_spacing(past.times)
+        if (date := as_date(until)) is not None and date == date.astype("datetime64[D]"):
+            end += _time_of_day(model, past)  # as in a table, a date takes in that day's row
         every = spacing if every is None and 0 < spacing <= (end - now) * (1 + 1e-9) else every
         chosen = regular_times(now, max(now, end), every)[1:]
     if not len(chosen) or chosen[0] <= now:

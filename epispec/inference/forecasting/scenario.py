@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def values_from_start(model: Model, values: Mapping[str, float]) -> dict[str, float]:
-    """N, whatever changes it, and the names that only the initial counts use."""
+    """N, whatever changes it, the spec's `settings`, and the names that only the initial counts use."""
     names = {"N", *(_names_of_start(spec_of(model)) if values.keys() - {"N"} else ())}
     scale = model.scale(model.values())
     return {
@@ -39,4 +39,7 @@ def _names_of_start(spec: "Spec") -> set[str]:
     ]
     at_start = [Name(spec.scale), *(Name(initial_name(own.name)) for own in (*spec.compartments, *spec.latent))]
     roots, short_of_scale = Roots(spec.definitions), Roots(own for own in spec.definitions if own.name != spec.scale)
-    return set[str]().union(*map(roots.of, at_start)).difference(*map(short_of_scale.of, later)) | {spec.scale}
+    return set[str]().union(*map(roots.of, at_start)).difference(*map(short_of_scale.of, later)) | {
+        spec.scale,
+        *spec.settings,
+    }

@@ -4,14 +4,16 @@ At one parameter vector, a function is followed along the direction in which the
 is exact for any rising function of a weighted sum, such as exp(x). Over the vectors, the variances add up.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
+from epispec.dynamics.present_reproduction import GROWTH_RATE
 from epispec.filters.reports.predictive import EMPTY
 from epispec.model import Model
+from epispec.spec.types import RT
 
 _OUTER_NODE = 3**0.5  # of the three-point Gauss-Hermite rule
 
@@ -77,17 +79,22 @@ class Follower:
             values.append(self._at(mean, np.where(sd > 0, along / sd, 0), self._nodes, p)[quantity])
         self._values.append(np.array(values))
 
-    def bands(self, signed: Iterable[bool]) -> list[Band]:
-        values = np.concatenate(self._values, axis=3)
-        return [_band(own, self.quantile, is_signed) for own, is_signed in zip(values, signed, strict=False)]
+    def bands(self, names: Sequence[str]) -> dict[str, Band]:
+        """Rt is skewed where it is uncertain. It and the growth rate are medians, so that they agree on a rise."""
+        values, signed = np.concatenate(self._values, axis=3), {*self.model.latent, GROWTH_RATE}
+        return {
+            name: _band(own, self.quantile, name in signed, name in (RT, GROWTH_RATE))
+            for own, name in zip(values, names, strict=False)
+        }
 
 
 @np.errstate(all="ignore")
-def _band(values: np.ndarray, quantile: float, is_signed: bool) -> Band:
+def _band(values: np.ndarray, quantile: float, is_signed: bool, takes_median: bool) -> Band:
     """From [node, time, vector]. What stays above zero is combined in logs."""
     middle, _, _, below, above = values[..., 0]
     mean = middle + (below + above - 2 * middle) / 6
     sd = np.sqrt((4 * (middle - mean) ** 2 + (below - mean) ** 2 + (above - mean) ** 2) / 6)
+    mean = middle if takes_median else mean
     if values.shape[2] == 1:
         return Band(mean, sd, np.nan * mean, np.nan * mean)
     values = np.where(np.isfinite(values[:3]).all(axis=0), values[:3], values[:3, :, :1])  # where a vector failed

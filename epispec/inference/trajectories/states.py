@@ -98,13 +98,6 @@ class Trajectories:
 
             yield [*observations], means
 
-    def _bands(self, followers: list[tuple[list[str], Follower]]) -> list[dict[str, Band]]:
-        signed = {*self.model.latent, GROWTH_RATE}
-        return [
-            dict(zip(names, follower.bands([name in signed for name in names]), strict=True))
-            for names, follower in followers
-        ]
-
     @cached_property
     def latest(self) -> list[tuple[float, dict[str, Band]]]:
         """For each series, the time of its last value, and Rt and the growth rate then. It needs no smoothing."""
@@ -120,7 +113,7 @@ class Trajectories:
             ]
             for _, follower in followers:
                 follower.add((mean, covariance), self.model.values(spread))
-            bands = {name: band for own in self._bands(followers) for name, band in own.items()}
+            bands = {name: band for names, own in followers for name, band in own.bands(names).items()}
             found.append(
                 (float(schedule.times[-1]), {name: bands[name] for name in (RT, GROWTH_RATE) if name in wanted})
             )
@@ -156,7 +149,7 @@ class Trajectories:
                 follower.add((track.mean, track.covariance), p[:, done : done + track.mean.shape[1]])
             done += track.mean.shape[1]
         assert first is not None
-        groups = self._bands(followers)
+        groups = [follower.bands(names) for names, follower in followers]
         expected = groups.pop() if observed else {}
         whole = _whole_past(
             model, schedule.times, first, kalman, {n: b for own in groups for n, b in own.items()}, expected

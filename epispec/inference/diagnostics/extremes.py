@@ -1,0 +1,29 @@
+"""A wandering rate follows any data. So these say where R(t) rests on too few susceptibles, or too few infected."""
+
+from epispec.filters import smoother
+from epispec.inference.replicates import susceptibles
+from epispec.inference.uncertainty.analysis import Analysis
+
+_FEW_LEFT = 0.1
+_FEW_INFECTED = 20
+
+
+def extreme_states(analysis: Analysis) -> list[str]:
+    problem, theta, model = analysis.problem, analysis.estimate.theta, analysis.problem.model
+    is_wandering = any(own.wanders for own in model.metadata.latent)
+    if not (analysis.estimator.smooths_states and is_wandering and model.metadata.infected.size):
+        return []
+    counts = next(smoother.tracks(model, problem.schedule, theta[None], analysis.estimator.filter)).filtered[:, 0]
+    cells, warnings = susceptibles(model)[1], []
+    least, first = counts[:, cells].sum(axis=1).min(), model.initial_counts(model.values(theta))[cells].sum()
+    if not (cell := model.metadata.compartments[cells[0]]).infected and least < _FEW_LEFT * first:
+        warnings.append(
+            f"{cell.family} falls to {max(least, 0) / first:.0%} of its start, so R(t) and forecasts rest on "
+            "the size of the population and on the share that is reported. Check both."
+        )
+    if counts[-1, model.metadata.infected].sum() < _FEW_INFECTED:
+        warnings.append(
+            f"fewer than {_FEW_INFECTED} are infected at the last row, where chance and imported cases decide. "
+            "So the latest R(t) says little, and can be far too high, as can a forecast."
+        )
+    return warnings
