@@ -56,17 +56,16 @@ def outliers(residuals: Residuals, problem: Problem) -> list[str]:
     far = [at for at in np.argsort(-sizes)[: _MOST_NAMED + 1].tolist() if sizes[at] > limits[at] * spread]
     warnings = [
         f"{row_text(residuals, problem, at)} is an outlier: {prediction_text(residuals, at)}. "
-        "Check it, and leave it blank if it is an error or a backlog."
-        + " Or give the observation 'outliers: 0.01'."
-        * _may_have_outliers(problem, residuals.name[at])
+        f"Check it, and leave it blank if it is an error or a backlog.{_other_remedy(problem, residuals.name[at])}"
         for at in sorted(far[:_MOST_NAMED])
     ]
     return warnings + ["further rows are outliers too. See the residuals."] * (len(far) > _MOST_NAMED)
 
 
-def _may_have_outliers(problem: Problem, name: str) -> bool:
+def _other_remedy(problem: Problem, name: str) -> str:
     observation = problem.model.metadata.observations.get(name)
-    return observation is not None and observation.distribution.is_random and not observation.has_outliers
+    may_have_some = observation is not None and observation.distribution.is_random and not observation.has_outliers
+    return " Or give the observation 'outliers: 0.01'." * may_have_some
 
 
 def prediction_text(residuals: Residuals, at: int) -> str:

@@ -39,7 +39,5 @@ def _names_of_start(spec: "Spec") -> set[str]:
     ]
     at_start = [Name(spec.scale), *(Name(initial_name(own.name)) for own in (*spec.compartments, *spec.latent))]
     roots, short_of_scale = Roots(spec.definitions), Roots(own for own in spec.definitions if own.name != spec.scale)
-    return set[str]().union(*map(roots.of, at_start)).difference(*map(short_of_scale.of, later)) | {
-        spec.scale,
-        *spec.settings,
-    }
+    only_at_start = set[str]().union(*map(roots.of, at_start)).difference(*map(short_of_scale.of, later))
+    return {*only_at_start, spec.scale, *spec.settings}
