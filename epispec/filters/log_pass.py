@@ -308,7 +308,7 @@ def _doubt(reports: Predictive, entry: int, trust: Pack) -> None:
     """An outlier teaches nothing. So u stands for the two cases together.
 
     A log-normal with their moments in logs would lie far above both where the report is low. So their mean is kept on
-    the report's own scale, and their variance on whichever scale gives less.
+    the report's own scale, and their variance leans to whichever scale gives less.
     """
     is_possible = reports.log_density[entry] > -1e300
     shift, shrinkage = where(is_possible, reports.shift[0], 0.0), where(is_possible, reports.shrinkage[0], 1.0)
@@ -321,7 +321,8 @@ def _doubt(reports: Predictive, entry: int, trust: Pack) -> None:
     change = fast_expm1(smaller(spread * shift - 0.5 * before * (1.0 - shrinkage), _LARGEST_LOG_FACTOR))
     within = trust * (1.0 + change) ** 2 * fast_expm1(before * shrinkage) + (1.0 - trust) * fast_expm1(before)
     mean = larger(1.0 + trust * change, EMPTY)
-    after = smaller(fast_log1p((within + trust * (1.0 - trust) * change * change) / mean / mean), before * in_logs)
+    plain, logged = fast_log1p((within + trust * (1.0 - trust) * change * change) / mean / mean), before * in_logs
+    after = plain * logged * (plain + logged) / (plain * plain + logged * logged)  # a kink would spoil the curvature
     is_mixed = (trust < 1.0 - 1e-12) & (after > 0.0)
     reports.shift[0] = where(is_mixed, (fast_log(mean) + 0.5 * (before - after)) / spread, reports.shift[0])
     reports.shrinkage[0] = where(is_mixed, after / before, in_logs)
