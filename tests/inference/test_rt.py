@@ -1,5 +1,7 @@
 """R(t), the growth rate and outputs over the fitted past and a forecast, and the bundled `tracking`."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -97,6 +99,15 @@ def test_the_command_prints_the_latest_rt_and_writes_them_all():
         assert states["Rt_lower"][date] < truth < states["Rt_upper"][date]
         assert states["Rt_smoothed"][date] == pytest.approx(truth, abs=0.15)
     assert {"log_R_smoothed", "log_R_smoothed_sd", "log_R_lower", "log_R_upper"} < set(states)
+
+
+def test_the_guide_finds_the_true_cut():
+    guide = (ROOT / "docs" / "rt.md").read_text(encoding="utf-8")
+    cut = epispec.fit(model(re.search(r"(?s)closure.yaml\n(.*?)```", guide)[1]), CASES, until="2021-05-09").estimates[
+        "cut"
+    ]
+    shown = [float(own) for own in re.search(r"(?m)^cut +(.*)", guide)[1].split()]
+    assert cut.lower < 1 - 0.7 / 1.6 < cut.upper and list(vars(cut).values()) == pytest.approx(shown, abs=0.005)
 
 
 def bundled_cases():
