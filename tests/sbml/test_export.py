@@ -136,7 +136,7 @@ def labels(text):
 def assert_close(theirs, model, names):
     ours = path(model)
     shown = [id for id in names if names[id] in ours]
-    assert {names[id] for id in shown} == set(ours) - {"run", "time", "date"}
+    assert {names[id] for id in shown} == set(ours) - {"run", "time", "date", "Rt"}  # the built-in has no formula
     for id in shown:
         np.testing.assert_allclose(theirs[id], ours[names[id]], rtol=1e-4, atol=1e-3, err_msg=id)
 
