@@ -255,7 +255,6 @@ def _about_changes(program: Program) -> dict[str, Any]:
     found = {
         "latent": latent,
         "latent_uses": _parameters_of(program, program.latent),
-        "latent_sds_use": _parameters_of(program, program.latent[count:]),
         "ranges": [(own.subject, own.kind, program.size(own.indices)) for own in spec.ranges],
         "calendar": START_DAY in blocks
         and {

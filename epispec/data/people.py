@@ -32,7 +32,7 @@ def is_line_list(model: Model, table: Table, options: TableOptions) -> bool:
 
 
 def read_people(model: Model, table: Table, options: TableOptions, network: Network | None) -> Events | Moves:
-    if network is None and any(cell.of_delay for cell in model.metadata.compartments):
+    if network is None and model.metadata.in_delay.any():
         message = "a list of people cannot show the spec's reporting 'delay'"
         raise InputError("E220", message, "Remove the delay, or count the cases with --count.", table.place())
     entries, origin = (log_entries if is_log(table) else list_entries)(model, table, options)

@@ -54,7 +54,7 @@ def read_states(model: Model, series: Series, free: np.ndarray) -> States:
     laws, totals = _known_totals(model, p, counts[0] if len(counts) > 1 else counts[0] * np.nan, free)
     _check_totals(model, series, counts, laws, totals)
     _fill_in(counts, laws, totals)
-    is_delayed = np.array([cell.of_delay for cell in model.metadata.compartments])
+    is_delayed = model.metadata.in_delay
     anchored = len(counts) > 1 and not np.isnan(counts[0, ~is_delayed]).any()
     if anchored:  # nothing is known of the events before the row
         counts[0, is_delayed] = 0

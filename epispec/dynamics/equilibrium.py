@@ -18,10 +18,6 @@ _MOST_GROWTH = 1e9
 _COLUMNS_AT_ONCE = 256
 
 
-def _is_real(model: Model) -> np.ndarray:
-    return np.array([not cell.of_delay for cell in model.metadata.compartments])
-
-
 class _Demography:
     """The kept transitions, as an ODE for `y`: the counts that they change. The others stay as in `x`."""
 
@@ -29,7 +25,7 @@ class _Demography:
         from scipy import sparse
 
         self.model, self.p, self.x, self.is_kept = model, p, x, is_kept
-        is_real = _is_real(model)
+        is_real = ~model.metadata.in_delay
         self.moving = np.flatnonzero(model.jumps[is_kept].any(axis=0) & is_real)
         jumps = model.jumps[np.ix_(is_kept, self.moving)]
         self.jumps, self.drained = sparse.csr_array(jumps.T, dtype=float), np.nonzero(jumps < 0)
@@ -72,7 +68,7 @@ def disease_free_equilibrium(model: Model, p: np.ndarray, x: np.ndarray) -> np.n
     """From x, in which nobody is infected. None if the population dies out, or the counts do not settle."""
     is_kept = np.count_nonzero(model.jumps[:, model.metadata.infected], axis=1) == 0  # so no case is imported
     is_kept &= np.array([not cell.of_delay for cell in model.metadata.transitions], dtype=bool)
-    is_real = _is_real(model)
+    is_real = ~model.metadata.in_delay
     rates, jumps = model.rates(model.start, x, p)[is_kept], model.jumps[np.ix_(is_kept, is_real)]
     if not np.isfinite(rates).all():
         return None

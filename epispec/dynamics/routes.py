@@ -98,7 +98,7 @@ def find_routes(model: Model) -> Routes:
     metadata, ends = model.metadata, move_ends(model)
     if metadata.events or metadata.noise:
         _refuse("the spec has scheduled events or environmental noise", "Remove them, or leave out the network.")
-    if model.latent or any(cell.of_delay for cell in metadata.compartments):
+    if model.latent or metadata.in_delay.any():
         what = f"the latent quantity '{model.latent[0]}'" if model.latent else "a reporting delay"
         _refuse(f"the spec has {what}", "Remove it, or leave out the network.")
     for name, pair in zip(model.transitions, ends, strict=True):

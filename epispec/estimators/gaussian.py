@@ -23,7 +23,7 @@ PATH_TOLERANCE = 1e-8  # errors add up along one path that is never corrected
 
 def gaussian_likelihood(problem: Problem, kalman: KalmanFilter, multimodal: bool) -> Likelihood:
     schedule, metadata = problem.schedule, problem.model.metadata
-    follows_data = any(own.wanders for own in metadata.latent)
+    follows_data = metadata.has_wandering_latent
     is_costly = follows_data or any(problem.free[block].any() for block in metadata.weekday_blocks)
     # A wild walk makes every row slow, without making any one of them stiff.
     steps = _most_steps(problem) if follows_data else None

@@ -99,7 +99,7 @@ class Problem:
             return reason
         if reason := self.why_not_without_latent():
             return reason
-        if any(cell.of_delay for cell in self.model.metadata.compartments):
+        if self.model.metadata.in_delay.any():
             return "it cannot follow those whom a reporting 'delay' holds back"
         for states in self.states:
             for row, cell in np.argwhere(np.isnan(states.counts))[:1]:

@@ -76,7 +76,7 @@ class LogKalmanFilter(KalmanFilter):
         self.is_report = family != GAUSSIAN
         self.in_logs[:] = self.is_report.any()
         self.in_logs[model.latent_cells] = False
-        if self.is_report.any() and any(own.wanders for own in model.metadata.latent):
+        if self.is_report.any() and model.metadata.has_wandering_latent:
             self.solver.system.rtol = _BESIDE_A_WALK
         self.log_state = LogPass(
             kalman=self.state,

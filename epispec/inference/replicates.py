@@ -37,7 +37,7 @@ def simulator_for(estimator: Estimator, model: Model, is_quick: Callable[[], boo
         return SIMULATORS["ode"]
     if model.metadata.noise:
         return SIMULATORS["diffusion" if estimator.demographic_noise else "sde"]
-    if any(own.wanders for own in model.metadata.latent):  # the ODE does not say how many events a run will have
+    if model.metadata.has_wandering_latent:  # the ODE does not say how many events a run will have
         return SIMULATORS["tau"]
     if is_quick():
         return SIMULATORS["ssa"]

@@ -161,7 +161,6 @@ class Uses:
     events: np.ndarray
     noise: np.ndarray  # its intensities
     latent: np.ndarray  # their drifts and sds
-    latent_sds: np.ndarray
     stops: np.ndarray  # the times of events, and of thresholds on t
 
     @property
@@ -223,6 +222,15 @@ class Metadata:
     def observation_arguments(self) -> int:
         """How many the module gives for each observation. Any share of outliers is the last."""
         return max([2, *(len(own.distribution.arguments) for own in self.observations.values())]) + self.has_outliers
+
+    @cached_property
+    def in_delay(self) -> np.ndarray:
+        """A mask of the compartments that belong to a delay's hidden chain."""
+        return np.array([cell.of_delay for cell in self.compartments], dtype=bool)
+
+    @cached_property
+    def has_wandering_latent(self) -> bool:
+        return any(own.wanders for own in self.latent)
 
     @cached_property
     def random_latent(self) -> list[str]:

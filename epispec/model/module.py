@@ -95,7 +95,6 @@ def read_metadata(module: ModuleType) -> Metadata:
             events=reader.mask(about["events_use"]),
             noise=reader.mask(about["noise_uses"]),
             latent=reader.mask(about.get("latent_uses", ())),
-            latent_sds=reader.mask(about.get("latent_sds_use", ())),
             stops=reader.mask(about["stops_use"]),
         ),
         scale_at=about["scale_at"],

@@ -134,7 +134,7 @@ def _counts_on(model: Model, network: Network) -> np.ndarray:
 def _check_whole_counts(name: str, model: Model) -> None:
     counts = model.initial_counts(model.values())
     wrong = (np.abs(counts - np.round(counts)) > 1e-9 + 1e-14 * counts) | (counts >= LARGEST_COUNT)
-    wrong &= [not cell.of_delay for cell in model.metadata.compartments]
+    wrong &= ~model.metadata.in_delay
     if wrong.any():
         at = int(np.argmax(wrong))
         message = f"{name} counts individuals, but {model.compartments[at]} starts at {counts[at]:.12g}"

@@ -10,8 +10,7 @@ _FEW_INFECTED = 20
 
 def extreme_states(analysis: Analysis) -> list[str]:
     problem, theta, model = analysis.problem, analysis.estimate.theta, analysis.problem.model
-    is_wandering = any(own.wanders for own in model.metadata.latent)
-    if not (analysis.estimator.smooths_states and is_wandering and model.metadata.infected.size):
+    if not (analysis.estimator.smooths_states and model.metadata.has_wandering_latent and model.metadata.infected.size):
         return []
     counts = next(smoother.tracks(model, problem.schedule, theta[None], analysis.estimator.filter)).filtered[:, 0]
     cells, warnings = susceptibles(model)[1], []
