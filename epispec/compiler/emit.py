@@ -298,6 +298,7 @@ def _about_values(program: Program) -> dict[str, Any]:
                 p.name,
                 **({} if p.bounds == (0, math.inf) else {"bounds": p.bounds}),
                 **({"prior": p.prior} if p.prior else {}),
+                **({"per_series": True} if p.per_series else {}),
             )
             for p in spec.parameters
         },

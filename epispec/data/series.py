@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epispec.errors import Place
+from epispec.errors import Fault, Place
 from epispec.model import Model
 
 LARGEST = 1e100  # of a value, so that sums and squares stay finite
@@ -26,6 +26,7 @@ class Series:
     origin: Any = None
     place: Callable[[int], Place | None] = lambda row: None
     begins: Mapping[str, np.ndarray] = field(default_factory=dict)
+    constants: Mapping[str, float] = field(default_factory=dict)  # its own, under the names that `--set` takes
 
     def rows(self, kept: np.ndarray) -> "Series":
         numbers, place = np.arange(len(self.times))[kept], self.place
@@ -39,6 +40,8 @@ class Series:
 class Counts:
     series: tuple[Series, ...]
     notes: tuple[str, ...] = ()
+    by: str | None = None  # the title of the column that split the table
+    left_out: Mapping[str, Fault] = field(default_factory=dict)  # the series that could not be read, by label
 
 
 def column_names(model: Model) -> tuple[str, ...]:

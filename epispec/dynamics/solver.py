@@ -47,13 +47,14 @@ class MomentSolver:
         """For a search: a lane fails once it has taken so many steps between two rows."""
         self.system.solves_stiff, self.system.step_limit, self.system.atol = False, steps, 1e-9
 
-    def prepare(self, p: np.ndarray) -> None:
-        """Take a column of values for each lane; spare lanes repeat the last."""
+    def prepare(self, p: np.ndarray, noise_seeds: np.ndarray | None = None) -> None:
+        """Take a column of values for each lane; spare lanes repeat the last. The seeds are for all the lanes."""
         system = self.system
         system.p[:, : p.shape[1]], system.p[:, p.shape[1] :] = p, p[:, -1:]
         system.step, system.peak_rate[:] = max(self.span[1] - self.span[0], 1e-300), 0
         if system.noises:
-            system.noise_seeds[:] = self.model.noise_seeds(system.p).reshape(system.noise_seeds.shape)
+            seeds = self.model.noise_seeds(system.p) if noise_seeds is None else noise_seeds
+            system.noise_seeds[:] = seeds.reshape(system.noise_seeds.shape)
         if len(self._moving):
             self._set_stops(p)
         if self.thresholds:

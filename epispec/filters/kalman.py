@@ -16,6 +16,7 @@ from epispec.model import Model
 from epispec.model.native import Over, tangents_function, values_function
 
 _WORK_PER_CALL = 2_000_000  # equations times rows, so that Ctrl-C is heard between calls
+_BATCHES_AT_ONCE, _NUMBERS_AT_ONCE = 16, 1000  # the second counts batches times values in p
 
 
 @dataclass(frozen=True)
@@ -109,25 +110,38 @@ class KalmanFilter:
 
     def prepare(self, p: np.ndarray) -> None:
         """For a pass, with a column of values for each lane."""
-        self.solver.prepare(p)
-        self.state.loglik[:] = 0
-        if self.state.has_uncertain_start:
-            mean, covariance = start_moments(self.model, self.solver.system.p)
-            self.state.start_moments[:] = np.concatenate([mean, *covariance])
+        next(self._prepared(p))
+
+    def _prepared(self, p: np.ndarray) -> Iterator[int]:
+        """For one batch of lanes after another. NumPy's part is done for many at once, as it holds the GIL."""
+        solver, state, width = self.solver, self.state, self.solver.width
+        size = width * max(1, min(_BATCHES_AT_ONCE, _NUMBERS_AT_ONCE // len(p)))
+        for first in range(0, p.shape[1], size):
+            used = min(size, p.shape[1] - first)
+            padded = p[:, first + np.minimum(np.arange(-(-used // width) * width), used - 1)]
+            seeds = self.model.noise_seeds(padded) if solver.system.noises else None
+            if state.has_uncertain_start:
+                mean, covariance = start_moments(self.model, padded)
+                moments = np.concatenate([mean, *covariance])
+            for at in range(0, used, width):
+                own = slice(at, at + width)
+                solver.prepare(padded[:, at : min(at + width, used)], None if seeds is None else seeds[..., own])
+                state.loglik[:] = 0
+                if state.has_uncertain_start:
+                    state.start_moments[:] = moments[:, own]
+                yield min(width, used - at)
 
     def run_rows(self, first: int, last: int) -> None:
         run_rows(self.state, first, last)
 
     def _passes(self, thetas: np.ndarray) -> Iterator[int]:
         """Run the rows for one batch of lanes after another. Yields the number of lanes in use."""
-        p, width, rows = self.model.values(thetas), self.solver.width, len(self.schedule.times)
-        stride = max(1, _WORK_PER_CALL // self.solver.system.size // 20)
-        for first in range(0, len(thetas), width):
-            self.prepare(p[:, first : first + width])
+        rows, stride = len(self.schedule.times), max(1, _WORK_PER_CALL // self.solver.system.size // 20)
+        for used in self._prepared(self.model.values(thetas)):
             for row in range(0, 0 if self.is_cancelled else rows, stride):
                 self.run_rows(row, min(rows, row + stride))
                 self.solver.check_interruption()
-            yield min(width, len(thetas) - first)
+            yield used
 
     def loglik(self, thetas: np.ndarray) -> np.ndarray:
         """One value for each row of `thetas`; minus infinity where the equations fail."""

@@ -79,6 +79,7 @@ class Value:
 class Parameter(Value):
     bounds: tuple[float, float]
     prior: Prior | None
+    per_series: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -213,6 +214,11 @@ class Metadata:
     @property
     def has_stages(self) -> bool:
         return any(cell.entry != cell.family and not cell.of_delay for cell in self.compartments)
+
+    @cached_property
+    def per_series(self) -> np.ndarray:
+        """A mask of the parameters of which each series has its own."""
+        return np.array([own.per_series for own in self.parameters.values() for _ in range(own.size)], dtype=bool)
 
     @cached_property
     def has_outliers(self) -> bool:

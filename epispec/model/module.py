@@ -115,6 +115,7 @@ class _Reader:
                 **vars(value),
                 bounds=own.get("bounds", (0, math.inf)),
                 prior=PRIORS[own["prior"][0]](*own["prior"][1]) if "prior" in own else None,
+                per_series="per_series" in own,
             )
             for value, own in self.values("parameters")
         }

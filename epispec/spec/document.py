@@ -76,7 +76,7 @@ class Node:
             return [child.plain() for child in self.items]
         if self.is_null:
             return None
-        if key in ("any_stage", "weekday") and self.text.lower() in ("true", "false"):
+        if key in ("any_stage", "weekday", "per_series") and self.text.lower() in ("true", "false"):
             return self.text.lower() == "true"
         return self.text if self.number is None else self.number
 

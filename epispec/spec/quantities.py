@@ -54,6 +54,7 @@ def read_parameter(scope: Scope, entry: Entry, node: Node) -> Parameter:
         bounds=(lower, upper),
         description=description.text if description else "",
         prior=read_prior(scope, prior, (lower, upper)) if prior else None,
+        per_series=node.get("per_series") is not None and node["per_series"].plain("per_series") is True,
     )
 
 

@@ -46,6 +46,7 @@ class Parameter(Constant):
     bounds: tuple[float, float] = (0.0, math.inf)
     description: str = ""
     prior: tuple[str, tuple[float, ...]] | None = None
+    per_series: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
