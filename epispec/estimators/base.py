@@ -111,8 +111,11 @@ class Estimator(ABC):
         """Its own residuals, if those of the Kalman filter would not judge it fairly."""
         return None
 
-    def few_rows_factor(self, problem: Problem, theta: np.ndarray) -> float:
-        """By which adjusted intervals, tests and regions raise their cutoff, beside the sandwich factor."""
+    def few_rows_factor(self, problem: Problem, theta: np.ndarray, shares: np.ndarray | None = None) -> float:
+        """By which adjusted intervals, tests and regions raise their cutoff, beside the sandwich factor.
+
+        In a panel, `shares` says how much of each parameter this series pays for.
+        """
         return 1.0
 
     def normal_scores(self, problem: Problem, theta: np.ndarray, variance: np.ndarray) -> "NormalScores | None":

@@ -28,7 +28,7 @@ class LogLna(Lna):
         found[reports.entries] = reports.relative_variance
         return found
 
-    def few_rows_factor(self, problem: Problem, theta: np.ndarray) -> float:
+    def few_rows_factor(self, problem: Problem, theta: np.ndarray, shares: np.ndarray | None = None) -> float:
         """Few rows understate a dispersion. This is Bartlett's factor of a normal regression, so it gives a t test."""
         dispersions, schedule = dispersion_signs(problem, theta) != 0, problem.schedule
         if not dispersions.any():
@@ -39,8 +39,10 @@ class LogLna(Lna):
         if not weights.any():
             return 1.0
         rows, share = weights.sum() ** 2 / (weights @ weights), weights @ weights / weights.sum()
-        others = problem.freedom - np.count_nonzero(dispersions)
-        return float(1 + share * (max(1, rows / max(rows - others - 0.5, 1)) - 1))
+        spent = problem.freedom - np.count_nonzero(dispersions) + 0.5
+        if shares is not None:
+            spent = shares @ (problem.free & problem.used & ~dispersions) + 0.5 * shares[dispersions].max()
+        return float(1 + share * (max(1, rows / max(rows - spent, 1)) - 1))
 
     def normal_scores(self, problem: Problem, theta: np.ndarray, variance: np.ndarray) -> NormalScores:
         reports = _reports(problem, theta)

@@ -1,14 +1,15 @@
 """What an estimator is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from epispec.data.reading import Data, runs_of
-from epispec.data.series import Counts
+from epispec.data.series import Counts, Series
 from epispec.data.states import States, columns_with_values, read_states
+from epispec.dynamics.clock import time_of_dates, weekdays_of
 from epispec.filters.data_schedule import DataSchedule, schedule_of
 from epispec.model import Model
 
@@ -85,6 +86,30 @@ class Problem:
     def origin(self) -> Any:
         """The date of the model's start, if the table or the spec has dates."""
         return runs_of(self.data)[0].origin or self.model.start_date
+
+    def held_at(self, theta: np.ndarray) -> "Problem":
+        """With nothing free. Its counts are read as before, when a total may have been unknown."""
+        held = replace(self, model=self.model.at(theta), free=np.zeros_like(self.free), starts=())
+        vars(held).update(states=self.states, schedule=self.schedule)
+        return held
+
+    def weekdays(self, series: Series, times: np.ndarray) -> np.ndarray:
+        """0 for Monday. The model has the first series' date, and this one may start on another."""
+        return weekdays_of(self.model, times + time_of_dates(self.model, series.origin or self._first, self._first) - self.model.start)
+
+    @property
+    def _first(self) -> np.datetime64:
+        return np.datetime64(self.origin, "s")
+
+    @property
+    def has_one_calendar(self) -> bool:
+        """Whether the model's date serves all the series."""
+        metadata, origins = self.model.metadata, [run.origin for run in runs_of(self.data)]
+        if not (calendar := metadata.calendar) or not self.model.is_dated or any(own is None for own in origins):
+            return True
+        days = (np.array(origins, dtype="datetime64[s]") - self._first) / np.timedelta64(1, "D")
+        has_weekdays = any(block[0] not in self.idle for block in metadata.weekday_blocks)
+        return not np.any(days if calendar.in_process or calendar.in_observations else days % 7 * has_weekdays)
 
     # The reasons that estimators share, for their `objection`. Each is None where it does not apply.
 

@@ -1,13 +1,12 @@
 """Fits a problem to its table's calendar, and checks the spec's `weekday` and `delay` against the rows."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from epispec.data.reading import runs_of
 from epispec.data.series import Counts, Series
-from epispec.dynamics.clock import require_date, weekdays_of
+from epispec.dynamics.clock import require_date
 from epispec.dynamics.observations import why_not_daily
 from epispec.errors import InputError, listed, log
 from epispec.estimators.problem import Problem
@@ -21,12 +20,10 @@ _FEWEST_ROWS = 14  # for optional factors; fewer cannot tell them from a trend
 
 
 def with_reporting(problem: Problem) -> Problem:
-    """With the model dated, and the weekday factors that the rows say nothing of held."""
+    """With the model dated by the first series, and the weekday factors that the rows say nothing of held."""
     metadata = problem.model.metadata
-    if (calendar := metadata.calendar) and not problem.model.is_dated:
+    if metadata.calendar and not problem.model.is_dated:
         origins = [run.origin for run in runs_of(problem.data)]
-        if calendar.in_process or calendar.in_observations:
-            _check_starts_agree(problem, "day_of_year", math.inf)
         if all(origin is not None for origin in origins):
             problem = replace(problem, model=problem.model.dated(np.datetime64(origins[0], "s")))
     require_date(problem.model, problem.has_observations)
@@ -37,14 +34,6 @@ def with_reporting(problem: Problem) -> Problem:
         sharing = [own for own in metadata.observations.values() if own.weekday and own.weekday.factors.at == block[0]]
         problem = _with_factors(problem, block, sharing)
     return problem
-
-
-def _check_starts_agree(problem: Problem, what: str, cycle: float) -> None:
-    """All series share one calendar, so their starts may differ only by whole cycles of days."""
-    origins = np.array([run.origin for run in runs_of(problem.data) if run.origin is not None], dtype="datetime64[s]")
-    if np.any(np.fmod((origins - origins[:1]) / np.timedelta64(1, "D"), cycle)):
-        message = f"the spec has {what}, and the series start on different dates"
-        raise InputError("E204", message, "Give the spec 'time: {start: 2020-03-01}', or fit each series by itself.")
 
 
 def _columns(problem: Problem, observation: Observation) -> list[tuple[Series, np.ndarray]]:
@@ -93,8 +82,7 @@ def _with_factors(problem: Problem, block: np.ndarray, sharing: list[Observation
         free[block] = False
         return replace(problem, model=_with(model, block, np.ones(7)), free=free, idle=(*problem.idle, *block.tolist()))
 
-    _check_starts_agree(problem, "'weekday'", 7)
-    rows, seen, usual = sum(_by_weekday(model, series, values) for _, series, values in columns) + np.zeros((3, 7))
+    rows, seen, usual = sum(_by_weekday(problem, series, values) for _, series, values in columns) + np.zeros((3, 7))
     factors, is_count = model.theta[block].copy(), sharing[0].distribution.is_discrete and not problem.planned
     if (silent := free[block] & is_count & (rows > 1) & (seen == 0) & (usual > _SURELY_SOME)).any():
         log.info(f"{sharing[0].name} is always 0 on {listed(np.array(WEEKDAYS)[silent])}, so that factor is held at 0")
@@ -128,10 +116,10 @@ def _with(model: Model, block: np.ndarray, factors: np.ndarray) -> Model:
     )
 
 
-def _by_weekday(model: Model, series: Series, values: np.ndarray) -> np.ndarray:
+def _by_weekday(problem: Problem, series: Series, values: np.ndarray) -> np.ndarray:
     """For each day of the week: its rows, their total, and the total of the means of the weeks around them."""
     times, values = series.times[~np.isnan(values)], values[~np.isnan(values)]
     sums, at = np.append(0, values.cumsum()), np.arange(len(values))
     first, stop = np.maximum(at - 3, 0), np.minimum(at + 4, len(values))
-    days, around = weekdays_of(model, times), (sums[stop] - sums[first]) / (stop - first)
+    days, around = problem.weekdays(series, times), (sums[stop] - sums[first]) / (stop - first)
     return np.array([np.bincount(days, weights, 7) for weights in (None, values, around)], dtype=float)

@@ -1,11 +1,17 @@
 """What later work needs of a fit, as plain values. A fit in memory and a saved one both give this."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from epispec.data.reading import runs_of
 from epispec.estimators.base import Estimator
+from epispec.estimators.panels.panel import Panel
 from epispec.inference.fitting import Findings
+from epispec.inference.uncertainty.analysis import Analysis
+from epispec.model import Model
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,11 +30,56 @@ class FitRecord:
     overrides: dict[str, float]  # the other values that were set
     warnings: list[str]
 
+    def of_series(self, label: str) -> "FitRecord":
+        return self
+
+    def theta_in(self, model: Model) -> np.ndarray:
+        """As a start: the estimates of those parameters that the model has too, within its bounds."""
+        values = [self.optimum.get(name, usual) for name, usual in zip(model.parameters, model.theta, strict=True)]
+        return np.clip(np.where(np.isfinite(values), values, model.theta), *model.bounds.T)
+
+    def without_parameters(self) -> "FitRecord":
+        return replace(self, parameters=[], optimum={}, covariance=np.empty((0, 0)), held=[], other_peaks=[])
+
+    def with_unsure(self, values: Mapping[str, float]) -> "FitRecord":
+        """With further estimates, whose covariance is not known."""
+        covariance = np.pad(self.covariance, (0, len(values)), constant_values=np.nan)
+        peaks = [{**peak, **values} for peak in self.other_peaks]
+        names, optimum = [*self.parameters, *values], {**self.optimum, **values}
+        return replace(self, parameters=names, optimum=optimum, covariance=covariance, other_peaks=peaks)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PanelRecord:
+    shared: FitRecord  # with the log-likelihood and the warnings of the whole
+    series: Mapping[str, FitRecord]  # each has the shared parameters too, and its constants as its `overrides`
+    own: list[str]  # the free parameters of which each series has its own
+    widening: float  # the factor on the shared parameters' covariance, for forecasts and bands
+
+    @classmethod
+    def of(cls, panel: Panel, shared: FitRecord, series: Mapping[str, FitRecord], widening: float = 1) -> "PanelRecord":
+        fixed = panel.common.fixed
+        overrides = {name: value for name, value in panel.model.overrides.items() if name not in fixed}
+        constants = {label: dict(runs_of(member.data)[0].constants) for label, member in panel.members.items()}
+        return cls(
+            shared=replace(shared, fixed=fixed, overrides=overrides),
+            series={label: replace(own, overrides=constants[label]) for label, own in series.items()},
+            own=np.array(panel.model.parameters)[panel.own].tolist(),
+            widening=widening,
+        )
+
+    def of_series(self, label: str) -> FitRecord | None:
+        """A series that was not fitted can have the shared estimates, if they are all that it needs."""
+        return self.series.get(label) or (None if self.own else replace(self.shared, loglik=math.nan))
+
 
 def record_of(findings: Findings) -> FitRecord:
-    analysis, names = findings.analysis, findings.parameters
+    return record_of_analysis(findings.analysis, findings.warnings)
+
+
+def record_of_analysis(analysis: Analysis, warnings: list[str]) -> FitRecord:
     problem, estimate, model = analysis.problem, analysis.estimate, analysis.problem.model
-    fixed = problem.fixed
+    fixed, names = problem.fixed, analysis.quantities.names[: problem.free.sum()]
 
     def by_name(theta: np.ndarray) -> dict[str, float]:
         return dict(zip(names, np.clip(theta, *model.bounds.T)[problem.free].tolist(), strict=True))
@@ -46,5 +97,5 @@ def record_of(findings: Findings) -> FitRecord:
         held=[model.parameters[at] for at in sorted({*estimate.unknown, *estimate.at_bound})],
         fixed=fixed,
         overrides={name: value for name, value in model.overrides.items() if name not in fixed},
-        warnings=findings.warnings,
+        warnings=warnings,
     )

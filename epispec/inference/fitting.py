@@ -60,13 +60,13 @@ def fit_problem(problem: Problem, request: Request, scheduler: Any = None) -> Fi
         notes = analysis.finished_notes
         region_notes: list[str] = []
         try:
-            with told_if_slow(partial(_estimates_text, analysis)):
+            with told_if_slow(partial(estimates_text, analysis)):
                 ends, notes = request.ends(analysis, problem.monte_carlo.seed, problem.monte_carlo.workers, cluster)
             with progress("checking the fit"):
                 diagnostics = diagnose(analysis)
             with progress("tests" if request.hypotheses else ""):
                 tests = request.tests(analysis)
-            region, region_notes = _requested_region(request, analysis)
+            region, region_notes = requested_region(request, analysis)
             interruption = []
         except KeyboardInterrupt:
             lost = {
@@ -95,13 +95,13 @@ def _doubts(analysis: Analysis, diagnostics: Diagnostics, level: float, spans_pe
         *analysis.estimate.doubts,
         *peak,
         *diagnostics.warnings(analysis.problem),
-        *_lingering(analysis),
+        *lingering(analysis),
         *extreme_states(analysis),
         *about_r0,
     ]
 
 
-def _lingering(analysis: Analysis) -> list[str]:
+def lingering(analysis: Analysis) -> list[str]:
     problem, estimator = analysis.problem, analysis.estimator
     if not estimator.smooths_states or not branched_twin(problem.model):
         return []
@@ -124,7 +124,7 @@ def doubts_about(problem: Problem, estimator: Estimator, level: float = 0.95) ->
         return _doubts(analysis, diagnose(analysis), level, None)
 
 
-def _estimates_text(analysis: Analysis) -> str:
+def estimates_text(analysis: Analysis) -> str:
     names, width = analysis.quantities.names, max(map(len, analysis.quantities.names))
     rows = [
         f"  {name:<{width}}  {value:>11.5g}" + f"  (se {se:.3g})" * bool(np.isfinite(se))
@@ -135,7 +135,7 @@ def _estimates_text(analysis: Analysis) -> str:
     )
 
 
-def _requested_region(request: Request, analysis: Analysis) -> tuple[JointRegion | None, list[str]]:
+def requested_region(request: Request, analysis: Analysis) -> tuple[JointRegion | None, list[str]]:
     """A region that the fit cannot give must not cost the user the fit."""
     if not request.wants_region:
         return None, []

@@ -1,5 +1,6 @@
 """The quantities that a fit reports: free parameters, and the definitions that rest on them."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
@@ -43,13 +44,14 @@ def _infectious_periods(problem: Problem) -> dict[str, Values]:
 
 
 class Quantities:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, without: Collection[str] = ()) -> None:
+        """`without` are definitions to leave out."""
         self.model, free = problem.model, problem.free
         places = {self.model.parameters[at]: int(at) for at in np.flatnonzero(free)}
         self.parameter_count = len(places)  # they come first
         for definition in self.model.metadata.definitions.values():
             if definition.size <= _MOST_CELLS and (free & definition.uses).any():
-                places |= definition.cells
+                places |= {name: at for name, at in definition.cells.items() if name not in without}
         self._places = list(places.values())
         self.weekday_factors = np.flatnonzero(np.isin(self._places, self.model.metadata.weekday_blocks)).tolist()
         derived = _infectious_periods(problem) | (
@@ -57,7 +59,7 @@ class Quantities:
         )
         theta = self.model.inner_theta(free)
         self._derived = {
-            n: f for n, f in derived.items() if n not in places and np.any(np.abs(_differences(f, theta)[free]) > 0)
+            n: f for n, f in derived.items() if n not in (*places, *without) and np.any(np.abs(_differences(f, theta)[free]) > 0)
         }
         self.names = [*places, *self._derived]
         self.bounds = np.vstack(

@@ -32,27 +32,33 @@ class Optimum:
 
 
 @cache
-def _stencil(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    rows, columns = np.triu_indices(size, 1)
-    axes = np.eye(size)
+def _pairs(size: int) -> tuple[np.ndarray, ...]:
+    return np.triu_indices(size, 1)
+
+
+@cache
+def stencil_of(size: int) -> np.ndarray:
+    """The offsets, in steps, at which values give a gradient and a Hessian."""
+    (rows, columns), axes = _pairs(size), np.eye(size)
     pairs = axes[rows] + axes[columns]
-    return np.vstack([np.zeros((1, size)), axes, -axes, pairs, -pairs]), rows, columns
+    return np.vstack([np.zeros((1, size)), axes, -axes, pairs, -pairs])
+
+
+def stencil_derivatives(values: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the values at a stencil, along the last axis."""
+    size, rises = len(steps), values[..., 1:] - values[..., :1]
+    (rows, columns), axes = _pairs(size), np.arange(size)
+    up, down, pairs = rises[..., :size], rises[..., size : 2 * size], rises[..., 2 * size :]
+    bends, hessian = up + down, np.empty((*up.shape, size))
+    crossed = (pairs[..., : len(rows)] + pairs[..., len(rows) :] - bends[..., rows] - bends[..., columns]) / 2
+    hessian[..., axes, axes], hessian[..., rows, columns], hessian[..., columns, rows] = bends, crossed, crossed
+    return (up - down) / (2 * steps), hessian / steps / steps[:, None]
 
 
 def derivatives(objective: Objective, z: np.ndarray, steps: np.ndarray) -> tuple[float, np.ndarray, np.ndarray] | None:
     """The value, gradient and Hessian; None where the likelihood vanishes close by."""
-    size = len(z)
-    offsets, rows, columns = _stencil(size)
-    values = objective.values(z + offsets * steps)
-    if not np.isfinite(values).all():
-        return None
-    rises = values[1:] - values[0]
-    up, down, pairs = rises[:size], rises[size : 2 * size], rises[2 * size :]
-    bends = up + down
-    hessian = np.diag(bends)
-    crossed = (pairs[: len(rows)] + pairs[len(rows) :] - bends[rows] - bends[columns]) / 2
-    hessian[rows, columns] = hessian[columns, rows] = crossed
-    return float(values[0]), (up - down) / (2 * steps), hessian / steps / steps[:, None]
+    values = objective.values(z + stencil_of(len(z)) * steps)
+    return (float(values[0]), *stencil_derivatives(values, steps)) if np.isfinite(values).all() else None
 
 
 def differences_for(hessian: np.ndarray, least: float = 1e-7) -> np.ndarray:

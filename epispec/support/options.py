@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from epispec.errors import InputError, listed, quoted, suggest
+from epispec.support.cache import digest
 from epispec.support.cores import available_cores
 
 
@@ -48,6 +49,11 @@ def confidence_level(level: Any) -> float:
 def chosen_seed(seed: Any) -> int:
     """The user's seed, or a fresh one that the result can record."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, least=0)
+
+
+def seed_for(seed: int, label: str) -> int:
+    """One of its own for a series, which the other series do not change."""
+    return int(digest(str(seed), ascii(label))[:15], 16)
 
 
 def worker_count(workers: Any) -> int:

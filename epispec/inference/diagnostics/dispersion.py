@@ -61,6 +61,11 @@ def diagnose(analysis: Analysis) -> Diagnostics:
     fitted = problem.freedom
     aic = None if estimate.loglik is None else 2 * fitted - 2 * estimate.loglik
     found = (residuals.of_counts if isinstance(problem.data, Counts) else rescaling.of_events)(analysis)
+    return judged(found, fitted, aic)
+
+
+def judged(found: Residuals | None, fitted: float, aic: float | None) -> Diagnostics:
+    """`fitted` is the number of parameters that the residuals were spent on."""
     if found is None or found.means.sum() - fitted < 1:
         return Diagnostics(found, aic)
     # The sum of squares is taken for a scaled chi-square with its mean and variance (Satterthwaite 1946).

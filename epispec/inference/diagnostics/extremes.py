@@ -1,6 +1,7 @@
 """A wandering rate follows any data. So these say where R(t) rests on too few susceptibles, or too few infected."""
 
-from epispec.filters import smoother
+import numpy as np
+
 from epispec.inference.replicates import susceptibles
 from epispec.inference.uncertainty.analysis import Analysis
 
@@ -12,7 +13,12 @@ def extreme_states(analysis: Analysis) -> list[str]:
     problem, theta, model = analysis.problem, analysis.estimate.theta, analysis.problem.model
     if not (analysis.estimator.smooths_states and model.metadata.has_wandering_latent and model.metadata.infected.size):
         return []
-    counts = next(smoother.tracks(model, problem.schedule, theta[None], analysis.estimator.filter)).filtered[:, 0]
+    kalman, counts = analysis.estimator.filter(model, problem.schedule), np.empty((len(problem.schedule.times), model.state_size))
+    kalman.prepare(model.values(theta[None]))
+    for row in range(len(counts)):
+        kalman.run_rows(row, row + 1)
+        counts[row] = kalman.solver.system.y[: model.state_size, 0]
+    kalman.solver.check_interruption()
     cells, warnings = susceptibles(model)[1], []
     least, first = counts[:, cells].sum(axis=1).min(), model.initial_counts(model.values(theta))[cells].sum()
     if not (cell := model.metadata.compartments[cells[0]]).infected and least < _FEW_LEFT * first:

@@ -77,4 +77,5 @@ def row_text(residuals: Residuals, problem: Problem, at: int) -> str:
     assert residuals.entry is not None
     place, series = problem.schedule.place(residuals.entry[at]), problem.states[residuals.run[at]].series
     when = time_text(problem.model, residuals.time[at], series.origin or problem.model.start_date)
+    when += f" in series {series.label}" * bool(getattr(problem.data, "by", None))
     return f"{f'{place}: ' if place else ''}{residuals.name[at]} = {residuals.observed[at]:.10g} at {when}"

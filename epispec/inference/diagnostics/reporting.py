@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from epispec.dynamics.clock import weekdays_of
 from epispec.errors import listed
 from epispec.estimators.problem import Problem
 from epispec.inference.diagnostics.patterns import prediction_text, row_text
@@ -51,7 +50,10 @@ def absent_weekdays(residuals: Residuals, problem: Problem) -> list[str]:
     for name, observation in model.metadata.observations.items():
         if observation.weekday is None or observation.weekday.factors.at in problem.idle:
             continue
-        rows = np.bincount(weekdays_of(model, residuals.time[residuals.name == name]), minlength=7)
+        runs, times = (own[residuals.name == name] for own in (residuals.run, residuals.time))
+        parts = zip(np.unique(runs), np.split(times, np.flatnonzero(np.diff(runs)) + 1), strict=False)
+        days = [problem.weekdays(problem.states[run].series, own) for run, own in parts]
+        rows = np.bincount(np.concatenate([np.empty(0, int), *days]), minlength=7)
         is_absent = (rows == 0) & (model.theta[observation.weekday.factors.at :][:7] > 0)
         if rows.max() > 1 and is_absent.any():
             warnings.append(

@@ -25,6 +25,8 @@ class FittedModel:
     covariance: np.ndarray
     other_peaks: list[np.ndarray]
     warnings: list[str]
+    shared: np.ndarray | None = None  # the uncertain parameters that other series bear on too
+    is_among_many: bool = False
 
     @property
     def held(self) -> np.ndarray:

@@ -13,8 +13,9 @@ from epispec.filters.kalman import matrix_roots
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.importance import Mixture
 from epispec.inference.uncertainty.sandwich import row_scores, sandwich_factor
-from epispec.optimise.newton import local_maximum
+from epispec.optimise.newton import derivatives, differences_for, local_maximum
 from epispec.optimise.objective import Likelihood, Objective
+from epispec.optimise.shared.views import among_others
 from epispec.optimise.transform import Transform, central_pairs
 
 _FEWEST_EFFECTIVE = 0.2
@@ -24,7 +25,7 @@ _WALKERS, _WARM_UP, _THINNING = 64, 200, 10
 _TETHER = 3.0  # in logs: it keeps a parameter on a plateau of the likelihood from drifting off
 _SLACK = 1.5  # in logs: above this, the weight of a parameter's own scale tapers off, or it would never end
 _ON_THE_BOUND = 1e-3
-_VECTORS_BESIDE_A_WALK = 500
+_VECTORS_BESIDE_A_WALK, _VECTORS_AMONG_MANY = 500, 16
 _LOOSE_SOLVER = 0.02  # in log-likelihood
 
 
@@ -40,6 +41,9 @@ class Allowed:
                 "the saved fit was made from other data. It gives the parameters, and these data the state."
             )
             likelihood = None
+        self.is_plain = fit.is_among_many and model.metadata.has_wandering_latent
+        if self.is_plain:  # its walk adds far more than the shape of their density would
+            likelihood = None
         margin = np.abs(model.bounds - model.theta[:, None]).min(axis=1)
         is_factor = np.isin(np.arange(len(margin)), model.metadata.weekday_blocks)
         on_bound, dispersions = np.zeros((2, len(margin)), dtype=bool)
@@ -53,9 +57,23 @@ class Allowed:
         self.weekdays = Transform(model.theta, model.bounds, fit.uncertain & is_factor, model.metadata.weekday_blocks)
         self.density = None
         if likelihood is not None and len(self.transform.free):
+            likelihood = likelihood if fit.shared is None else self._among_others(likelihood, fit.shared)
             self.density = _Density(fit, likelihood, self.transform, dispersions[self.transform.free])
         is_clear = (margin[fit.uncertain] > 2 * np.sqrt(fit.covariance.diagonal())) | is_factor[fit.uncertain]
         self.is_inside = bool(not (on_bound & ~is_factor).any() and is_clear.all())
+
+    def _among_others(self, likelihood: Likelihood, shared: np.ndarray) -> Likelihood:
+        """With what the other series say of the `shared` parameters."""
+        fit, is_drawn = self.fit, np.isin(np.arange(len(shared)), self.transform.free)
+        transform = Transform(fit.model.theta, fit.model.bounds, fit.uncertain & is_drawn)
+        z, is_shared = transform.start, shared[transform.free]
+        if not is_shared.any():
+            return likelihood
+        covariance = transform.covariance_of(fit.covariance, fit.uncertain, z)
+        local = derivatives(Objective(likelihood, transform), z, differences_for(np.diag(1 / covariance.diagonal())))
+        gradient, hessian = local[1:] if local else (0 * z, 0 * covariance)
+        information = np.linalg.pinv(covariance[np.ix_(is_shared, is_shared)])
+        return among_others(likelihood, transform, z, (gradient, hessian), is_shared, information)[0]
 
     def root(self, transform: Transform) -> np.ndarray:
         """Of the estimate's covariance, in a transform's coordinates."""
@@ -75,8 +93,10 @@ class Allowed:
         if not len(transform.free):
             return np.tile(fit.model.theta, (runs, 1))
         if density is None:
-            steps = random.normal(size=(count, len(transform.free)))
-            return transform.theta(transform.start + steps @ self.root(transform).T)[np.arange(runs) % count]
+            steps = random.normal(size=(count, len(transform.free))) @ self.root(transform).T
+            if self.is_plain:  # a few must have the right centre, and none may be wild
+                steps = np.clip(np.vstack([steps[: count // 2], -steps[: count - count // 2]]), -_SLACK, _SLACK)
+            return transform.theta(transform.start + steps)[np.arange(runs) % count]
         mixture = Mixture(density, len(transform.free), random)
         if self.is_inside and not fit.other_peaks:
             modes, each = [(transform.start, self.root(transform) * np.sqrt(density.factor))], count
@@ -102,7 +122,7 @@ def draw_parameters(
     if allowed.density and allowed.density.follows_data:  # its walk adds far more to a forecast than they do
         most = _VECTORS_BESIDE_A_WALK
     count = int(np.clip(_MOST_WORK / problem.model.state_size**3, _FEWEST_VECTORS, most))
-    thetas = allowed.drawn(runs, count, random)
+    thetas = allowed.drawn(runs, count := _VECTORS_AMONG_MANY if allowed.is_plain else count, random)
     # Each distinct vector costs a pass of the filter, so runs that share one also share their factors.
     distinct, which = np.unique(thetas, axis=0, return_inverse=True)
     if len(distinct) > 1:

@@ -14,7 +14,6 @@ from epispec.dynamics.discreteness import round_states
 from epispec.dynamics.observations import usual_spacing
 from epispec.dynamics.present_reproduction import followed_names
 from epispec.errors import InputError
-from epispec.estimators.base import Estimator
 from epispec.estimators.problem import MonteCarlo, Problem
 from epispec.estimators.reporting import with_reporting
 from epispec.inference.forecasting.fitted import FittedModel
@@ -33,7 +32,7 @@ from epispec.support.progress import progress
 from epispec.support.threads import in_blocks
 from epispec.support.units import days_in
 
-_BLOCK = 50
+_BLOCK, _LARGEST_BLOCK = 50, 1000  # runs
 _MOST_EVENTS = 3e7  # in all the runs: about a second of exact simulation
 
 
@@ -46,6 +45,7 @@ class SeriesForecast:
     names: tuple[str, ...]
     values: np.ndarray
     problem: Problem  # of this series alone, at the estimate
+    fit: FittedModel
 
 
 def _to_last_value(series: Series) -> Series:
@@ -62,12 +62,12 @@ def _time_of_day(model: Model, past: Series) -> float:
     return float((last[0] - last[0].astype("datetime64[D]")) / np.timedelta64(1, "D")) / days
 
 
-def _future_times(model: Model, past: Series, until: Any, every: Any, times: Any) -> np.ndarray:
+def _future_times(model: Model, past: Series, spacing: float, until: Any, every: Any, times: Any) -> np.ndarray:
     now = float(past.times[-1])
     if times is not None:
         chosen = record_times(model, until, every, times, past.origin)
     else:
-        end, spacing = model_time(model, "until", until, past.origin), usual_spacing(past.times)
+        end = model_time(model, "until", until, past.origin)
         if (date := as_date(until)) is not None and date == date.astype("datetime64[D]"):
             end += _time_of_day(model, past)  # as in a table, a date takes in that day's row
         every = spacing if every is None and 0 < spacing <= (end - now) * (1 + 1e-9) else every
@@ -102,29 +102,39 @@ class Projection:
     incidence: bool
     seed: int
     workers: int
+    spacing: float = 0  # of a panel's rows, for a series that has only one
 
     def of(self, fit: FittedModel, data: Data) -> tuple[list[SeriesForecast], list[str]]:
         """A forecast for each series, and the warnings: the fit's own come first."""
-        model, warnings = fit.model, list(dict.fromkeys([*fit.warnings, *data.notes]))
+        warnings = list(dict.fromkeys([*fit.warnings, *data.notes]))
+        known = with_reporting(Problem(fit.model, data, np.zeros_like(fit.free), MonteCarlo(workers=self.workers)))
+        return self.of_problem(replace(fit, model=known.model), replace(known, free=fit.free), warnings), warnings
+
+    def of_problem(self, fit: FittedModel, problem: Problem, warnings: list[str]) -> list[SeriesForecast]:
+        """The problem has the fit's model and its free parameters. This adds to `warnings`."""
+        model, random, forecasts = fit.model, np.random.default_rng(self.seed), []
         before, after = (own.initial_counts(own.values()) for own in (model, model.with_values(self.scenario)))
         if not np.array_equal(before, after):
             warnings.append("--set applies from the last row on, so its change of the initial counts has no effect.")
         require_memory("the runs' parameters", 24.0 * self.runs * len(model.given), "Use fewer --runs.")
-        known = with_reporting(Problem(model, data, np.zeros_like(fit.free), MonteCarlo(workers=self.workers)))
-        fit = replace(fit, model=known.model)
-        problem, random = replace(known, free=fit.free), np.random.default_rng(self.seed)
         with progress("drawing parameters"):
-            thetas, forecasts = draw_parameters(problem, fit, self.runs, random, warnings), []
-        for number, run in enumerate(runs_of(data)):
+            thetas = draw_parameters(problem, fit, self.runs, random, warnings)
+        for number, run in enumerate(runs_of(problem.data)):
             run = _to_last_value(run) if isinstance(run, Series) else run
-            past = (
-                run if isinstance(run, Series) else Series("", np.array([run.until]), (), np.empty((1, 0)), run.origin)
-            )
-            past = replace(past, origin=past.origin or model.start_date)
-            future = _future_times(model, past, self.until, self.every, self.times)
-            own = replace(problem, data=with_runs(data, [run]))
-            forecasts.append(self._series(own, fit.estimator, thetas, past, future, number, random))
-        return forecasts, warnings
+            own = replace(problem, data=with_runs(problem.data, [run]))
+            past = self.past_of(own)
+            spacing = usual_spacing(past.times) or self.spacing
+            future = _future_times(model, past, spacing, self.until, self.every, self.times)
+            forecasts.append(self._series(own, fit, thetas, past, future, number, random))
+        return forecasts
+
+    @staticmethod
+    def past_of(problem: Problem) -> Series:
+        """Of its first series. A log has one row without columns, at its end."""
+        run = runs_of(problem.data)[0]
+        is_series = isinstance(run, Series)
+        past = _to_last_value(run) if is_series else Series("", np.array([run.until]), (), np.empty((1, 0)), run.origin)
+        return replace(past, origin=past.origin or problem.model.start_date)
 
     def _columns(self, problem: Problem, past: Series, times: np.ndarray) -> Columns:
         model, observations = problem.model, problem.model.metadata.observations
@@ -134,7 +144,7 @@ class Projection:
         )
         names = [*(observations if known else ()), *model.shown, *followed_names(model), *past.columns]
         names += [*model.shown_transitions] * self.incidence
-        spacing = usual_spacing(past.times) or float(past.times[-1] - model.start)
+        spacing = usual_spacing(past.times) or self.spacing or float(past.times[-1] - model.start)
         return Columns(
             model, list(dict.fromkeys(names)), float(past.times[-1]), times, period=spacing if past.columns else None
         )
@@ -142,7 +152,7 @@ class Projection:
     def _series(
         self,
         problem: Problem,
-        estimator: Estimator,
+        fit: FittedModel,
         thetas: np.ndarray,
         past: Series,
         times: np.ndarray,
@@ -155,12 +165,12 @@ class Projection:
         )
         changed = model.with_values(self.scenario)
         with progress("drawing states"):
-            thetas, drawn = draw_states(problem, estimator, thetas, random)
+            thetas, drawn = draw_states(problem, fit.estimator, thetas, random)
         set_anew = [at for name in self.scenario for at in places_of(name, model.metadata.parameters)]
         p = changed.values(np.where(np.isin(np.arange(thetas.shape[1]), set_anew), changed.theta, thetas))
 
         simulator = self.simulator or simulator_for(
-            estimator, changed, lambda: _has_few_events(changed, p, drawn, (now, float(times[-1])))
+            fit.estimator, changed, lambda: _has_few_events(changed, p, drawn, (now, float(times[-1])))
         )
         setup = simulator.setup(changed, times[-1], self.dt, columns.counters, rounds=True)
         states = np.zeros((self.runs, setup.n))
@@ -170,17 +180,20 @@ class Projection:
             drawn[:, counts] = round_states(drawn[:, counts], random.random(len(drawn)))
         states[:, :carried] = drawn[:, :carried]
 
-        def block(engine: Engine, runs: range) -> np.ndarray:
-            streams, observing = (
-                seeded_streams(self.seed, runs.start, len(runs), number + more) for more in (0, OBSERVING)
-            )
-            records = []
-            for at, run in enumerate(runs):
-                engine.use_values(p[:, run])
-                records.append(engine.advance(states[run : run + 1], streams[at : at + 1], now, columns.record_times))
-            return columns.of(np.concatenate(records), observing, p[:, runs.start : runs.stop, None])
+        span, (distinct, which) = (now, float(times[-1])), np.unique(thetas, axis=0, return_inverse=True)
+        order = np.argsort(which.ravel(), kind="stable")  # runs that share their parameters go in one batch
+        streams, observing = (seeded_streams(self.seed, 0, self.runs, number + more) for more in (0, OBSERVING))
 
-        threads = min(self.workers, math.ceil(self.runs / _BLOCK))
-        engines = [simulator.engine(setup, 1, (now, float(times[-1]))) for _ in range(threads)]
-        values = np.concatenate(list(in_blocks(engines, block, range(self.runs), _BLOCK, "forecasting")))
-        return SeriesForecast(past, times, columns.names, np.where(columns.begun_earlier, np.nan, values), problem)
+        def block(engine: Engine, places: range) -> np.ndarray:
+            runs, records = order[places.start : places.stop], []
+            for batch in np.split(runs, np.flatnonzero(np.diff(which.ravel()[runs])) + 1):
+                engine.use_values(p[:, batch[0]])
+                records.append(engine.advance(states[batch], streams[batch], now, columns.record_times))
+            return columns.of(np.concatenate(records), observing[runs], p[:, runs, None])
+
+        alike = math.ceil(self.runs / len(distinct))
+        size = min(_BLOCK * alike, _LARGEST_BLOCK)
+        engines = [simulator.engine(setup, min(alike, size), span) for _ in range(min(self.workers, math.ceil(self.runs / size)))]
+        values = np.empty((self.runs, len(times), len(columns.names)))
+        values[order] = np.concatenate(list(in_blocks(engines, block, range(self.runs), size, "forecasting")))
+        return SeriesForecast(past, times, columns.names, np.where(columns.begun_earlier, np.nan, values), problem, fit)

@@ -1,6 +1,6 @@
 """One estimate, with what intervals, regions and tests need from it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
@@ -21,8 +21,9 @@ _RESTARTS = 4
 
 
 class Analysis:
-    def __init__(self, problem: Problem, estimator: Estimator, estimate: Estimate) -> None:
-        self.problem, self.estimator, self.quantities = problem, estimator, Quantities(problem)
+    def __init__(self, problem: Problem, estimator: Estimator, estimate: Estimate, without: Collection[str] = ()) -> None:
+        self.problem, self.estimator, self.quantities = problem, estimator, Quantities(problem, without)
+        self.is_wanted = np.ones(len(self.quantities.names), dtype=bool)  # the quantities that get profiles
         self._take(estimate)
 
     def _take(self, estimate: Estimate) -> None:
@@ -50,6 +51,9 @@ class Analysis:
             )
         return factors
 
+    def _refitted(self, starts: Sequence[np.ndarray]) -> Estimate | None:
+        return self.estimator.checked_estimate(replace(self.problem, starts=tuple(starts)))
+
     def at_highest_peak(self, profiling: Callable[[], Outcome]) -> Outcome:
         """If the profiles find a point above the estimate, the fit starts again from there, and so do they."""
         for _ in range(_RESTARTS):
@@ -60,8 +64,8 @@ class Analysis:
                 starts, before = (higher.theta, self.estimate.theta), self.profile.optimum.value
             finally:
                 self.profile.is_final = True
-            found = self.estimator.checked_estimate(replace(self.problem, starts=starts))
-            if found.optimum is None or not found.optimum.value > before:
+            found = self._refitted(starts)
+            if found is None or found.optimum is None or not found.optimum.value > before:
                 break
             self._take(found)
             if not found.converged:

@@ -53,14 +53,18 @@ class HypothesisTest:
     method: str
 
 
+def parts_of(text: str) -> tuple[str, ...]:
+    """The quantity, the sign and the value."""
+    if not (match := _HYPOTHESIS.fullmatch(text)):
+        hint = 'State the alternative, with >, < or !=: for example "R0 > 1".'
+        raise InputError("E223", f"{quoted(text)} is not a hypothesis", hint)
+    return match.groups()
+
+
 def read_hypotheses(texts: str | Iterable[str] | None, quantities: Quantities) -> list[Hypothesis]:
     found = []
     for text in [texts] if isinstance(texts, str) else texts or ():
-        match = _HYPOTHESIS.fullmatch(text)
-        if not match:
-            hint = 'State the alternative, with >, < or !=: for example "R0 > 1".'
-            raise InputError("E223", f"{quoted(text)} is not a hypothesis", hint)
-        name, sign, null = match.groups()
+        name, sign, null = parts_of(text)
         value = options.finite_number(f"the value in {quoted(text)}", null)
         found.append(Hypothesis(f"{name} {sign} {null}", quantities.position(name), _SIDES[sign[0]], value))
     return found

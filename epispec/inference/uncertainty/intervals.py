@@ -28,7 +28,7 @@ def profile(analysis: Analysis, level: float, adjusted: bool) -> tuple[np.ndarra
         estimate, which = analysis.estimate, analysis.se > 0
         if estimate.converged and (estimate.at_bound or estimate.flat):
             which = ~np.isnan(analysis.values) & np.any(analysis.profile.slopes != 0, axis=1)
-        if not which.any():
+        if not (which := which & analysis.is_wanted).any():
             return analysis.finished_ends, []
         chosen, cutoffs = np.flatnonzero(which), np.full(len(which), normal_quantile(level) ** 2)
         cutoffs[chosen] *= analysis.adjustments(chosen[:, None].tolist()) if adjusted else 1

@@ -54,12 +54,16 @@ class Profile:
         """[quantity, point]."""
         return self.quantities.values(self.transform.theta(points))
 
-    def sandwich_factors(self, groups: Sequence[Sequence[int]]) -> np.ndarray:
-        """For each group of quantities, their sandwich variance over the likelihood's own."""
+    def scores(self) -> np.ndarray:
+        """[row, coordinate], at the estimate."""
         terms, steps = self.objective.likelihood.terms, differences_for(self.optimum.hessian)
         assert terms is not None, "a method that offers 'adjusted' must give its likelihood's terms"
         around = terms(self.transform.theta(self.optimum.z + np.vstack([np.diag(steps), -np.diag(steps)])))
-        scores, factors = row_scores(around[:, : len(steps)], around[:, len(steps) :], 2 * steps), []
+        return row_scores(around[:, : len(steps)], around[:, len(steps) :], 2 * steps)
+
+    def sandwich_factors(self, groups: Sequence[Sequence[int]]) -> np.ndarray:
+        """For each group of quantities, their sandwich variance over the likelihood's own."""
+        scores, factors = self.scores(), []
         for slopes in (self.slopes[list(group)] for group in groups):
             directions = self.z_covariance @ slopes.T
             factors.append(sandwich_factor(scores @ directions, np.linalg.pinv(slopes @ directions)))

@@ -1,0 +1,97 @@
+"""A forecast for each series of a panel, from a fit of it or of an earlier version of it."""
+
+import logging
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from epispec.data.reading import runs_of
+from epispec.dynamics.observations import usual_spacing
+from epispec.errors import EpispecError, Fault, listed, log
+from epispec.estimators.panels.panel import Member, Panel, left_out_notes, of_series
+from epispec.estimators.problem import Problem
+from epispec.inference.fit_record import FitRecord, PanelRecord
+from epispec.inference.forecasting.fitted import FittedModel, fitted_model
+from epispec.inference.forecasting.projection import Projection, SeriesForecast
+from epispec.inference.panels.fitting import crew_of
+from epispec.support.options import seed_for
+from epispec.support.cluster import Cluster
+from epispec.support.notes import Notes, by_kind, held_back
+
+_MANY = 6  # series, which leave the shared parameters nearly normal
+
+
+def fitted_series(problem: Problem, record: PanelRecord, own: FitRecord) -> FittedModel:
+    """`problem.model` has the series' constants. The shared parameters' part of the covariance is widened."""
+    own = replace(own, overrides={}, warnings=[], model_hash=problem.model.hash)
+    if len(record.series) < 2 or not record.shared.parameters:
+        return fitted_model(problem.model, own)
+    fit = fitted_model(problem.model, own)
+    shared = np.isin(problem.model.parameters, record.shared.parameters)
+    is_shared, covariance = shared[fit.uncertain], fit.covariance
+    scale = np.sqrt(covariance.diagonal()[is_shared])
+    across = covariance[:, is_shared] / scale
+    explained = across @ np.linalg.pinv(across[is_shared] / scale[:, None], hermitian=True) @ across.T
+    return replace(
+        fit,
+        covariance=covariance + (record.widening - 1) * explained,
+        free=fit.uncertain | (fit.free & ~shared),
+        shared=shared & fit.uncertain,
+        is_among_many=len(record.series) >= _MANY,
+    )
+
+
+def project_panel(
+    panel: Panel, record: PanelRecord, projection: Projection, cluster: Cluster | None = None
+) -> tuple[list[SeriesForecast], list[str]]:
+    """With the warnings that the fit did not give. A series' runs depend on the seed and its label alone."""
+    spacings = [own for member in panel.members.values() if (own := usual_spacing(runs_of(member.data)[0].times))]
+    projection = replace(projection, workers=1 if len(panel.members) > 1 else projection.workers, spacing=float(np.median(spacings or [0])))
+    fits = {label: _fit_for(label, problem, record) for label, problem in panel.members.items()}
+    arguments = {at: (label, fit) for at, (label, fit) in enumerate(fits.items()) if isinstance(fit, FittedModel)}
+    crew = crew_of(panel, record.shared.estimator, cluster)
+    outcomes = crew.each(partial(_projected, projection), arguments, "forecasting")
+    faults = {label: fit for label, fit in fits.items() if isinstance(fit, EpispecError)}
+    forecasts, said, notes = [], list[tuple[str, str]](), dict[str, None]()
+    for (label, fit), outcome in zip(arguments.values(), outcomes, strict=True):
+        if isinstance(outcome, EpispecError):
+            faults[label] = outcome
+            continue
+        (times, names, values), warnings, logged = outcome
+        problem = replace(panel.members[label], model=fit.model, free=fit.free)
+        forecasts.append(SeriesForecast(projection.past_of(problem), times, names, values, problem, fit))
+        said += [(label, text) for text in (*warnings, *(text for level, text in logged if level >= logging.WARNING))]
+        said += [(label, "it was not in the fit, so its forecast rests on the other series' parameters.")] * (label not in record.series)
+        notes |= {text: None for level, text in logged if level < logging.WARNING}
+    if not forecasts:
+        label, error = next(iter(faults.items()))
+        fault = of_series(label, error.faults[0])
+        raise type(error)(fault.code, fault.message, fault.hint, fault.place)
+    for note in list(notes)[:2]:
+        log.info(note)
+    lost: dict[str, Fault] = {**panel.left_out, **{label: error.faults[0] for label, error in faults.items()}}
+    return forecasts, [*left_out_notes(lost, "not forecast"), *by_kind(said, len(forecasts))]
+
+
+def _fit_for(label: str, problem: Problem, record: PanelRecord) -> FittedModel | EpispecError:
+    if (own := record.of_series(label)) is None:
+        return EpispecError("E226", f"the fit has no estimate of its own {listed(record.own)}", "Fit it too.")
+    try:
+        with held_back():
+            return fitted_series(problem, record, own)
+    except EpispecError as error:
+        return error
+
+
+def _projected(
+    projection: Projection, member: Member, given: tuple[str, FittedModel]
+) -> tuple[tuple[np.ndarray, tuple[str, ...], np.ndarray], list[str], Notes] | EpispecError:
+    (label, fit), warnings = given, list[str]()
+    problem = replace(member.problem, model=fit.model, free=fit.free)
+    try:
+        with held_back() as logged:
+            (found,) = replace(projection, seed=seed_for(projection.seed, label)).of_problem(fit, problem, warnings)
+    except EpispecError as error:
+        return error
+    return (found.times, found.names, found.values), warnings, logged
