@@ -34,6 +34,9 @@ def read_data(
         time: The column of times or dates; or two, as "YEAR,WEEK" or "YEAR,MONTH". By default it is found by its title.
         column: The table's titles for the model's names, such as {"cases": "Fallzahl"}.
         where: Keep only the rows that have these values, such as {"region": "Lazio"}.
+        by: The column that splits the table into series, such as "region". Its labels stay text.
+        constants: A path or a DataFrame with a row for each series: its label, and its constants or population.
+        as_of: The rows are versions, and this column has the date on which each was published.
         cumulative: The names of the columns that hold running totals.
         sum: Add up the rows that share a time, such as provinces or ages.
         count: The table has a row for each case: count them by these columns of dates, such as {"cases": "onset"}.

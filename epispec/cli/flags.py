@@ -116,6 +116,11 @@ _TABLE_FLAGS = {
     "where": Annotated[
         list[str] | None, option(TABLES, "--where", "COLUMN=VALUE", "Keep only these rows. Repeatable.")
     ],
+    "by": Annotated[str | None, option(TABLES, "--by", "COLUMN", "Split the table into series by this column.")],
+    "constants": Annotated[
+        str | None, option(TABLES, "--constants", "FILE", "A row for each series, with its population or constants.")
+    ],
+    "as_of": Annotated[str | None, option(TABLES, "--as-of", "COLUMN", "Rows are versions, published on these dates.")],
     "cumulative": Annotated[
         list[str] | None, option(TABLES, "--cumulative", "NAME", "The column holds running totals. Repeatable.")
     ],

@@ -9,14 +9,16 @@ import numpy as np
 
 from epispec.data.io.dates import evident_order
 from epispec.data.io.table import Table, folded
+from epispec.data.panels import NoSeries, screened
 from epispec.data.reporting import at_ends_of_periods
 from epispec.data.series import event_names
 from epispec.data.stamps import Stamps, date_text
 from epispec.data.table_options import TableOptions
 from epispec.data.times import converted, is_dated, stamps_in
 from epispec.data.titles import part_of_date, unit_in, week_system
+from epispec.data.versions import are_later
 from epispec.dynamics.clock import as_date, dates_of_times, model_time
-from epispec.errors import InputError, listed, log, quoted, suggest
+from epispec.errors import Fault, InputError, listed, log, quoted, suggest
 from epispec.model import Model
 from epispec.support.units import days_in
 
@@ -37,7 +39,7 @@ def count_hint(model: Model, title: str, transition: str | None = None) -> str:
 
 
 def dated_title(table: Table) -> str | None:
-    return next((title for at, title in enumerate(table.header) if is_dated(table, at)), None)
+    return next((title for at, title in enumerate(table.header) if at not in table.keys and is_dated(table, at)), None)
 
 
 def titles_of_counts(table: Table, names: Collection[str] = ()) -> list[str]:
@@ -65,32 +67,56 @@ class _Grid:
         return ends.astype("datetime64[s]") if ends.dtype.kind == "M" else ends
 
 
-def counted(model: Model, table: Table, options: TableOptions) -> tuple[Table, Stamps]:
-    """A row for every period from the start to the last case, in each run."""
+def counted(
+    model: Model, table: Table, options: TableOptions, known_on: Any, left_out: dict[str, Fault]
+) -> tuple[Table, Stamps]:
+    """A row for every period from the start to the last case, in each run. The series of a panel end together."""
     for name in options.count.keys() - event_names(model):
         hint = suggest(name, event_names(model), "Name an observation of incidence(...), or a transition.")
         raise InputError("E201", f"{quoted(name)} cannot be counted from a list", hint)
-    stamps = _case_times(model, table, options)
+    rows, stamps = screened(table, lambda own: _case_times(model, own, options), left_out)
+    table = table.rows(rows)
+    if known_on is not None:
+        table, stamps = _known_cases(model, table, stamps, known_on)
     known = {name: own for name, own in stamps.items() if np.isfinite(own.values).any()}
     if len({own.dated for own in known.values()}) != 1:
         message = "the columns to count hold both dates and numbers" if known else "no case has a date"
         raise InputError("E402", message, "Give each case one, in the same form.", table.place())
-    grid, run = _grid(model, table, options, known), table.find("run")
+    grid, run = _grid(model, table, options, known), table.find("run") if table.by is None else table.by
     periods = {name: grid.periods(own.values) for name, own in known.items()}
     _note_doubts(table, options, stamps, grid, np.fmin.reduce(list(periods.values())))
-    parts = []
+    parts, end = [], max(map(np.nanmax, periods.values()))
     for label, rows in table.groups(run):
         own = [found[rows][np.isfinite(found[rows])] for found in periods.values()]
         if len(cases := np.concatenate(own)):
-            first, last = _span(model, table, options, grid, cases)
+            first, last = _span(model, table, options, grid, cases if table.by is None else np.append(cases, end))
             counts = [np.bincount((one - first).astype(int), minlength=last - first + 1) for one in own]
             parts.append([grid.ends(np.arange(first, last + 1)), np.full(last - first + 1, label, object), *counts])
+        elif table.by is not None:
+            left_out[label] = Fault("E402", "no case has a date", "Give each case one.", table.place(rows[0]))
     ends, labels, *counts = map(np.concatenate, zip(*parts, strict=True))
     header = ["date" if ends.dtype.kind == "M" else "time", "" if run is None else "run", *known]
+    header[1], by = (header[1], None) if table.by is None else (table.header[table.by], 1)
     columns, lines = [ends, labels, *counts], np.zeros(len(ends), int)
     period = "week" if ends.dtype.kind == "M" and grid.width > np.timedelta64(1, "D") else None
     is_sure = all(own.calendar_is_sure for own in known.values())
-    return replace(table, header=header, columns=columns, lines=lines, flaws={}), Stamps(ends, (0,), is_sure, period)
+    tallies = replace(table, header=header, columns=columns, lines=lines, flaws={}, by=by)
+    return tallies, Stamps(ends, (0,), is_sure, period)
+
+
+def _known_cases(
+    model: Model, table: Table, stamps: dict[str, Stamps], known_on: Any
+) -> tuple[Table, dict[str, Stamps]]:
+    """Those with a date up to then. Their later dates are blanked."""
+    later = {name: are_later(model, own.values, known_on) for name, own in stamps.items()}
+    has_date = np.any([np.isfinite(own.values) & ~later[name] for name, own in stamps.items()], axis=0)
+    if not has_date.any():
+        raise NoSeries
+    kept = has_date | ~np.any(list(later.values()), axis=0)
+    for name, own in stamps.items():
+        blank = np.datetime64("NaT") if own.dated else np.nan
+        stamps = stamps | {name: replace(own, values=np.where(later[name], blank, own.values)[kept])}
+    return table.rows(kept).repacked(), stamps
 
 
 def _case_times(model: Model, table: Table, options: TableOptions) -> dict[str, Stamps]:
@@ -175,7 +201,7 @@ def _note_doubts(
             f"{file}: each row counts as one, whatever it has under {listed(map(quoted, titles))}. If a row stands for "
             f'that many cases, use --column "{next(iter(stamps))}={titles[0]}" and --sum in place of --count'
         )
-    if (column := table.find("id")) is not None and table.find("run") is None:
+    if (column := table.find("id")) is not None and table.find("run") is None and table.by is None:
         first = np.unique(table.distinct(column)[1], return_index=True)[1]
         if len(again := np.setdiff1d(np.flatnonzero(table.texts(column) != ""), first)):
             notes.append(f"{file}: the id on {table.lines_text(again)} is also on an earlier line, and both count")

@@ -1,17 +1,24 @@
 """Rows that share a time: `--sum` adds them up, and without it they are refused."""
 
+import itertools
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from epispec.data.io.table import Table
+from epispec.data.io.table import Table, folded
 from epispec.data.parts import Parts
+from epispec.data.times import is_dated
 from epispec.errors import InputError, listed, log, quoted
+
+_VERSIONS = re.compile(r"as.?of|version|vintage|issue|publi|release")
+_MOST_TRIED = 5
 
 
 def repeated_time(table: Table, rows: np.ndarray, moments: np.ndarray, labels: Sequence[int]) -> InputError:
     """The arguments are those of `summed`. The hint offers flags that leave one row for each time, if any do."""
     at, flags = int(np.argmax(moments[1:] == moments[:-1])), []
+    other = _other_reading(table, rows, moments, labels)
     message, place = f"the time is given twice; it is also on line {table.lines[rows[at]]}", table.place(rows[at + 1])
     for column in labels:
         texts, which = table.distinct(column, rows)
@@ -20,9 +27,26 @@ def repeated_time(table: Table, rows: np.ndarray, moments: np.ndarray, labels: S
             flags.append(f'--where "{table.header[column]}={texts[which[differing[0]]]}"')
             rows, moments = rows[same], moments[same]
     hint = "Remove one of the rows, or add them up with --sum. Separate series need a 'run' column."
+    hint = hint if table.by is None else "Remove one of the rows, or add them up with --sum."
     if len(np.unique(moments)) == len(moments):
         hint = f"Choose one series, as in {' '.join(flags)}; or add them up with --sum."
-    return InputError("E404", message, hint, place)
+    return InputError("E404", message, hint + other, place)
+
+
+def _other_reading(table: Table, rows: np.ndarray, moments: np.ndarray, labels: Sequence[int]) -> str:
+    """Offers --by, --as-of or both, where that would tell all the rows apart."""
+    dated = [at for at in labels if is_dated(table, at) or _VERSIONS.search(folded(table.header[at]))]
+    places = [at for at in labels if at not in dated and table.by is None]
+    codes = {at: table.distinct(at, rows)[1] for at in (*dated, *places)}
+    places = [at for at in places if 2 * (codes[at].max() + 1) <= len(rows)]  # others are values
+    for columns in (
+        *([at] for at in (*dated, *places)),
+        *map(list, itertools.product(places[:_MOST_TRIED], dated[:_MOST_TRIED])),
+    ):
+        if not len(_repeats(moments, *(codes[at] for at in columns))):
+            flags = " ".join(f'--{"as-of" if at in dated else "by"} "{table.header[at]}"' for at in columns)
+            return f" If the rows are {listed('versions' if at in dated else 'series' for at in columns)}, add {flags}."
+    return ""
 
 
 def summed(

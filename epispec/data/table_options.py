@@ -19,6 +19,9 @@ class TableArguments(TypedDict, total=False):
     time: str | None
     column: Mapping[str, str] | None
     where: Mapping[str, Any] | None
+    by: str | None
+    constants: Any
+    as_of: str | None
     cumulative: str | Iterable[str] | None
     sum: bool | None
     count: Mapping[str, str] | None
@@ -39,6 +42,9 @@ class TableOptions:
     time: str | None = None
     column: Mapping[str, str] = field(default_factory=dict)
     where: Mapping[str, Any] = field(default_factory=dict)
+    by: str | None = None
+    constants: Any = None
+    as_of: str | None = None
     cumulative: tuple[str, ...] = ()
     sum: bool = False
     count: Mapping[str, str] = field(default_factory=dict)
@@ -75,24 +81,27 @@ class TableOptions:
                 raise InputError(
                     "E200", f"--{name} is for a table of counts, and --count for a list", f"Leave out --{name}."
                 )
+        _check_panel(given)
         names = given.pop("cumulative", ())
         return cls(**given, cumulative=(names,) if isinstance(names, str) else tuple(names))
 
     def headings(self) -> list[str]:
         """Names that the table's header must hold."""
-        return [*(self.time or "").split(","), *map(str, (*self.column.values(), *self.count.values())), *self.where]
+        titles = map(str, (*self.column.values(), *self.count.values()))
+        return [*(self.time or "").split(","), *titles, *self.where, *filter(None, (self.by, self.as_of))]
 
     def chosen_rows(self, table: Table, known: Collection[str]) -> Table:
         """A column that only chose them loses its title, and is then not listed as unused."""
         header = list(table.header)
+        by, as_of = (None if title is None else table.require(title) for title in (self.by, self.as_of))
         for title, value in self.where.items():
             column = table.require(title)
             chosen = _matching(table, column, str(value))
             _check_labels(table, column, chosen)
             table = table.rows(chosen)
             is_wanted = table.header[column] in (*known, *self.column.values(), *self.count.values())
-            header[column] = header[column] if is_wanted else ""
-        return replace(table, header=header)
+            header[column] = header[column] if is_wanted or column in (by, as_of) else ""
+        return replace(table, header=header, by=by, as_of=as_of)
 
     def renamed(self, table: Table, names: Collection[str]) -> Table:
         """With the columns under the names that the model knows."""
@@ -104,6 +113,32 @@ class TableOptions:
         for name, title in self.column.items():
             header[table.require(str(title))] = name
         return replace(table, header=header)
+
+
+def _check_panel(given: Mapping[str, Any]) -> None:
+    titles = [
+        *str(given.get("time", "")).split(","),
+        *given.get("column", {}).values(),
+        *given.get("count", {}).values(),
+    ]
+    for name, flag in (("by", "--by"), ("as_of", "--as-of")):
+        if name not in given:
+            continue
+        if not isinstance(title := given[name], str) or not title.strip():
+            raise InputError("E200", f"{flag} cannot be {quoted(title)}", "Give the title of one column.")
+        if folded(title) in map(folded, map(str, titles)):
+            message = f"{flag} names {quoted(title)}, which another option reads as something else"
+            raise InputError("E200", message, "Give each a column of its own.")
+        titles.append(title)
+    if "constants" in given and "by" not in given and not given.get("where"):
+        hint = "Add --by COLUMN for all the series, or --where COLUMN=VALUE for one."
+        raise InputError("E200", "it is not clear which row of --constants to take", hint)
+    for name, hint in (
+        ("sum", "Add up the parts of each version first, or read them as series with --by."),
+        ("count", "Give a table with the count of each date as it stood on each day of publication."),
+    ):
+        if "as_of" in given and given.get(name):
+            raise InputError("E425", f"with --{name}, it is not clear which rows are versions of one another", hint)
 
 
 def _check_labels(table: Table, column: int, chosen: np.ndarray) -> None:

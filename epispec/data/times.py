@@ -35,7 +35,8 @@ def read_stamps(model: Model, table: Table, options: TableOptions, taken: Collec
     elif (column := table.find("time", model.compartments)) is not None:
         stamps = stamps_in(model, table, (column,), options)
     else:
-        stamps = _found_stamps(model, table, options, [at for at in range(len(table.header)) if at not in taken])
+        columns = [at for at in range(len(table.header)) if at not in (*taken, *table.keys)]
+        stamps = _found_stamps(model, table, options, columns)
         log.info(f"{table.file}: the times are those under {listed(quoted(table.header[at]) for at in stamps.columns)}")
     for row in np.flatnonzero(~np.isfinite(stamps.values))[:1]:
         raise InputError("E403", "the row has no time", "Give it one, or remove it.", table.place(row))
@@ -125,6 +126,7 @@ def _parts_of_dates(table: Table, columns: list[int]) -> tuple[int, ...]:
 def _no_times(table: Table, columns: list[int]) -> InputError:
     dated = [table.header[at] for at in columns if is_dated(table, at)]
     hint = f"Name it 'time', or choose it with --time. The columns are {listed(map(quoted, table.header), 20)}."
+    hint += " If one has the dates of publication, give it to --as-of." * (len(dated) > 1 and table.as_of is None)
     hint += " For a list of cases with a date each, use --count NAME=COLUMN." * (len(dated) > 1)
     hint += " If it is the index, give time='index'." * (table.file == FRAME)
     return InputError("E401", "it is not clear which column holds the times", hint, table.place())

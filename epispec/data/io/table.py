@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from epispec.data.io.columns import spelt
+from epispec.data.io.columns import packed, spelt
 from epispec.data.io.numerals import Numerals, marks_in
 from epispec.errors import InputError, Place, listed, nearest, quoted
 
@@ -51,6 +51,13 @@ class Table:
     notes: list[str] = field(default_factory=list)
     flaws: Mapping[int, Sequence[Flaw]] = field(default_factory=dict)  # by column
     was_wide: bool = False  # so a line has many rows, whose dates are in the first column
+    by: int | None = None  # the column of the series' labels
+    as_of: int | None = None  # that of the versions' dates
+
+    @property
+    def keys(self) -> list[int]:
+        """Those two, which are never found as anything else."""
+        return [at for at in (self.by, self.as_of) if at is not None]
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -75,11 +82,16 @@ class Table:
     def rows(self, kept: np.ndarray) -> "Table":
         return replace(self, columns=[column[kept] for column in self.columns], lines=self.lines[kept])
 
+    def repacked(self) -> "Table":
+        """As if it had never had other rows, one of which may have made text of a column of numbers."""
+        columns = [packed(spelt(own).tolist()) if own.dtype.kind in "OS" else own for own in self.columns]
+        return replace(self, columns=columns)
+
     def find(self, name: str, rivals: Iterable[str] = ()) -> int | None:
         """The column of that name, in any letter case unless it is exactly the name of one of `rivals`."""
-        matches = [at for at, title in enumerate(self.header) if title == name]
+        matches = [at for at, title in enumerate(self.header) if title == name and at not in self.keys]
         matches = matches or [
-            at for at, key in enumerate(self._keys) if key == folded(name) and self.header[at] not in rivals
+            at for at, key in enumerate(self._folded) if key == folded(name) and self.header[at] not in rivals
         ]
         if len(matches) > 1:
             raise InputError("E401", f"two columns are named {quoted(name)}", "Rename or remove one.", self.place())
@@ -96,18 +108,18 @@ class Table:
         return column
 
     @cached_property
-    def _keys(self) -> list[str]:
-        return [folded(title) for title in self.header]
+    def _folded(self) -> list[str]:
+        return ["" if at in self.keys else folded(title) for at, title in enumerate(self.header)]
 
     def check(self, column: int, as_counts: bool = False) -> None:
         for flaw in self.flaws.get(column, ()):
             for row in np.flatnonzero(np.isin(self.lines, flaw.lines) & (as_counts or flaw.spoils_labels))[:1]:
                 raise InputError("E419", flaw.cause.format(line=self.lines[row]), flaw.hint, self.place(row))
 
-    def texts(self, column: int) -> np.ndarray:
+    def texts(self, column: int, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """As objects. What is missing is empty."""
         self.check(column)
-        return spelt(self.columns[column])
+        return spelt(self.columns[column][rows])
 
     def first_text(self, column: int) -> str:
         """Of the first cell that is not missing."""
@@ -157,9 +169,15 @@ class Table:
             return cells.astype(float)
         return Numerals(self.decimal, lambda: self._marks, self.delimiter).read(cells, self.header[column], self.place)
 
+    def numbers_in(self, rows: np.ndarray, column: int) -> np.ndarray:
+        """Of these rows alone, though any other may show the decimal mark."""
+        own = self.rows(rows)
+        vars(own)["_marks"] = self._marks
+        return own.numbers(column)
+
     def unused_note(self, used: Iterable[int | None], lacking: Sequence[str]) -> list[str]:
         """Lists the other columns, with a near match where one looks like a misspelling of a `lacking` name."""
-        taken = set(used)
+        taken = {*used, *self.keys}
         names = [
             quoted(title) + (f" (did you mean '{near}'?)" if (near := nearest(title, lacking)) else "")
             for at, title in enumerate(self.header)
