@@ -5,11 +5,17 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 from epispec.api.argument_types import Fixed, RegionNames, SchedulerLike, Tables
-from epispec.api.arguments import fix_parameters, read_monte_carlo, read_problem
+from epispec.api.arguments import Unknowns, read_monte_carlo, read_task, with_start
 from epispec.data.table_options import TableArguments
 from epispec.errors import Interrupted, log
 from epispec.estimators.choice import choose
-from epispec.inference.fitting import fit_problem
+from epispec.inference.fitting import Findings, fit_problem
+from epispec.estimators.panels.panel import Panel
+from epispec.inference.panels.asking import PanelRequest, as_one_problem, panel_estimator
+from epispec.inference.panels.findings import PanelFindings
+from epispec.inference.panels.fitting import fit_panel
+from epispec.results.panel_fit import PanelFit
+from epispec.results.saved import SavedFit, open_fit
 from epispec.inference.request import Request
 from epispec.inference.trajectories.states import require_states
 from epispec.model.loading import ModelLike, load_model
@@ -42,6 +48,8 @@ def fit(
     scheduler: SchedulerLike | None = None,
     particles: int = 10_000,
     states: PathLike | None = None,
+    separately: bool = False,
+    start: SavedFit | None = None,
     **table: Unpack[TableArguments],
 ) -> Fit:
     """Estimate a model's parameters from data.
@@ -52,7 +60,8 @@ def fit(
         model: A spec's path, a bundled spec's name, a generated module or its path, or what `load` returned.
         data: A path or a DataFrame: counts, an event log or a line list. A list of them is independent series.
         method: The estimator, such as "log-lna", "mle" or "particle". By default, the one that suits the data.
-        fix: Parameters to hold: their names, or a mapping to the values at which to hold them.
+        fix: Parameters to hold: their names, or a mapping to the values at which to hold them. A name such as
+            "rho[Lazio]" holds a `per_series` parameter in one series.
         parameters: Starting values for parameters, and values for constants and N, in place of the spec's.
         level: The level of intervals and regions.
         intervals: "wald", "profile", "adjusted", "bootstrap" or "moderate". By default, the method's own.
@@ -66,9 +75,11 @@ def fit(
         dt: The longest step of a simulator that takes steps.
         seed: The same seed gives the same result. By default a new one, which the result records.
         workers: The cores to use. By default, all. The result does not depend on it.
-        scheduler: A Dask scheduler's address, or a `distributed.Client`, to run the bootstrap on.
+        scheduler: A Dask scheduler's address, or a `distributed.Client`, to run a bootstrap or a panel on.
         particles: How many, for the method "particle".
         states: A CSV file to write the result's `states` to, if the fit converges.
+        separately: Fit each series by itself. One that fails is named in `left_out`, and the others go on.
+        start: An earlier `Fit`, its `to_dict()`, or the path of its JSON. The search begins at its estimates.
         **table: How to read the tables. `read_data` describes these options.
 
     Returns:
@@ -80,25 +91,28 @@ def fit(
         >>> found.converged, round(r0.value, 1), round(r0.lower, 1), round(r0.upper, 1)
         (True, 1.6, 1.3, 1.9)
     """
-    loaded, free = fix_parameters(load_model(model, parameters), fix)
-    problem = read_problem(loaded, free, data, table, read_monte_carlo(particles, simulator, dt, seed, workers))
-    request = Request.read(
-        problem,
-        choose(problem, method),
-        level=level,
-        kind=intervals,
-        alpha=alpha,
-        test=test,
-        statistic=statistic,
-        region=region,
-        region_kind=region_kind,
-        replicates=replicates,
-    )
+    unknowns, earlier = Unknowns.read(model, parameters, fix, table), None if start is None else open_fit(start)[0]
+    task = read_task(unknowns, data, table, read_monte_carlo(particles, simulator, dt, seed, workers), separately)
+    task = as_one_problem(task, method, intervals)
+    findings: Findings | PanelFindings
+    asked: dict[str, Any] = {"level": level, "kind": intervals, "alpha": alpha, "test": test, "statistic": statistic}
+    asked |= {"region": region, "region_kind": region_kind, "replicates": replicates}
+    if isinstance(task, Panel):
+        of_panel = PanelRequest.read(task, panel_estimator(task, method), **asked)
+        request = of_panel.request
+    else:
+        request = Request.read(task, choose(task, method), **asked)
     if states is not None:
         require_states(request.estimator)
-    findings = fit_problem(problem, request, scheduler)
     given = {**table, "simulator": simulator, "dt": dt, "region": region, "region_kind": region_kind}
-    result = Fit(findings, _options(model, data, given, request, particles))
+    given |= {"separately": separately or None, "start": start}
+    if isinstance(task, Panel):
+        findings = fit_panel(task, of_panel, earlier, scheduler)
+        options = _options(model, data, given, request, particles)
+        result: Fit = PanelFit(findings, options | ({"test": of_panel.texts} if of_panel.tests else {}))
+    else:
+        findings = fit_problem(with_start(task, earlier), request, scheduler)
+        result = Fit(findings, _options(model, data, given, request, particles))
     if findings.interrupted:
         raise Interrupted(result)
     if states is not None and result.converged:
@@ -110,7 +124,7 @@ def fit(
 
 def _options(model: ModelLike, data: Tables, given: dict[str, Any], request: Request, particles: int) -> dict[str, Any]:
     """Those that bear on the result, so that it can be made again. What was not a file has no path."""
-    for name, stand_in in (("network", "EDGES"), ("nodes", "NODES")):
+    for name, stand_in in (("network", "EDGES"), ("nodes", "NODES"), ("constants", "CONSTANTS"), ("start", "FIT")):
         if given.get(name) is not None:
             given[name] = _path(given[name]) or stand_in
     given |= {"particles": particles} if request.estimator.is_random else {}

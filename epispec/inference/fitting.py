@@ -43,8 +43,7 @@ class Findings:
     @property
     def seed(self) -> int | None:
         """None where nothing was random."""
-        is_random = self.request.bootstrap is not None or self.request.estimator.is_random
-        return self.analysis.problem.monte_carlo.seed if is_random else None
+        return self.analysis.problem.monte_carlo.seed if self.request.is_random else None
 
 
 def fit_problem(problem: Problem, request: Request, scheduler: Any = None) -> Findings:
@@ -52,7 +51,7 @@ def fit_problem(problem: Problem, request: Request, scheduler: Any = None) -> Fi
     for note in problem.data.notes:
         log.warning(note)
     if scheduler is not None and request.bootstrap is None:
-        log.warning("only the bootstrap runs on a cluster, so the scheduler is not used")
+        log.warning("only the bootstrap and panels run on a cluster, so the scheduler is not used")
     # Connected first, so that a cluster which does not answer costs no fit.
     with connected(scheduler if request.bootstrap else None) as cluster:
         analysis = Analysis(problem, request.estimator, request.estimator.checked_estimate(problem))

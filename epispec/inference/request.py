@@ -70,6 +70,10 @@ class Request:
         return self.intervals in ("profile", "adjusted") if self.shows_intervals else None
 
     @property
+    def is_random(self) -> bool:
+        return self.bootstrap is not None or self.estimator.is_random
+
+    @property
     def wants_region(self) -> bool:
         return self.region is not None or self.region_kind is not None
 

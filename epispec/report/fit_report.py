@@ -15,7 +15,11 @@ from epispec.errors import EpispecError
 from epispec.inference.fitting import Findings
 from epispec.inference.trajectories.states import Trajectories
 from epispec.inference.uncertainty.regions import JointRegion, chi_squared_cutoff
-from epispec.report import fit_text
+from epispec.report import fit_text, panel_text
+from epispec.report.panel_pictures import all_figures
+from epispec.inference.panels.findings import PanelFindings
+from epispec.inference.request import Request
+from epispec.data.reading import runs_of
 from epispec.report.fit_picture import fit_figure
 from epispec.report.latest import latest_lines
 from epispec.report.page import render
@@ -26,17 +30,11 @@ from epispec.version import __version__
 _MOST_PROFILES = 6
 
 
-def _command(fit: Findings, given: Mapping[str, Any]) -> str:
-    """Tables that were not files appear as DATA, EDGES and NODES."""
+def _command(request: Request, given: Mapping[str, Any], file: str | None, log_scale: bool) -> str:
+    """Tables that were not files appear as DATA, CONSTANTS and so on."""
     options = dict(given)
     words = ["epispec", "fit", options.pop("model") or "MODEL", *(path or "DATA" for path in options.pop("data"))]
-    options = {
-        "method": fit.request.estimator.name,
-        "intervals": fit.request.intervals,
-        "level": fit.request.level,
-        **options,
-        "seed": fit.seed,
-    }
+    options = {"method": request.estimator.name, "intervals": request.intervals, "level": request.level, **options}
     for name, value in options.items():
         if isinstance(value, Mapping):
             value = [f"{key}={one}" for key, own in value.items() for one in (own if isinstance(own, list) else [own])]
@@ -44,7 +42,7 @@ def _command(fit: Findings, given: Mapping[str, Any]) -> str:
         for one in [",".join(values)] if name == "region" else values:
             flag = "--set" if name == "parameters" else f"--{name.replace('_', '-')}"
             words += [flag] * one if isinstance(one, bool) else [flag, str(one)]
-    return shlex.join(words)
+    return shlex.join(words + ([] if file is None else ["--report", file, *["--log-scale"] * log_scale]))
 
 
 def _profiles(fit: Findings) -> Figure | None:
@@ -103,14 +101,39 @@ def report_text(
         title=fit_text.title(fit),
         estimates=fit_text.table(fit),
         footnote=fit_text.footnote(fit),
-        tests=[*(latest_lines(trajectories) if trajectories else ()), *fit_text.test_lines(fit)],
-        figure=fit_figure(fit, trajectories, log_scale),
+        tests=[*(latest_lines(trajectories) if trajectories else ()), *fit_text.test_lines(fit.tests)],
+        figures=[fit_figure(fit, trajectories, log_scale)],
+        series=None,
         level=f"{100 * fit.request.level:g}%",
-        diagnostics=fit_text.diagnostics_line(fit),
+        diagnostics=fit_text.diagnostics_line(fit.diagnostics),
         region=region and fit_text.region_line(region),
         region_figure=plot_region(region) if region and region.boundary is not None else None,
         profiles=_profiles(fit),
-        command=_command(fit, options)
-        + ("" if file is None else f" --report {shlex.quote(file)}" + " --log-scale" * log_scale),
+        command=_command(fit.request, {**options, "seed": fit.seed}, file, log_scale),
+        version=__version__,
+    )
+
+
+def panel_report_text(
+    fit: PanelFindings, latest: panel_text.Latest, options: Mapping[str, Any], file: str | None, log_scale: bool
+) -> str:
+    label, first = next(iter(fit.panel.members.items()))
+    rows = sum(len(series.times) for series in runs_of(fit.panel.pooled.data))
+    return render(
+        first.model.overridden(fit.record.series[label].optimum),
+        data=f"Fitted to {rows:,} rows of {panel_text.how(fit)}. The model is shown with the values of {label}. {panel_text.left_out_line(fit)}",
+        warnings=fit.record.shared.warnings,
+        title=panel_text.title(fit),
+        estimates=panel_text.table(fit),
+        footnote=panel_text.footnote(fit),
+        tests=fit_text.test_lines(fit.tests),
+        figures=all_figures(fit, log_scale),
+        series=panel_text.series_table(fit, latest),
+        level=f"{100 * fit.request.level:g}%",
+        diagnostics=fit_text.diagnostics_line(fit.diagnostics),
+        region=fit.region and fit_text.region_line(fit.region),
+        region_figure=plot_region(fit.region) if fit.region and fit.region.boundary is not None else None,
+        profiles=None,
+        command=_command(fit.request, options, file, log_scale),
         version=__version__,
     )

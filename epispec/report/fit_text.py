@@ -1,10 +1,13 @@
 """A fit in words and rows, for the terminal and for the report."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from epispec.errors import listed
+from epispec.inference.diagnostics.dispersion import Diagnostics
+from epispec.inference.uncertainty.hypotheses import HypothesisTest
 from epispec.inference.fitting import Findings
 from epispec.inference.trajectories.states import Trajectories
 from epispec.inference.uncertainty import intervals
@@ -40,16 +43,16 @@ def table(fit: Findings) -> list[list[str]]:
     return rows + [[name, number_text(value), "fixed", *blanks] for name, value in fit.analysis.problem.fixed.items()]
 
 
-def test_lines(fit: Findings) -> list[str]:
+def test_lines(tests: Sequence[HypothesisTest]) -> list[str]:
     return [
         f"{t.hypothesis}: statistic {number_text(t.statistic, 4)}, "
         f"p = {number_text(t.p_value, 2)} ({STATISTICS[t.method]})"
-        for t in fit.tests
+        for t in tests
     ]
 
 
-def diagnostics_line(fit: Findings) -> str:
-    aic, dispersion = fit.diagnostics.aic, fit.diagnostics.dispersion
+def diagnostics_line(diagnostics: Diagnostics) -> str:
+    aic, dispersion = diagnostics.aic, diagnostics.dispersion
     parts = [] if aic is None else [f"AIC {aic:.2f}."]
     if not math.isnan(dispersion):
         parts.append(f"Dispersion {dispersion:.2f}, where 1 is expected.")
@@ -77,7 +80,7 @@ def region_line(region: JointRegion) -> str:
 
 
 def summary(fit: Findings, trajectories: Trajectories | None) -> str:
-    notes = [*test_lines(fit), region_line(fit.region) if fit.region else "", diagnostics_line(fit), footnote(fit)]
+    notes = [*test_lines(fit.tests), region_line(fit.region) if fit.region else "", diagnostics_line(fit.diagnostics), footnote(fit)]
     latest = latest_lines(trajectories) if trajectories else []
     return "\n\n".join(
         filter(None, [title(fit), aligned(table(fit)), "\n".join(latest), "\n".join(filter(None, notes))])

@@ -35,7 +35,7 @@ def latest_rows(trajectories: Trajectories) -> list[dict[str, Any]]:
     return rows
 
 
-def _with_ends(found: dict[str, float]) -> str:
+def with_ends(found: dict[str, float]) -> str:
     value, lower, upper = (number_text(found[key], 3) for key in ("value", "lower", "upper"))
     return value if math.isnan(found["lower"]) else f"{value} ({lower} to {upper})"
 
@@ -50,9 +50,9 @@ def latest_lines(trajectories: Trajectories) -> list[str]:
         when = f"on {row['date']}" if row["date"] else f"at t = {row['time']:g}"
         when += f", in series {row['run'] + 1}" * (len(rows) > 1)
         if RT in row:
-            lines.append(f"Rt {when}: {_with_ends(row[RT])}.")
+            lines.append(f"Rt {when}: {with_ends(row[RT])}.")
         if "doubling_time" in row and not math.isnan((times := row["doubling_time"])["value"]):
             ends = "" if math.isnan(times["fast"]) else f" (from {_pace(times['slow'])} to {_pace(times['fast'])})"
             pace = _pace(times["value"]) + f" {unit}s" * math.isfinite(times["value"])
-            lines.append(f"Growth {_with_ends(row[GROWTH_RATE])} a {unit}: {pace}{ends}.")
+            lines.append(f"Growth {with_ends(row[GROWTH_RATE])} a {unit}: {pace}{ends}.")
     return lines + ["--states writes Rt for the other series."] * (len(rows) > _MOST_SERIES)

@@ -58,7 +58,7 @@ class Sheet:
         return f"\nShowing {' and '.join(parts)}" * bool(parts)
 
 
-def _add_legend(figure: Figure) -> None:
+def add_legend(figure: Figure) -> None:
     """A column for the data, and one for each colour: a line above its bands."""
     columns: dict[str, dict[str, Any]] = {BLACK: {}}
     axes: list[Any] = figure.axes
@@ -107,5 +107,5 @@ def plot_sheet(sheet: Sheet, unit: str, dates_of: Callable[[np.ndarray], np.ndar
             _mark_start(figure.axes[0], start, f"forecast from {when}")
         else:  # it would run into the panel's title
             figure.suptitle(f"{figure.get_suptitle()}\nThe grey line marks the start, {when}")
-    _add_legend(figure)
+    add_legend(figure)
     return figure

@@ -9,7 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from epispec.dynamics.clock import dates_of_times
-from epispec.inference.fit_record import record_of
+from epispec.inference.fit_record import FitRecord, PanelRecord, record_of
+from epispec.data.reading import Data
+from epispec.data.series import Counts
+from epispec.errors import Fault
+from epispec.model.meaning import stored_spec
 from epispec.inference.fitting import Findings
 from epispec.inference.trajectories.states import Trajectories
 from epispec.inference.uncertainty.hypotheses import HypothesisTest
@@ -24,6 +28,11 @@ from epispec.support.progress import progress
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+
+def stored_record(record: FitRecord) -> dict[str, Any]:
+    keys = ("converged", "loglik", "parameters", "optimum", "covariance", "held", "other_peaks", "fixed")
+    return {key: getattr(record, key) for key in keys}
 
 
 class Fit(Result):
@@ -45,13 +54,19 @@ class Fit(Result):
         residuals: A DataFrame of standardised residuals, each given the data before it; time-rescaled for events.
         states: A DataFrame of the compartments over time, given the data; and of the latent quantities, the outputs
             and R(t), with their bands. It needs `log-lna`, `lna` or `ode`.
+        series: The labels of the series that were fitted, if the data are a panel.
+        left_out: Those that could not be, each with its `Fault`.
         seed: The seed of the bootstrap or the particles, or None where nothing was random.
     """
 
     def __init__(self, findings: Findings, options: Mapping[str, Any]) -> None:
         """`options` are those that make this fit again."""
         self._findings, self._record, self._problem = findings, record_of(findings), findings.analysis.problem
-        record = self._record
+        record, data = self._record, self._problem.data
+        self._stored: FitRecord | PanelRecord = record
+        self._model = self._problem.model
+        self.series: list[str] = [own.label for own in data.series] if isinstance(data, Counts) and data.by else []
+        self.left_out: dict[str, Fault] = dict(data.left_out) if isinstance(data, Counts) else {}
         self.converged: bool = record.converged
         self.warnings: list[str] = record.warnings
         self.method: str = record.estimator.name
@@ -188,7 +203,12 @@ class Fit(Result):
             "warnings": self.warnings,
             "options": self.options,
         }
-        return strict_json({**provenance(self._problem.model, self.seed), **found})
+        return strict_json({**provenance(self._problem.model, self.seed), **found, **self._origins(self._problem.data)})
+
+    def _origins(self, data: Data) -> dict[str, Any]:
+        """What the fit rests on, beside its options."""
+        left_out = [{"label": label, **fault.to_dict()} for label, fault in self.left_out.items()]
+        return {"left_out": left_out, "spec": stored_spec(self._model)}
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd

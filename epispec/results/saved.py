@@ -3,52 +3,86 @@
 import json
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from epispec.errors import InputError, Place
+from epispec.errors import InputError, Place, quoted
 from epispec.estimators.methods import ESTIMATORS
-from epispec.inference.fit_record import FitRecord
+from epispec.inference.fit_record import FitRecord, PanelRecord
+from epispec.model import Model
+from epispec.model.meaning import difference, stored_spec
 from epispec.results.fit import Fit
 from epispec.support.files import PathLike, decode, read_bytes
 from epispec.version import RESULT_FORMAT
+
+SavedFit = Fit | Mapping[str, Any] | PathLike
 
 _LARGEST = 500_000_000
 _REMEDY = "Save one with 'epispec fit MODEL DATA -o fit.json'."
 
 
-def open_fit(source: Fit | Mapping[str, Any] | PathLike) -> tuple[FitRecord, Place | None]:
-    """From a fit, its `to_dict()`, or the file that holds that. A file gives its place too."""
-    if isinstance(source, Fit):
-        return source._record, None
+def open_fit(source: SavedFit, model: Model | None = None) -> tuple[FitRecord | PanelRecord, Place | None]:
+    """From a fit, its `to_dict()`, or the file that holds that. A file gives its place too.
+
+    With a `model`, the fit must be of a spec that means the same.
+    """
     place = Place(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
     try:
-        stored = source if place is None else json.loads(decode(read_bytes(place.file, _LARGEST), place.file))
-        return _record(stored, place), place
+        if isinstance(source, Fit):
+            record, spec = source._stored, stored_spec(source._model)
+        else:
+            stored = source if place is None else json.loads(decode(read_bytes(place.file, _LARGEST), place.file))
+            record, spec = _record(stored, place), stored.get("spec")  # type: ignore[union-attr]
+        if model is not None:
+            _check_model(model, record.shared if isinstance(record, PanelRecord) else record, spec, place)
+        return record, place
     except InputError:
         raise
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError, OverflowError):
         raise InputError("E226", "this is not a saved fit, or it is damaged", _REMEDY, place) from None
 
 
-def _record(stored: Any, place: Place | None) -> FitRecord:
+def _check_model(model: Model, record: FitRecord, spec: Any, place: Place | None) -> None:
+    """A fit without its spec can only be compared by the hash of the spec's text."""
+    if record.model_hash != model.hash and (change := difference(model, spec) if spec else "") is not None:
+        message = f"the fit is of another model, {quoted(record.model_name)}, or the spec has changed since"
+        hint = "Give the spec that was fitted, or fit this one. 'fit --start' can begin from these estimates."
+        raise InputError("E226", message + f": they differ in {change}" * bool(change), hint, place)
+
+
+def _record(stored: Any, place: Place | None) -> FitRecord | PanelRecord:
     if stored["format"] > RESULT_FORMAT:
         message = f"the fit has format {stored['format']}, and this release reads format {RESULT_FORMAT}"
         raise InputError("E107", message, "Upgrade epispec, or fit again.", place)
-    names = [*map(str, stored["parameters"])]
-    return FitRecord(
+    whole = FitRecord(
         model_name=stored["model"],
         model_hash=stored["model_hash"],
         estimator=ESTIMATORS[stored["method"]],
-        converged=bool(stored["converged"]),
-        loglik=None if stored["loglik"] is None else float(stored["loglik"]),
-        parameters=names,
-        optimum={**stored["optimum"]},
-        covariance=np.array(stored["covariance"], dtype=float).reshape(len(names), len(names)),
-        held=[*map(str, stored["held"])],
-        other_peaks=[{name: float(peak[name]) for name in names} for peak in stored.get("other_peaks", ())],
-        fixed={**stored["fixed"]},
         overrides={**stored["options"]["parameters"]},
         warnings=[*map(str, stored["warnings"])],
+        **_estimates(stored.get("shared", stored)),
     )
+    if "shared" not in stored:
+        return whole
+    series = {
+        str(own["label"]): replace(whole, overrides={**own["constants"]}, warnings=[], **_estimates(own))
+        for own in stored["series"]
+    }
+    own, widening = [*map(str, stored["shared"]["own"])], float(stored["shared"]["widening"])
+    return PanelRecord(shared=whole, series=series, own=own, widening=widening)
+
+
+def _estimates(stored: Any) -> dict[str, Any]:
+    names = [*map(str, stored["parameters"])]
+    return {
+        "converged": bool(stored["converged"]),
+        "loglik": None if stored["loglik"] is None else float(stored["loglik"]),
+        "parameters": names,
+        "optimum": {name: float(value) for name, value in stored["optimum"].items()},
+        "covariance": np.array(stored["covariance"], dtype=float).reshape(len(names), len(names)),
+        "held": [*map(str, stored["held"])],
+        "other_peaks": [{name: float(peak[name]) for name in names} for peak in stored.get("other_peaks", ())],
+        "fixed": {**stored["fixed"]},
+    }

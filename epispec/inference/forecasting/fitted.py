@@ -54,14 +54,15 @@ class FittedModel:
         )
 
 
-def fitted_model(model: Model, record: FitRecord, place: Place | None = None) -> FittedModel:
-    """`place` is the file of a saved fit."""
-    if record.model_hash != model.hash:
-        message = f"the fit is of another model, {quoted(record.model_name)}, or the spec has changed since"
-        raise InputError("E226", message, "Give the spec that was fitted, or fit this one.", place)
+def require_convergence(record: FitRecord, place: Place | None = None) -> None:
     if not record.converged:
         hint = "Get a fit that converges first, with other starting values in the spec or with --fix."
         raise ComputationError("E313", "the fit did not converge, so there is nothing to forecast from", hint, place)
+
+
+def fitted_model(model: Model, record: FitRecord, place: Place | None = None) -> FittedModel:
+    """`place` is the file of a saved fit."""
+    require_convergence(record, place)
     fitted, names = model.with_values(record.overrides).with_values(record.fixed | record.optimum), record.parameters
     kept = [names.index(name) for name in model.parameters if name in names and name not in record.held]
     covariance = record.covariance[np.ix_(kept, kept)]

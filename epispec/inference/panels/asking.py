@@ -9,7 +9,8 @@ from epispec.estimators.base import Estimator
 from epispec.estimators.choice import choose, named_estimator
 from epispec.estimators.methods import ESTIMATORS
 from epispec.estimators.panels.own_values import own_name
-from epispec.estimators.panels.panel import Panel
+from epispec.estimators.panels.panel import Panel, left_out_notes
+from epispec.estimators.problem import Problem
 from epispec.inference.quantities import Quantities
 from epispec.inference.request import Request
 from epispec.inference.uncertainty.analysis import Analysis
@@ -25,6 +26,16 @@ def panel_estimator(panel: Panel, method: str | None, needs_likelihood: bool = F
         members, named = panel.members.values(), named_estimator(method)
         suited = next((own for own in members if named and not named.objection(own)), None)
     return choose(suited or panel.pooled, method, needs_likelihood)
+
+
+def as_one_problem(task: Problem | Panel, method: str | None, intervals: str | None = None) -> Problem | Panel:
+    """Series that one model serves can also have the methods and the intervals that a panel's fit lacks."""
+    named = named_estimator(method)
+    is_beyond = (named and not named.has_likelihood) or intervals not in (None, *_JOINT_INTERVALS)
+    if not (isinstance(task, Panel) and is_beyond and task.is_uniform):
+        return task
+    data = task.pooled.data
+    return replace(task.common, data=replace(data, notes=(*data.notes, *left_out_notes(task.left_out))))
 
 
 def require_joint(panel: Panel, estimator: Estimator, intervals: str | None = None) -> None:
@@ -62,6 +73,10 @@ class PanelRequest:
         if request.wants_region and not panel.shared.any():
             raise InputError("E220", "a region is of shared parameters, and there are none", "Fit one series alone.")
         return cls(request, tests)
+
+    @property
+    def texts(self) -> list[str]:
+        return [f"{name if label is None else own_name(name, label)} {rest}" for name, rest, label in self.tests]
 
     def hypotheses(self, quantities: Quantities, among: Collection[str], label: str | None = None) -> list[Hypothesis]:
         """Those of one series, or without a label those of the shared quantities."""

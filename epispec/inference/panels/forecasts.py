@@ -1,6 +1,7 @@
 """A forecast for each series of a panel, from a fit of it or of an earlier version of it."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -24,10 +25,10 @@ _MANY = 6  # series, which leave the shared parameters nearly normal
 
 def fitted_series(problem: Problem, record: PanelRecord, own: FitRecord) -> FittedModel:
     """`problem.model` has the series' constants. The shared parameters' part of the covariance is widened."""
-    own = replace(own, overrides={}, warnings=[], model_hash=problem.model.hash)
-    if len(record.series) < 2 or not record.shared.parameters:
-        return fitted_model(problem.model, own)
+    own = replace(own, overrides={}, warnings=[])
     fit = fitted_model(problem.model, own)
+    if len(record.series) < 2 or not record.shared.parameters:
+        return fit
     shared = np.isin(problem.model.parameters, record.shared.parameters)
     is_shared, covariance = shared[fit.uncertain], fit.covariance
     scale = np.sqrt(covariance.diagonal()[is_shared])
@@ -43,12 +44,12 @@ def fitted_series(problem: Problem, record: PanelRecord, own: FitRecord) -> Fitt
 
 
 def project_panel(
-    panel: Panel, record: PanelRecord, projection: Projection, cluster: Cluster | None = None
+    panel: Panel, record: PanelRecord, projection: Projection, from_start: Mapping[str, float], cluster: Cluster | None
 ) -> tuple[list[SeriesForecast], list[str]]:
     """With the warnings that the fit did not give. A series' runs depend on the seed and its label alone."""
     spacings = [own for member in panel.members.values() if (own := usual_spacing(runs_of(member.data)[0].times))]
     projection = replace(projection, workers=1 if len(panel.members) > 1 else projection.workers, spacing=float(np.median(spacings or [0])))
-    fits = {label: _fit_for(label, problem, record) for label, problem in panel.members.items()}
+    fits = {label: _fit_for(label, problem, record, from_start) for label, problem in panel.members.items()}
     arguments = {at: (label, fit) for at, (label, fit) in enumerate(fits.items()) if isinstance(fit, FittedModel)}
     crew = crew_of(panel, record.shared.estimator, cluster)
     outcomes = crew.each(partial(_projected, projection), arguments, "forecasting")
@@ -74,12 +75,13 @@ def project_panel(
     return forecasts, [*left_out_notes(lost, "not forecast"), *by_kind(said, len(forecasts))]
 
 
-def _fit_for(label: str, problem: Problem, record: PanelRecord) -> FittedModel | EpispecError:
+def _fit_for(label: str, problem: Problem, record: PanelRecord, from_start: Mapping[str, float]) -> FittedModel | EpispecError:
     if (own := record.of_series(label)) is None:
         return EpispecError("E226", f"the fit has no estimate of its own {listed(record.own)}", "Fit it too.")
     try:
         with held_back():
-            return fitted_series(problem, record, own)
+            constants = runs_of(problem.data)[0].constants
+            return fitted_series(problem, record, own).with_start({n: v for n, v in from_start.items() if n not in constants})
     except EpispecError as error:
         return error
 
@@ -87,7 +89,7 @@ def _fit_for(label: str, problem: Problem, record: PanelRecord) -> FittedModel |
 def _projected(
     projection: Projection, member: Member, given: tuple[str, FittedModel]
 ) -> tuple[tuple[np.ndarray, tuple[str, ...], np.ndarray], list[str], Notes] | EpispecError:
-    (label, fit), warnings = given, list[str]()
+    (label, fit), warnings = given, list(given[1].warnings)
     problem = replace(member.problem, model=fit.model, free=fit.free)
     try:
         with held_back() as logged:
