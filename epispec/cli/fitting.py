@@ -15,6 +15,10 @@ Report = Annotated[
 States = Annotated[
     str | None, flags.option(flags.OUTPUT, "--states", "FILE.csv", "Write R(t) and the hidden states, with bands.")
 ]
+Separately = Annotated[bool, flags.switch(flags.METHOD, "--separately", "Fit each series by itself.")]
+Start = Annotated[
+    str | None, flags.option(flags.METHOD, "--start", "FILE.json", "Begin the search at a saved fit's estimates.")
+]
 RegionPlot = Annotated[str | None, flags.option(flags.OUTPUT, "--region-plot", "FILE", "Draw the region.")]
 
 
@@ -46,12 +50,14 @@ def fit(
     report: Report = None,
     log_scale: flags.LogScale = False,
     states: States = None,
+    separately: Separately = False,
+    start: Start = None,
     **table: Any,
 ) -> None:
     """Estimate a model's parameters from data."""
     arguments = dict(locals())
     check_log_scale(log_scale, plot=plot, report=report)
-    inputs = [model, *data, table["network"], table["nodes"]]
+    inputs = [model, *data, table["network"], table["nodes"], table["constants"]]
     check_outputs([output, plot, states, arguments.pop("report")], inputs, arguments.pop("region_plot"))
     result = forward(epispec.fit, arguments)
     if report:
