@@ -8,6 +8,7 @@ from epispec.version import __version__
 
 # Loaded on first use, so that importing the package costs nothing.
 _HOMES = {
+    "Backtest": "results.backtest",
     "DataTable": "results.data_table",
     "Design": "results.design",
     "EventLog": "results.simulation",
@@ -20,9 +21,11 @@ _HOMES = {
     "Quantity": "results.base",
     "Region": "results.region",
     "Runs": "results.simulation",
+    "Scores": "results.scores",
     "Simulation": "results.simulation",
     "Study": "results.study",
     "Summary": "results.simulation",
+    "backtest": "api.backtest",
     "check": "api.check",
     "compile": "api.compile",
     "design": "api.design",
@@ -36,12 +39,14 @@ _HOMES = {
     "new": "api.new",
     "read_data": "api.read_data",
     "sample": "api.sample",
+    "score": "api.score",
     "show": "api.show",
     "simulate": "api.simulate",
     "study": "api.study",
 }
 
 if TYPE_CHECKING:
+    from epispec.api.backtest import backtest
     from epispec.api.check import check
     from epispec.api.compile import compile
     from epispec.api.design import design
@@ -54,11 +59,13 @@ if TYPE_CHECKING:
     from epispec.api.read_data import read_data
     from epispec.api.sample import sample
     from epispec.api.sbml import export_sbml, import_sbml
+    from epispec.api.score import score
     from epispec.api.show import show
     from epispec.api.simulate import simulate
     from epispec.api.study import study
     from epispec.inference.uncertainty.hypotheses import HypothesisTest
     from epispec.model import Model
+    from epispec.results.backtest import Backtest
     from epispec.results.base import Quantity
     from epispec.results.data_table import DataTable
     from epispec.results.design import Design
@@ -67,6 +74,7 @@ if TYPE_CHECKING:
     from epispec.results.loglik import LogLikelihood
     from epispec.results.posterior import Posterior
     from epispec.results.region import Region
+    from epispec.results.scores import Scores
     from epispec.results.simulation import EventLog, Runs, Simulation, Summary
     from epispec.results.study import Study
 else:
@@ -78,6 +86,7 @@ else:
 
 
 __all__ = [
+    "Backtest",
     "ComputationError",
     "DataTable",
     "Design",
@@ -95,10 +104,12 @@ __all__ = [
     "Quantity",
     "Region",
     "Runs",
+    "Scores",
     "Simulation",
     "Study",
     "Summary",
     "__version__",
+    "backtest",
     "check",
     "compile",
     "design",
@@ -112,6 +123,7 @@ __all__ = [
     "new",
     "read_data",
     "sample",
+    "score",
     "show",
     "simulate",
     "study",

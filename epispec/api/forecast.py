@@ -21,6 +21,7 @@ from epispec.inference.forecasting.fitted import fitted_model
 from epispec.inference.forecasting.projection import Projection
 from epispec.inference.forecasting.scenario import values_from_start
 from epispec.inference.request import Request
+from epispec.inference.scoring.submission import Form
 from epispec.model import Model
 from epispec.model.loading import ModelLike, load_model
 from epispec.model.values import places_of
@@ -73,6 +74,10 @@ def forecast(
     seed: int | None = None,
     workers: int | None = None,
     data_until: TimeLike | None = None,
+    quantiles: Iterable[float] | str | None = None,
+    format: str = "table",
+    reference_date: TimeLike | None = None,
+    target: str | None = None,
     **table: Any,
 ) -> Forecast:
     """Fit a model, or take a fit, and simulate it on from the data's last row.
@@ -82,7 +87,7 @@ def forecast(
     Args:
         model: A spec's path, a bundled spec's name, a generated module or its path, or what `load` returned.
         data: A path or a DataFrame: counts, an event log or a line list. A list of them is independent series.
-        until: The last time, or a date.
+        until: The last time, or a date. For a hub, by default that of horizon 3.
         every: The time between rows. By default, that of the data.
         times: The rows' times or dates, in place of `every`.
         fit: A `Fit`, its `to_dict()`, or the path of its JSON, in place of a new fit. It has its own `method` and
@@ -99,6 +104,10 @@ def forecast(
         seed: The same seed gives the same result. By default a new one, which the result records.
         workers: The cores to use. By default, all. The result does not depend on it.
         data_until: Drop the data's rows after this time or date. The picture still shows them.
+        quantiles: The levels of the table's quantiles. By default seven, or for a hub its 23.
+        format: "table", or "hubverse" to have `to_frame()` give what `to_hubverse` does.
+        reference_date: For a hub: the round's date, from which horizons count.
+        target: For a hub: the target's name, as in `to_hubverse`.
         **table: How to read the tables. `read_data` describes these options; its `until` is `data_until` here.
 
     Returns:
@@ -125,7 +134,8 @@ def forecast(
         workers=options.worker_count(workers),
     )
     level, reading = options.confidence_level(level), TableOptions.read({**table, "until": data_until})
-    if until is None and times is None:
+    form = Form.read(quantiles, format, reference_date, target, reading.where)
+    if until is None and times is None and not form.is_for_hub:
         raise InputError("E200", "the last time is not given", "Add --until T.")
     if reading.network is not None:
         raise InputError("E210", "there are no forecasts on a network", "Use simulate, with --nodes for the present.")
@@ -135,6 +145,7 @@ def forecast(
         held = [name for name in from_start if places_of(name, loaded.metadata.parameters)]
         start, free = fix_parameters(loaded.overridden(from_start), dict.fromkeys(held) | fixed_values(fix))
         past = read_sources(start, data, reading)
+        projection = form.suited(projection, start, past)
         problem = with_reporting(
             Problem(start, past, free, MonteCarlo(seed=projection.seed, workers=projection.workers))
         )
@@ -147,9 +158,10 @@ def forecast(
     else:
         fitted, logged = fitted_model(loaded, *open_fit(fit)).with_start(from_start), []
         past = read_sources(fitted.model, data, reading)
+        projection = form.suited(projection, fitted.model, past)
     forecasts, warnings = projection.of(fitted, past)
     for warning in warnings:
         if warning not in logged:
             log.warning(warning)
     uncut, name = _uncut(fitted.model, data, reading), fitted.estimator.name
-    return Forecast(loaded, name, level, projection.seed, dict(scenario), forecasts, warnings, fitted, uncut)
+    return Forecast(loaded, name, level, projection.seed, dict(scenario), forecasts, warnings, fitted, uncut, form)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from epispec.cli import fitting, planning, predicting, sbml, simulating, specs
+from epispec.cli import fitting, planning, predicting, sbml, scoring, simulating, specs
 from epispec.cli.help import GroupedCommand
 from epispec.version import __version__
 
@@ -42,6 +42,8 @@ for command in (
     fitting.loglik,
     predicting.sample,
     predicting.forecast,
+    scoring.score,
+    scoring.backtest,
     planning.design,
     planning.study,
     sbml.import_,

@@ -14,6 +14,8 @@ from epispec.errors import InputError, Interrupted, Place
 from epispec.support.files import replacing, write_text
 from epispec.support.progress import progress
 
+_INPUTS = ("model", "network", "nodes", "constants", "fit", "truth", "baseline")
+
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = (), plot: str | None = None) -> None:
     """Before the work, so that none of it is lost to a mistyped path, and no input is overwritten."""
@@ -45,7 +47,7 @@ def write(text: str, output: str | None) -> None:
         write_text(output, text)
 
 
-def _deliver(result: Any, as_json: bool, output: str | None) -> None:
+def deliver(result: Any, as_json: bool, output: str | None) -> None:
     if as_json or (output or "").lower().endswith(".json"):
         write(json.dumps(result.to_dict(), indent=2, allow_nan=False) + "\n", output)
     elif not hasattr(result, "_write_csv"):
@@ -58,17 +60,16 @@ def _deliver(result: Any, as_json: bool, output: str | None) -> None:
             result._write_csv(sink)
 
 
-def forward(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+def forward(
+    function: Callable[..., Any], arguments: dict[str, Any], deliver: Callable[[Any, bool, str | None], None] = deliver
+) -> Any:
     """Call a public function with a command's flags, which bear its arguments' names, and deliver its result."""
     arguments = dict(arguments)
     arguments |= arguments.pop("table", {})
     as_json, output, plot = (arguments.pop(name, None) for name in ("as_json", "output", "plot"))
     style = {"log_scale": True} if arguments.pop("log_scale", False) else {}
-    check_outputs(
-        [output],
-        [arguments["model"], *arguments.get("data", ()), *map(arguments.get, ("network", "nodes", "fit"))],
-        plot,
-    )
+    inputs = [*arguments.get("data", ()), *arguments.get("forecasts", ()), *map(arguments.get, _INPUTS)]
+    check_outputs([output], inputs, plot)
     for name in ("parameters", "fix", "column", "where", "count"):
         if name in arguments:
             flag = "--set" if name == "parameters" else f"--{name}"
@@ -76,12 +77,12 @@ def forward(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     try:
         result = function(**arguments)
     except Interrupted as interrupted:
-        _deliver(interrupted.result, as_json, output)
+        deliver(interrupted.result, as_json, output)
         raise Exit(130) from None
     # A terminal or a pager shows the result itself, and progress would break into it.
     is_to_file = output is not None or (sys.stdout.seekable() and not sys.stdout.isatty())
     with progress("writing the result" if is_to_file else ""):
-        _deliver(result, as_json, output)
+        deliver(result, as_json, output)
     if plot is not None:
         with progress("plotting"):
             result.plot(plot, **style)

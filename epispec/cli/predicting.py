@@ -20,6 +20,18 @@ Scenario = Annotated[
     flags.option(flags.MODEL, "--set", "NAME=VALUE", "Change a value from the last row on; or N, from the start."),
 ]
 DataUntil = Annotated[str | None, flags.option(flags.TABLES, "--data-until", "T", "Drop rows after this time or date.")]
+Quantiles = Annotated[
+    str | None, flags.option(flags.OUTPUT, "--quantiles", "A,B,...", "Their levels. For a hub, by default its 23.")
+]
+Format = Annotated[str, flags.choice(flags.OUTPUT, "--format", "KIND", "The layout", ("table", "hubverse"))]
+ReferenceDate = Annotated[
+    str | None,
+    flags.option(flags.OUTPUT, "--reference-date", "D", "The hub's round. Without --until, it goes to horizon 3."),
+]
+Target = Annotated[
+    str | None,
+    flags.option(flags.OUTPUT, "--target", "NAME", "The hub's name for the observation; a column; or NAME=COLUMN."),
+]
 
 
 @flags.reads_tables
@@ -65,6 +77,10 @@ def forecast(
     plot: flags.Plot = None,
     log_scale: flags.LogScale = False,
     data_until: DataUntil = None,
+    quantiles: Quantiles = None,
+    format: Format = "table",
+    reference_date: ReferenceDate = None,
+    target: Target = None,
     **table: Any,
 ) -> None:
     """Quantiles of future states and observations, as CSV."""

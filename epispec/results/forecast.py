@@ -1,15 +1,20 @@
 """What `forecast` returns."""
 
+import datetime
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epispec.data.hub_format import LEVEL_DIGITS
 from epispec.data.reading import Data
 from epispec.dynamics.clock import dates_of_times
 from epispec.dynamics.present_reproduction import GROWTH_RATE, built_in_names, doubling_times
+from epispec.errors import InputError, log, quoted, suggest
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.projection import SeriesForecast
+from epispec.inference.scoring.submission import Form
 from epispec.model import Model
 from epispec.results.base import TableResult, provenance
 from epispec.support.files import PathLike
@@ -18,12 +23,19 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_QUANTILES = {"q025": 0.025, "q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95, "q975": 0.975}
+_LEVELS = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
+
+
+def _quantile_name(level: float) -> str:
+    """q025 for 0.025, and q50 for 0.5."""
+    return "q" + f"{level:.{LEVEL_DIGITS}f}"[2:].rstrip("0").ljust(2, "0")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Forecast(TableResult):
     """Runs that go on from the data. `to_frame()` has a row for each time, with each column's mean, sd and quantiles.
+
+    With `format="hubverse"`, it is the table of `to_hubverse`.
 
     Attributes:
         warnings: Those of the fit, and any of the forecast's own.
@@ -39,13 +51,24 @@ class Forecast(TableResult):
     warnings: list[str]
     fitted: FittedModel
     uncut: Data | None  # with the rows after `data_until`, for the picture alone
+    form: Form
 
-    def draws(self, name: str, series: int = 0) -> np.ndarray:
+    def __post_init__(self) -> None:
+        if self.form.is_for_hub:
+            for warning in self._for_hub[1]:
+                log.warning(warning)
+                self.warnings.append(warning)
+
+    @cached_property
+    def _for_hub(self) -> tuple["pd.DataFrame", list[str]]:
+        return self.form.hub_table(self.fitted.model, self.series_forecasts)
+
+    def draws(self, name: str, series: int | str = 0) -> np.ndarray:
         """The runs themselves, for what the table does not give, such as the probability of passing a threshold.
 
         Args:
             name: An observation, a compartment, or another of the forecast's columns.
-            series: Which of the data's series, counted from 0.
+            series: Which of the data's series: its label, or its number counted from 0.
 
         Returns:
             An array, as [run, time].
@@ -55,23 +78,54 @@ class Forecast(TableResult):
             >>> ahead.draws("I").shape
             (100, 2)
         """
-        forecast = self.series_forecasts[series]
+        labels = [own.past.label for own in self.series_forecasts]
+        if isinstance(series, str) and series not in labels:
+            hint = suggest(series, labels) if any(labels) else "The series have no labels, so give a number."
+            raise InputError("E200", f"the forecast has no series {quoted(series)}", hint)
+        forecast = self.series_forecasts[labels.index(series) if isinstance(series, str) else series]
         return dict(zip(forecast.names, np.moveaxis(forecast.values, 2, 0), strict=True))[name]
+
+    def to_hubverse(
+        self, reference_date: float | str | datetime.date | np.datetime64, target: str | None = None
+    ) -> "pd.DataFrame":
+        """One column's quantiles, in the format of the hubverse's forecast hubs.
+
+        Args:
+            reference_date: The round's date, from which horizons count. A number, if the table has no dates.
+            target: The name to write, such as "wk inc flu hosp"; by default the observation's. The name of one of the
+                forecast's columns chooses that column, and "NAME=COLUMN" does both.
+
+        Returns:
+            A DataFrame with a row for each location, horizon and level. Dates and locations are text.
+
+        Example:
+            >>> ahead = epispec.forecast("boarding_school", "boarding_school.csv", data_until=8, until=10, runs=100)
+            >>> ahead.to_hubverse("1978-01-30")["target_end_date"].unique().tolist()
+            ['1978-01-30', '1978-01-31']
+        """
+        table, warnings = self.form.for_hub(reference_date, target).hub_table(self.fitted.model, self.series_forecasts)
+        for warning in warnings:
+            log.warning(warning)
+        return table
 
     @np.errstate(invalid="ignore")  # Rt is infinite where nobody recovers
     def _frame(self, number: int, forecast: SeriesForecast) -> "pd.DataFrame":
         import pandas as pd
 
-        levels = {"lower": (1 - self.level) / 2, "upper": (1 + self.level) / 2, **_QUANTILES}
+        levels = {"lower": (1 - self.level) / 2, "upper": (1 + self.level) / 2}
+        levels |= {_quantile_name(level): level for level in self.form.levels or _LEVELS}
         found = {"mean": forecast.values.mean(axis=0), "sd": forecast.values.std(axis=0, ddof=1)}
         found |= zip(levels, np.quantile(forecast.values, list(levels.values()), axis=0), strict=True)
-        table: dict[str, Any] = {"run": forecast.past.label or number} if len(self.series_forecasts) > 1 else {}
+        by = getattr(forecast.problem.data, "by", None)
+        is_labelled = by or len(self.series_forecasts) > 1
+        table: dict[str, Any] = {by or "run": forecast.past.label or number} if is_labelled else {}
         table["time"] = forecast.times
         if (dates := dates_of_times(self.model, forecast.times, forecast.past.origin)) is not None:
             table["date"] = dates
         for column, name in enumerate(forecast.names):
             table |= {f"{name}_{kind}": own[:, column].round(9) for kind, own in found.items()}
         if GROWTH_RATE in built_in_names(self.model):
+            found["q50"] = np.quantile(forecast.values, 0.5, axis=0)
             for kind, growth in (("q50", "q50"), ("fast", "upper"), ("slow", "lower")):
                 rates = found[growth][:, forecast.names.index(GROWTH_RATE)]
                 table.setdefault(f"doubling_time_{kind}", doubling_times(rates).round(9))
@@ -80,6 +134,8 @@ class Forecast(TableResult):
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
+        if self.form.is_for_hub:
+            return self._for_hub[0].copy()
         return pd.concat([self._frame(*own) for own in enumerate(self.series_forecasts)], ignore_index=True)
 
     def _title(self) -> str:

@@ -1,0 +1,1 @@
+"""Forecasts in the hubs' format, their scores, and backtests."""
