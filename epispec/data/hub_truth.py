@@ -118,7 +118,8 @@ def _columns(
     everything, naming = np.ones(len(table), dtype=bool), table.find("target")
     own = {target: table.require(str(named[target])) for target in targets if target in named}
     if not named and naming is None:
-        own = {target: at for target in targets if target and (at := table.find(target)) not in (None, *taken)}
+        found = {target: table.find(target) for target in targets if target}
+        own = {target: at for target, at in found.items() if at is not None and at not in taken}
     if own and naming is None:
         return {target: (at, everything) for target, at in own.items()}
     values = _column_of_values(table, named, [*taken, naming])

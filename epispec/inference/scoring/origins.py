@@ -51,7 +51,7 @@ def _expanded(model: Model, given: Any) -> list[Moment]:
     step = options.finite_number("the step between origins", parts[2], above=0)
     if is_date(first) != is_date(last) or last < first:
         raise InputError("E200", f"the origins {quoted(given)} do not run from an earlier time to a later", _HINT)
-    found = []
+    found: list[Moment] = []
     while (moment := later(model, first, len(found) * step)) <= last:
         found.append(moment)
         if len(found) > _MOST:

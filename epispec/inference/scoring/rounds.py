@@ -1,9 +1,6 @@
 """A backtest's rounds: a forecast from each origin, with only what was known then."""
 
-import logging
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
@@ -11,8 +8,9 @@ import numpy as np
 
 from epispec.data.hub_format import moment_text
 from epispec.data.reading import Data
+from epispec.data.remarks import held_back
 from epispec.data.series import Counts, Series
-from epispec.errors import EpispecError, InputError, log
+from epispec.errors import EpispecError, InputError
 from epispec.inference.forecasting.projection import SeriesForecast
 from epispec.inference.scoring.baseline import flat_quantiles
 from epispec.inference.scoring.grid import Grid, Moment, grids_of, reaching, shared_spacing
@@ -45,23 +43,6 @@ class Round:
     failure: EpispecError | None = None  # for which the origin was skipped
 
 
-@contextmanager
-def _unlogged(warnings: list[str]) -> Iterator[None]:
-    """Keeps this thread's warnings, and drops its notes."""
-    thread = threading.get_ident()
-
-    def is_from_elsewhere(record: logging.LogRecord) -> bool:
-        if record.thread == thread and record.levelno >= logging.WARNING:
-            warnings.append(record.getMessage())
-        return record.thread != thread
-
-    log.addFilter(is_from_elsewhere)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_from_elsewhere)
-
-
 @dataclass(frozen=True)
 class Rounds:
     model: Model
@@ -83,11 +64,11 @@ class Rounds:
                 is_due = is_due or number % self.refit == 0
                 with progress(f"origin {moment_text(origin)}, {number + 1} of {len(origins)}") as show:
                     show(number / len(origins))
-                    with _unlogged(own.warnings):
+                    with held_back():  # the forecaster returns its warnings, to be summed up
                         self._play(own, is_due, fitted_at)
                 if own.fitted_at is not None:
                     fitted_at, is_due = own.fitted_at, is_due and own.fitted_at != origin
-                rounds.append(replace(own, warnings=list(dict.fromkeys(own.warnings))))
+                rounds.append(own)
         except KeyboardInterrupt:
             if not any(own.fans for own in rounds):
                 raise
@@ -109,7 +90,6 @@ class Rounds:
                 if not refit or fitted_at is None:
                     raise
                 own.failed_fit, refit = error, False
-                own.warnings.clear()  # they are of the fit that is not used
                 forecasts, warnings = self.forecast_from(*asked, refit)
             own.fitted_at = own.origin if refit else fitted_at
             own.warnings += warnings
