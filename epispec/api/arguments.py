@@ -15,10 +15,10 @@ from epispec.estimators.problem import MonteCarlo, Problem
 from epispec.estimators.reporting import with_reporting
 from epispec.estimators.panels.own_values import OwnValues, by_label
 from epispec.estimators.panels.panel import Panel, panel_of
-from epispec.inference.fit_record import FitRecord, PanelRecord
+from epispec.inference.fit_record import FitRecord, PanelRecord, shared_part
 from epispec.model import Model
 from epispec.model.loading import ModelLike, load_model
-from epispec.model.series_inputs import for_where, has_curves, require_curves
+from epispec.model.series_inputs import for_where, lacks_curves, require_curves
 from epispec.model.values import places_of
 from epispec.simulators.methods import WITH_RUNS
 from epispec.support import options
@@ -100,7 +100,7 @@ def posed(
     if needs_free:
         require_free(problem.free)
     has_own = (problem.free & model.metadata.per_series).any() or unknowns.own.labels
-    if is_named or (len(runs) > 1 and (separately or has_own or not problem.has_one_calendar or has_curves(model))):
+    if is_named or (len(runs) > 1 and (separately or has_own or not problem.has_one_calendar or lacks_curves(model))):
         if not isinstance(data, Counts):
             message = "only counts can be fitted with parameters, dates or inputs for each series"
             raise InputError("E220", message, "Fit each record by itself, or count its events with --count.")
@@ -123,7 +123,7 @@ def with_start(problem: Problem, start: FitRecord | PanelRecord | None) -> Probl
     """Its search also tries the estimates of an earlier fit."""
     if start is None:
         return problem
-    theta = (start.shared if isinstance(start, PanelRecord) else start).theta_in(problem.model)
+    theta = shared_part(start).theta_in(problem.model)
     return replace(problem, starts=(np.where(problem.free, theta, problem.model.theta), *problem.starts))
 
 

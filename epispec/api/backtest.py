@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from epispec.api.argument_types import Fixed, SchedulerLike, Tables, TimeLike
-from epispec.api.arguments import fix_parameters, require_free
+from epispec.api.arguments import Unknowns
+from epispec.api.forecaster import Fitter, Record, projected
+from epispec.support.cluster import connected
 from epispec.data.hub_format import LEVELS, read_levels
 from epispec.data.reading import Sources
 from epispec.data.series import Counts
@@ -38,31 +40,22 @@ from epispec.support.progress import progress
 
 @dataclass
 class _Forecaster:
-    """Fits and forecasts as `forecast` does, and keeps the last fit that gave forecasts."""
+    """Fits and forecasts as `forecast` does. It keeps the last fit that gave forecasts, which starts the next."""
 
-    start: Model
-    free: np.ndarray
-    method: str | None
+    fitter: Fitter
     projection: Projection
-    fitted: FittedModel | None = None
+    record: Record | None = None
 
     def __call__(
         self, data: Counts, until: Moment, every: float | None, seed: int, refit: bool
     ) -> tuple[list[SeriesForecast], list[str]]:
-        fitted = self._fit(data, seed) if refit or self.fitted is None else self.fitted
-        found = replace(self.projection, until=until, every=every, seed=seed).of(fitted, data)
-        self.fitted = fitted
+        fitter, record = self.fitter, self.record
+        if refit or record is None:
+            record = fitter.fit(data, MonteCarlo(seed=seed, workers=self.projection.workers), record)
+        projection = replace(self.projection, until=until, every=every, seed=seed)
+        found = projected(fitter.unknowns.model, record, data, projection, cluster=fitter.cluster)
+        self.record = record
         return found
-
-    def _fit(self, data: Counts, seed: int) -> FittedModel:
-        monte_carlo = MonteCarlo(seed=seed, workers=self.projection.workers)
-        problem = with_reporting(Problem(self.start, data, self.free, monte_carlo))
-        require_free(problem.free)
-        request = Request.read(problem, choose(problem, self.method), kind="wald", level=0.95)
-        findings = fit_problem(problem, replace(request, shows_intervals=False))
-        if findings.interrupted:
-            raise KeyboardInterrupt
-        return fitted_model(self.start, record_of(findings))
 
 
 @progress("preparing the backtest")
@@ -119,7 +112,7 @@ def backtest(
         >>> past.by_origin["reference_date"].tolist()
         ['1978-01-29', '1978-01-31']
     """
-    start, free = fix_parameters(load_model(model, parameters), fix)
+    start = (unknowns := Unknowns.read(model, parameters, fix, table)).model
     projection = Projection(
         until=None,
         every=None,
@@ -138,11 +131,9 @@ def backtest(
         )
     if (span := options.finite_number("ahead", ahead)) < 0:
         raise InputError("E200", f"ahead cannot be {span:g}", "Give a time of zero or more.")
-    if separately or scheduler is not None:
-        raise InputError("E200", "a backtest makes one fit for all the series, on this machine", "Leave those out.")
     moments, refit = read_origins(start, origins), options.whole_number("refit", refit)
     levels, reading = LEVELS if quantiles is None else read_levels(quantiles), TableOptions.read(table)
-    forecaster = _Forecaster(start, free, method and options.one_of("method", method, ESTIMATORS), projection)
+    method = method and options.one_of("method", method, ESTIMATORS)
 
     sources = Sources(start, data, reading)
     if not isinstance(latest := sources.read(), Counts):
@@ -152,11 +143,13 @@ def backtest(
     location_of = location_namer(series, lone_location(reading.where))
     locations = [*map(location_of, series)]
     truth, excluded = truth_of(start, series, locations, chosen), read_excluded(exclude, locations, latest.left_out)
-    rounds = Rounds(start, sources.read, forecaster, location_of, chosen.column, levels, span, refit, projection.seed)
     for note in latest.notes:
         log.warning(note)
 
-    season = Season(rounds.run(moments), len(moments), chosen, levels, truth, excluded)
+    with connected(scheduler) as cluster:
+        forecaster = _Forecaster(Fitter(unknowns, method, 0.95, separately, cluster), projection)
+        rounds = Rounds(start, sources.read, forecaster, location_of, chosen.column, levels, span, refit, projection.seed)
+        season = Season(rounds.run(moments), len(moments), chosen, levels, truth, excluded)
     season.require_forecasts()
     result = Backtest(start, projection.seed, span, season, list(latest.notes))
     for warning in result.warnings[len(latest.notes) :]:

@@ -7,9 +7,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from epispec.api.argument_types import Fixed, Tables, TimeLike
-from epispec.api.arguments import fix_parameters, fixed_values, require_free
-from epispec.data.reading import Data, read_sources
+from epispec.api.argument_types import Fixed, SchedulerLike, Tables, TimeLike
+from epispec.api.arguments import Unknowns, chosen_model, fixed_values
+from epispec.api.forecaster import Fitter, model_of_fit, projected
+from epispec.inference.fit_record import PanelRecord, shared_part
+from epispec.support.cluster import connected
+from epispec.support.notes import held_back
+from contextlib import suppress
+from copy import copy
+from functools import partial
+from epispec.data.reading import Data, Sources
 from epispec.data.table_options import TableOptions
 from epispec.errors import EpispecError, InputError, log
 from epispec.estimators.choice import choose
@@ -27,31 +34,22 @@ from epispec.model.loading import ModelLike, load_model
 from epispec.model.values import places_of
 from epispec.results.fit import Fit
 from epispec.results.forecast import Forecast
-from epispec.results.saved import open_fit
+from epispec.results.saved import SavedFit, open_fit
 from epispec.simulators.choice import named_simulator
 from epispec.support import options
 from epispec.support.files import PathLike
 from epispec.support.progress import progress
 
 
-def _uncut(model: Model, data: Tables, reading: TableOptions) -> Data | None:
+def _uncut(sources: Sources) -> Data | None:
     """The tables with their later rows, if those can be read. All that there is to say of them has been said."""
-    sources = data if isinstance(data, list | tuple) else [data]
-    paths = [source for source in sources if isinstance(source, str | os.PathLike)]
-    if reading.until is None or any(os.path.exists(path) and not os.path.isfile(path) for path in paths):
-        return None  # a pipe cannot be read twice
-    thread = threading.get_ident()
-
-    def is_from_elsewhere(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    log.addFilter(is_from_elsewhere)
-    try:
-        return read_sources(model, data, replace(reading, until=None))
-    except EpispecError:
+    if sources.options.until is None:
         return None
-    finally:
-        log.removeFilter(is_from_elsewhere)
+    whole = copy(sources)
+    whole.options = replace(sources.options, until=None)
+    with held_back(), suppress(EpispecError):
+        return whole.read()
+    return None
 
 
 @progress("preparing the forecast")
@@ -62,7 +60,7 @@ def forecast(
     until: TimeLike | None = None,
     every: float | None = None,
     times: Iterable[TimeLike] | None = None,
-    fit: Fit | Mapping[str, Any] | PathLike | None = None,
+    fit: SavedFit | None = None,
     method: str | None = None,
     fix: Fixed | None = None,
     parameters: Mapping[str, float] | None = None,
@@ -78,6 +76,9 @@ def forecast(
     format: str = "table",
     reference_date: TimeLike | None = None,
     target: str | None = None,
+    separately: bool = False,
+    start: SavedFit | None = None,
+    scheduler: SchedulerLike | None = None,
     **table: Any,
 ) -> Forecast:
     """Fit a model, or take a fit, and simulate it on from the data's last row.
@@ -108,6 +109,9 @@ def forecast(
         format: "table", or "hubverse" to have `to_frame()` give what `to_hubverse` does.
         reference_date: For a hub: the round's date, from which horizons count.
         target: For a hub: the target's name, as in `to_hubverse`.
+        separately: Fit each series by itself.
+        start: An earlier fit, at whose estimates the new one's search begins.
+        scheduler: A Dask scheduler's address, or a `distributed.Client`, to run a panel on.
         **table: How to read the tables. `read_data` describes these options; its `until` is `data_until` here.
 
     Returns:
@@ -118,7 +122,7 @@ def forecast(
         >>> ahead.to_frame()["time"].tolist()
         [9.0, 10.0, 11.0]
     """
-    loaded, scenario = load_model(model), parameters or {}
+    loaded, scenario = chosen_model(model, table), parameters or {}
     loaded.with_values(scenario)  # so that a mistyped name is refused before the fit
     from_start = values_from_start(loaded, scenario)
     projection = Projection(
@@ -141,27 +145,31 @@ def forecast(
         raise InputError("E210", "there are no forecasts on a network", "Use simulate, with --nodes for the present.")
     if fit is not None and (method is not None or fix):
         raise InputError("E200", "a saved fit has its own method and fixed values", "Leave out --method and --fix.")
-    if fit is None:
-        held = [name for name in from_start if places_of(name, loaded.metadata.parameters)]
-        start, free = fix_parameters(loaded.overridden(from_start), dict.fromkeys(held) | fixed_values(fix))
-        past = read_sources(start, data, reading)
-        projection = form.suited(projection, start, past)
-        problem = with_reporting(
-            Problem(start, past, free, MonteCarlo(seed=projection.seed, workers=projection.workers))
-        )
-        require_free(problem.free)
-        request = Request.read(problem, choose(problem, method), kind="wald", level=max(level, 0.95))
-        findings = fit_problem(problem, replace(request, shows_intervals=False))
-        if findings.interrupted:
-            raise KeyboardInterrupt
-        fitted, logged = fitted_model(loaded, record_of(findings)), findings.warnings
-    else:
-        fitted, logged = fitted_model(loaded, *open_fit(fit)).with_start(from_start), []
-        past = read_sources(fitted.model, data, reading)
-        projection = form.suited(projection, fitted.model, past)
-    forecasts, warnings = projection.of(fitted, past)
+    if fit is not None and (separately or start is not None):
+        raise InputError("E200", "a saved fit is used as it is", "Leave out --separately and --start, or else --fit.")
+    with connected(scheduler) as cluster:
+        if fit is None:
+            held = dict.fromkeys(name for name in from_start if places_of(name, loaded.metadata.parameters))
+            unknowns = Unknowns.read(loaded.overridden(from_start), None, held | fixed_values(fix), {})
+            earlier, reader = None if start is None else open_fit(start)[0], unknowns.model
+        else:
+            record, place = open_fit(fit, loaded)
+            reader = model_of_fit(loaded, record).overridden(from_start)
+        sources = Sources(reader, data, reading)
+        with progress("reading the data"):
+            past = sources.read()
+        projection, logged = form.suited(projection, reader, past), []
+        if fit is None:
+            monte_carlo = MonteCarlo(seed=projection.seed, workers=projection.workers)
+            record = Fitter(unknowns, method, level, separately, cluster).fit(past, monte_carlo, earlier)
+            place, from_start, logged = None, {}, shared_part(record).warnings
+        forecasts, warnings = projected(loaded, record, past, projection, from_start, place, cluster)
+    if scheduler is not None and not isinstance(record, PanelRecord):
+        log.warning("only panels are forecast on a cluster, so the scheduler is not used")
     for warning in warnings:
         if warning not in logged:
             log.warning(warning)
-    uncut, name = _uncut(fitted.model, data, reading), fitted.estimator.name
-    return Forecast(loaded, name, level, projection.seed, dict(scenario), forecasts, warnings, fitted, uncut, form)
+    first, uncut = forecasts[0].fit, partial(_uncut, sources)
+    return Forecast(
+        loaded, first.estimator.name, level, projection.seed, dict(scenario), forecasts, warnings, first, uncut, form
+    )

@@ -12,7 +12,7 @@ from epispec.errors import InputError, Place, listed
 from epispec.estimators.choice import choose
 from epispec.estimators.panels.panel import Panel
 from epispec.estimators.problem import MonteCarlo
-from epispec.inference.fit_record import FitRecord, PanelRecord, record_of
+from epispec.inference.fit_record import FitRecord, PanelRecord, record_of, shared_part
 from epispec.inference.fitting import fit_problem
 from epispec.inference.forecasting.fitted import fitted_model, require_convergence
 from epispec.inference.forecasting.projection import Projection, SeriesForecast
@@ -51,6 +51,11 @@ class Fitter:
         return record_of(findings)
 
 
+def model_of_fit(model: Model, record: Record) -> Model:
+    """With the values that were set or fixed for all the series."""
+    return model.with_values(shared_part(record).overrides).with_values(shared_part(record).fixed)
+
+
 def projected(
     model: Model,
     record: Record,
@@ -61,12 +66,11 @@ def projected(
     cluster: Cluster | None = None,
 ) -> tuple[list[SeriesForecast], list[str]]:
     """With the warnings, of which the fit's come first. `from_start` are values that the fit may not have had."""
-    shared = record.shared if isinstance(record, PanelRecord) else record
+    shared = shared_part(record)
     require_convergence(shared, place)
-    base = model.with_values(shared.overrides).with_values(shared.fixed)
     data, notes = _with_fitted_constants(data, record)
     free = np.isin(model.parameters, [*shared.parameters, *(record.own if isinstance(record, PanelRecord) else ())])
-    task = posed(Unknowns(base, free), data, MonteCarlo(workers=projection.workers), needs_free=False)
+    task = posed(Unknowns(model_of_fit(model, record), free), data, MonteCarlo(workers=projection.workers), needs_free=False)
     if isinstance(record, FitRecord):
         if not isinstance(task, Panel) or (task.is_uniform and not shared.estimator.has_likelihood):
             fit = fitted_model(task.model, replace(record, overrides={}), place).with_start(from_start or {})

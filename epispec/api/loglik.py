@@ -6,11 +6,15 @@ from typing import Unpack
 import numpy as np
 
 from epispec.api.argument_types import Tables
-from epispec.api.arguments import read_monte_carlo, read_problem
+from epispec.api.arguments import Unknowns, chosen_model, read_monte_carlo, read_task
+from epispec.estimators.panels.own_values import OwnValues, by_label
+from epispec.estimators.panels.panel import Panel
+from epispec.inference.panels.asking import panel_estimator
+from epispec.inference.panels.fitting import evaluate_panel
 from epispec.data.table_options import TableArguments
 from epispec.errors import log
 from epispec.estimators.choice import choose
-from epispec.inference.fitting import doubts_about
+from epispec.inference.fitting import evaluate
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.loglik import LogLikelihood
 from epispec.simulators.methods import STOCHASTIC
@@ -52,13 +56,17 @@ def loglik(
         >>> round(float(epispec.loglik("boarding_school", "boarding_school.csv", method="lna")), 1)
         -61.1
     """
-    loaded = load_model(model, parameters)
+    values, own = by_label(chosen := chosen_model(model, table), parameters)
+    unknowns = Unknowns(chosen.with_values(values), np.zeros(len(chosen.parameters), bool), OwnValues(own))
     monte_carlo = read_monte_carlo(particles, simulator, dt, seed, workers, STOCHASTIC)
-    problem = read_problem(loaded, np.zeros(len(loaded.parameters), bool), data, table, monte_carlo)
-    estimator = choose(problem, method, needs_likelihood=True)
-    found = estimator.evaluate(problem)
-    doubts = doubts_about(problem, estimator) if estimator.has_likelihood and np.isfinite(found.loglik) else []
-    for warning in (warnings := [*problem.data.notes, *found.warnings, *doubts]):
+    task = read_task(unknowns, data, table, monte_carlo)
+    if isinstance(task, Panel):
+        estimator = panel_estimator(task, method, needs_likelihood=True)
+        found = evaluate_panel(task, estimator)
+    else:
+        estimator = choose(task, method, needs_likelihood=True)
+        found = evaluate(task, estimator)
+    for warning in (warnings := [*task.data.notes, *found.warnings]):
         log.warning(warning)
     used_seed = monte_carlo.seed if estimator.is_random else None
-    return LogLikelihood(loaded, estimator.name, found.loglik, found.error, used_seed, warnings)
+    return LogLikelihood(unknowns.model, estimator.name, found.loglik, found.error, used_seed, warnings)

@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from typing import Unpack
 
 from epispec.api.argument_types import Fixed, Tables
-from epispec.api.arguments import fix_parameters, read_problem
+from epispec.api.arguments import Unknowns, read_task
+from epispec.estimators.panels.panel import Panel
+from epispec.estimators.problem import MonteCarlo
+from epispec.inference.panels.fitting import shared_likelihood
 from epispec.data.table_options import TableArguments
 from epispec.errors import Interrupted, log
 from epispec.estimators.choice import choose
@@ -54,15 +57,19 @@ def sample(
         (1.6, True)
     """
     require_extra("emcee", "bayes")
-    loaded, free = fix_parameters(load_model(model, parameters), fix)
+    unknowns = Unknowns.read(model, parameters, fix, table)
+    loaded, free = unknowns.model, unknowns.free
     level, seed, size = options.confidence_level(level), options.chosen_seed(seed), int(free.sum())
     steps = None if steps is None else options.whole_number("steps", steps, least=8)
     walkers = options.whole_number("walkers", max(32, 4 * size) if walkers is None else walkers, least=2 * size + 2)
     require_chain_memory(loaded, size, walkers, steps)
-    problem = read_problem(loaded, free, data, table)
-    estimator = choose(problem, method, needs_likelihood=True, sampled=True)
-    doubts = doubts_about(problem, estimator, level)
-    chains = draw_posterior(problem, estimator.likelihood(problem), walkers, steps, seed)
+    task = read_task(unknowns, data, table, MonteCarlo())
+    if isinstance(task, Panel):
+        problem, estimator, likelihood, doubts = shared_likelihood(task, method, level)
+    else:
+        problem, estimator = task, choose(task, method, needs_likelihood=True, sampled=True)
+        likelihood, doubts = estimator.likelihood(problem), doubts_about(problem, estimator, level)
+    chains = draw_posterior(problem, likelihood, walkers, steps, seed)
     chains.warnings.extend(doubts)
     for warning in chains.warnings:
         log.warning(warning)

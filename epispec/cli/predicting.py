@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import epispec
 from epispec.cli import flags
+from epispec.cli.fitting import Separately, Start
 from epispec.cli.output import check_log_scale, forward
 
 Steps = Annotated[
@@ -77,6 +78,9 @@ def forecast(
     plot: flags.Plot = None,
     log_scale: flags.LogScale = False,
     data_until: DataUntil = None,
+    separately: Separately = False,
+    start: Start = None,
+    scheduler: flags.Scheduler = None,
     quantiles: Quantiles = None,
     format: Format = "table",
     reference_date: ReferenceDate = None,

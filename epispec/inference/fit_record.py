@@ -73,6 +73,10 @@ class PanelRecord:
         return self.series.get(label) or (None if self.own else replace(self.shared, loglik=math.nan))
 
 
+def shared_part(record: FitRecord | PanelRecord) -> FitRecord:
+    return record.shared if isinstance(record, PanelRecord) else record
+
+
 def record_of(findings: Findings) -> FitRecord:
     return record_of_analysis(findings.analysis, findings.warnings)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from epispec.dynamics.thresholds.solver import branched_twin
 from epispec.errors import ComputationError, EpispecError, listed, log
-from epispec.estimators.base import Estimator
+from epispec.estimators.base import Estimator, Evaluation
 from epispec.estimators.problem import Problem
 from epispec.inference.diagnostics.dispersion import Diagnostics, diagnose
 from epispec.inference.diagnostics.extremes import extreme_states
@@ -121,6 +121,13 @@ def doubts_about(problem: Problem, estimator: Estimator, level: float = 0.95) ->
         except EpispecError:  # the caller meets the same fault, and reports it in its own way
             return []
         return _doubts(analysis, diagnose(analysis), level, None)
+
+
+def evaluate(problem: Problem, estimator: Estimator) -> Evaluation:
+    """At the model's own values, with the doubts about them."""
+    found = estimator.evaluate(problem)
+    doubts = doubts_about(problem, estimator) if estimator.has_likelihood and np.isfinite(found.loglik) else []
+    return found._replace(warnings=[*found.warnings, *doubts])
 
 
 def estimates_text(analysis: Analysis) -> str:

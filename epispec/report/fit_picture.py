@@ -6,7 +6,11 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from epispec.data.reading import runs_of
+from epispec.data.reading import runs_of, with_runs
+from epispec.data.series import Counts
+from epispec.estimators.panels.panel import labels_of
+from epispec.report.panel_pictures import NOT_CONVERGED, tiles_of
+from epispec.report.series_grid import data_grid, spread_over
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import ComputationError
 from epispec.inference.diagnostics.residuals import Residuals
@@ -57,13 +61,25 @@ def _title(fit: Findings, past: PastPanels) -> str:
     analysis, count = fit.analysis, len(runs_of(fit.analysis.problem.data))
     title = f"{past.model.name}: fit by {analysis.estimator.name}" + f" (the first of {count} series)" * (count > 1)
     if not analysis.estimate.converged:
-        return f"{title}\nNOT CONVERGED: these are the values at which the search stopped, and not estimates"
+        return f"{title}\n{NOT_CONVERGED}"
     is_borrowed = past.estimator is not analysis.estimator and not past.is_log
     return title + f"\nThe curves are those of {past.estimator.name}, at this estimate" * is_borrowed
 
 
+def _runs_figure(fit: Findings, whole: Trajectories, log_scale: bool) -> Figure:
+    problem, series, estimator = whole.problem, runs_of(whole.problem.data), fit.analysis.estimator
+    labels, tiles = labels_of(series), {}
+    for at in spread_over(len(series)):
+        alone = replace(problem, data=with_runs(problem.data, [series[at]]))
+        tiles[labels[at]] = tiles_of(estimator, whole.level, alone, None).observed
+    title = f"{problem.model.name}: fit by {estimator.name}, {len(series)} series"
+    return data_grid(title + f"\n{NOT_CONVERGED}" * (not fit.analysis.estimate.converged), problem.model, tiles, len(series), log_scale)
+
+
 def fit_figure(fit: Findings, trajectories: Trajectories | None, log_scale: bool = False) -> Figure:
     past, problem, residuals = _past(fit, trajectories), fit.analysis.problem, fit.diagnostics.residuals
+    if isinstance(problem.data, Counts) and len(problem.data.series) > 1:
+        return _runs_figure(fit, past.trajectories, log_scale)
     observed, checks = list(past.observed().values()), []
     if residuals is not None and (rows := _rows_by_name(residuals, past.is_log)):
         if past.is_log:

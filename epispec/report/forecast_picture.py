@@ -1,5 +1,6 @@
 """What a forecast's picture shows: the recent past as fitted, the fan, and any later data."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,9 @@ from epispec.dynamics.clock import dates_of_times
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.projection import SeriesForecast
 from epispec.report.figures import ORANGE
-from epispec.report.panel import Curve, percent
+from epispec.report.panel import Curve, Panel, Span, percent
+from epispec.report.series_grid import Tile, data_grid, spread_over
+from epispec.estimators.panels.panel import labels_of
 from epispec.report.past_panels import PastPanels, counts_of_log, empty_panel, is_redundant, is_reproduction, points_of
 from epispec.report.sheet import Sheet, plot_sheet
 
@@ -50,11 +53,10 @@ def _span(past: np.ndarray, end: float) -> tuple[float, float]:
     return float(past[past >= recent][0]), end
 
 
-def forecast_figure(
-    title: str, forecast: SeriesForecast, fit: FittedModel, uncut: Data | None, level: float, log_scale: bool = False
-) -> Figure:
+def _panels(forecast: SeriesForecast, uncut: Data | None, level: float) -> tuple[dict[str, Panel], list[str], Span]:
+    """With the names of those that lead, and the span of time to show."""
     model = forecast.problem.model
-    past = PastPanels(forecast.problem, fit.estimator, replace(fit, model=model), level)
+    past = PastPanels(forecast.problem, forecast.fit.estimator, replace(forecast.fit, model=model), level)
     observed, hidden, later = past.observed(), past.unobserved(), _later_rows(forecast, uncut)
     asked_for = [name for name in forecast.names if name in model.shown_transitions]
     panels = {}
@@ -66,9 +68,16 @@ def forecast_figure(
             if later and name in later.columns:
                 panels[name] = replace(panels[name], later=points_of(later, name))
     leading = [name for name in panels if name in observed] or [name for name in panels if name in model.shown]
+    return panels, leading, _span((past.series or forecast.past).times, float(forecast.times[-1]))
+
+
+def forecast_figure(
+    title: str, forecast: SeriesForecast, uncut: Data | None, level: float, log_scale: bool = False
+) -> Figure:
+    model, (panels, leading, span) = forecast.problem.model, _panels(forecast, uncut, level)
     sheet = Sheet(
-        title,
-        _span((past.series or forecast.past).times, float(forecast.times[-1])),
+        title + f"\nSeries {forecast.past.label}" * bool(getattr(forecast.problem.data, "by", None)),
+        span,
         [panels.pop(name) for name in leading],
         [panel for name, panel in panels.items() if is_reproduction(name)],
         [],
@@ -76,3 +85,13 @@ def forecast_figure(
         now=float(forecast.past.times[-1]),
     )
     return plot_sheet(sheet, model.time_unit, lambda t: dates_of_times(model, t, forecast.past.origin), log_scale)
+
+
+def forecast_grid(
+    title: str, forecasts: Sequence[SeriesForecast], uncut: Data | None, level: float, log_scale: bool = False
+) -> Figure:
+    labels, tiles = labels_of(own.past for own in forecasts), {}
+    for at in spread_over(len(forecasts)):
+        past, (panels, leading, span) = forecasts[at].past, _panels(forecasts[at], uncut, level)
+        tiles[labels[at]] = {name: Tile(name, panels[name], span, past.origin, float(past.times[-1])) for name in leading}
+    return data_grid(title, forecasts[0].problem.model, tiles, len(forecasts), log_scale)

@@ -18,7 +18,7 @@ from epispec.report import figures, panel_text
 from epispec.report.figures import BLUE
 from epispec.report.panel import Panel, percent
 from epispec.report.past_panels import PastPanels
-from epispec.report.series_grid import MOST_TILES, Tile, grid_title, plot_grid, spread_over
+from epispec.report.series_grid import MOST_TILES, Tile, data_grid, plot_grid, spread_over
 from epispec.spec.types import RT
 
 NOT_CONVERGED = "NOT CONVERGED: these are the values at which the search stopped, and not estimates"
@@ -47,15 +47,8 @@ def panel_tiles(fit: PanelFindings, labels: list[str] | None = None) -> dict[str
     return for_each_past(fit, partial(tiles_of, fit.request.estimator, fit.request.level), "plotting", labels)
 
 
-def data_grid(title: str, model: Model, series: Mapping[str, SeriesTiles], count: int, is_log: bool) -> Figure:
-    """With every column if there is room, and else with each series' first. `count` is that of all the series."""
-    has_room = sum(len(own.observed) for own in series.values()) <= MOST_TILES / 2
-    chosen = [(label, *pair) for label, own in series.items() for pair in [*own.observed.items()][: None if has_room else 1]]
-    names = [name for _, name, _ in chosen]
-    tiles = [
-        Tile(label + f": {name}" * (len(set(names)) > 1), own.panel, own.span, own.origin, own.now) for label, name, own in chosen
-    ]
-    return plot_grid(grid_title(title, names, len(series), count, is_log), model, tiles, is_log)
+def _observed(tiles: Mapping[str, SeriesTiles]) -> dict[str, dict[str, Tile]]:
+    return {label: own.observed for label, own in tiles.items()}
 
 
 def _title(fit: PanelFindings) -> str:
@@ -66,14 +59,14 @@ def _title(fit: PanelFindings) -> str:
 def panel_figure(fit: PanelFindings, is_log: bool) -> Figure:
     labels = list(fit.series)
     tiles = panel_tiles(fit, [labels[at] for at in spread_over(len(labels))])
-    return data_grid(_title(fit), fit.panel.model, tiles, len(labels), is_log)
+    return data_grid(_title(fit), fit.panel.model, _observed(tiles), len(labels), is_log)
 
 
 def all_figures(fit: PanelFindings, is_log: bool) -> list[Figure]:
     """Every series has its place in one of them."""
     model, tiles = fit.panel.model, list(panel_tiles(fit).items())
     pages = [dict(tiles[first : first + MOST_TILES]) for first in range(0, len(tiles), MOST_TILES)]
-    found = [data_grid(_title(fit), model, page, len(tiles), is_log) for page in pages]
+    found = [data_grid(_title(fit), model, _observed(page), len(tiles), is_log) for page in pages]
     for page in pages:
         if reproduction := [own.reproduction for own in page.values() if own.reproduction]:
             found.append(plot_grid("R(t) in each series", model, reproduction, False))

@@ -6,13 +6,12 @@ from typing import Any
 from epispec.errors import listed
 from epispec.estimators.panels.own_values import own_name
 from epispec.inference.panels.findings import PanelFindings
+from epispec.inference.panels.widening import NOTABLE_WIDENING
 from epispec.inference.uncertainty.kinds import INTERVALS
 from epispec.report import fit_text
 from epispec.report.latest import with_ends
 from epispec.report.text import aligned, number_text
 from epispec.spec.types import RT
-
-_NOTABLE_WIDENING = 1.5
 
 Latest = Mapping[str, Mapping[str, Any]]  # by label, as `latest_rows` gives them
 
@@ -62,7 +61,7 @@ def series_table(fit: PanelFindings, latest: Latest) -> list[list[str]]:
 def footnote(fit: PanelFindings) -> str:
     request, unit = fit.request, fit.panel.model.time_unit
     text = f"{100 * request.level:g}% {INTERVALS[request.intervals]} intervals. The unit of time is the {unit}."
-    if fit.record.widening > _NOTABLE_WIDENING:
+    if fit.record.widening > NOTABLE_WIDENING:
         text += (
             f"\nThe series move together, or differ more than the model says, so the shared parameters' standard errors "
             f"are about {fit.record.widening**0.5:.2g} times too small. Adjusted intervals and forecasts allow for that."

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -72,7 +72,11 @@ def plot_grid(title: str, model: Model, tiles: Sequence[Tile], is_log: bool) -> 
     return figure
 
 
-def grid_title(title: str, names: Sequence[str], shown: int, count: int, is_log: bool) -> str:
-    """`names` are those of the columns in the tiles."""
-    what = f"{names[0]} in each series" if len(set(names)) == 1 else "Each series"
-    return f"{title}\n{what}, on its own {'log ' * is_log}scale" + f"; showing {shown} of {count}" * (shown < count)
+def data_grid(title: str, model: Model, series: Mapping[str, Mapping[str, Tile]], count: int, is_log: bool) -> Figure:
+    """From tiles by label and column: all if there is room, and else each series' first. There are `count` series."""
+    has_room = sum(map(len, series.values())) <= MOST_TILES / 2
+    chosen = [(label, *pair) for label, own in series.items() for pair in [*own.items()][: None if has_room else 1]]
+    names = list(dict.fromkeys(name for _, name, _ in chosen))
+    tiles = [replace(tile, label=label + f": {name}" * (len(names) > 1)) for label, name, tile in chosen]
+    title += f"\n{f'{names[0]} in each series' if len(names) == 1 else 'Each series'}, on its own {'log ' * is_log}scale"
+    return plot_grid(title + f"; showing {len(series)} of {count}" * (len(series) < count), model, tiles, is_log)

@@ -1,6 +1,7 @@
 """What `forecast` returns."""
 
 import datetime
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -50,7 +51,7 @@ class Forecast(TableResult):
     series_forecasts: list[SeriesForecast]
     warnings: list[str]
     fitted: FittedModel
-    uncut: Data | None  # with the rows after `data_until`, for the picture alone
+    uncut: Callable[[], Data | None]  # with the rows after `data_until`, for the picture alone
     form: Form
 
     def __post_init__(self) -> None:
@@ -162,10 +163,8 @@ class Forecast(TableResult):
             >>> figure = ahead.plot("fan.png", log_scale=True)
         """
         from epispec.report.figures import finish
-        from epispec.report.forecast_picture import forecast_figure
+        from epispec.report.forecast_picture import forecast_figure, forecast_grid
 
-        title = self._title() + f" (the first of {len(self.series_forecasts)} series)" * (
-            len(self.series_forecasts) > 1
-        )
-        first = self.series_forecasts[0]
-        return finish(forecast_figure(title, first, self.fitted, self.uncut, self.level, log_scale), file)
+        if len(self.series_forecasts) > 1:
+            return finish(forecast_grid(self._title(), self.series_forecasts, self.uncut(), self.level, log_scale), file)
+        return finish(forecast_figure(self._title(), self.series_forecasts[0], self.uncut(), self.level, log_scale), file)

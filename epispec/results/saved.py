@@ -10,7 +10,7 @@ import numpy as np
 
 from epispec.errors import InputError, Place, quoted
 from epispec.estimators.methods import ESTIMATORS
-from epispec.inference.fit_record import FitRecord, PanelRecord
+from epispec.inference.fit_record import FitRecord, PanelRecord, shared_part
 from epispec.model import Model
 from epispec.model.meaning import difference, stored_spec
 from epispec.results.fit import Fit
@@ -36,7 +36,7 @@ def open_fit(source: SavedFit, model: Model | None = None) -> tuple[FitRecord | 
             stored = source if place is None else json.loads(decode(read_bytes(place.file, _LARGEST), place.file))
             record, spec = _record(stored, place), stored.get("spec")  # type: ignore[union-attr]
         if model is not None:
-            _check_model(model, record.shared if isinstance(record, PanelRecord) else record, spec, place)
+            _check_model(model, shared_part(record), spec, place)
         return record, place
     except InputError:
         raise

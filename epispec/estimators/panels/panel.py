@@ -15,7 +15,7 @@ from epispec.estimators.base import Estimator
 from epispec.estimators.panels.own_values import OwnValues
 from epispec.estimators.problem import Problem
 from epispec.model import Model
-from epispec.model.series_inputs import models_by
+from epispec.model.series_inputs import models_by, require_curves
 from epispec.model.values import places_of
 from epispec.optimise.objective import Likelihood, Values
 from epispec.support.notes import held_back, names_text
@@ -135,6 +135,7 @@ def _member(common: Problem, model_of: Callable[[str], Model], series: Series, v
     fixed, free = values.fixed.get(series.label, {}), common.free.copy()
     given = values.given.get(series.label, {}) | {name: value for name, value in fixed.items() if value is not None}
     model = model_of(series.label).with_values({**series.constants, **given})
+    require_curves(model)
     if model.is_dated and model.start_date is None:
         model = model.dated(np.datetime64(series.origin, "s"))
     free[[at for name in fixed for at in places_of(name, model.metadata.parameters)]] = False

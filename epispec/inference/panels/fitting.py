@@ -1,11 +1,21 @@
 """The way in to a panel's fit."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
-from epispec.errors import log
-from epispec.estimators.base import Estimator
-from epispec.estimators.panels.panel import Member, Panel
+from epispec.errors import EpispecError, Fault, InputError, listed, log
+import numpy as np
+from epispec.estimators.problem import Problem
+from epispec.optimise.objective import Likelihood
+from epispec.inference.panels.analyses import SharedAnalysis
+from epispec.inference.panels.widening import NOTABLE_WIDENING
+from epispec.estimators.base import Estimator, Evaluation
+from epispec.estimators.choice import choose
+from epispec.inference.fitting import evaluate
+from epispec.support.notes import by_kind, held_back
+from epispec.support.options import seed_for
+from epispec.estimators.panels.panel import Member, Panel, left_out_notes
 from epispec.inference.fit_record import FitRecord, PanelRecord
 from epispec.inference.panels.asking import PanelRequest
 from epispec.inference.panels.findings import PanelFindings
@@ -37,3 +47,43 @@ def fit_panel(
         log.warning(warning)
     shared = replace(record.shared, warnings=[*panel.data.notes, *record.shared.warnings])
     return replace(findings, record=replace(record, shared=shared))
+
+
+def evaluate_panel(panel: Panel, estimator: Estimator) -> Evaluation:
+    """The sum over the series, each at its own values."""
+    outcomes = crew_of(panel, estimator).each(_evaluated, dict(enumerate(panel.members)), "evaluating each series")
+    by_label = dict(zip(panel.members, outcomes, strict=True))
+    panel = panel.without({label: own for label, own in by_label.items() if isinstance(own, Fault)})
+    found = {label: own for label, own in by_label.items() if isinstance(own, Evaluation)}
+    error = math.hypot(*(own.error or 0 for own in found.values())) if estimator.is_random else None
+    warnings = by_kind(((label, text) for label, own in found.items() for text in own.warnings), len(found))
+    return Evaluation(sum(own.loglik for own in found.values()), error, [*left_out_notes(panel.left_out), *warnings])
+
+
+def _evaluated(member: Member, label: str) -> Evaluation | Fault:
+    monte_carlo = member.problem.monte_carlo
+    problem = replace(member.problem, monte_carlo=replace(monte_carlo, seed=seed_for(monte_carlo.seed, label)))
+    try:
+        with held_back():
+            return evaluate(problem, choose(problem, member.estimator.name, needs_likelihood=True))
+    except EpispecError as error:
+        return error.faults[0]
+
+
+def shared_likelihood(panel: Panel, method: str | None, level: float) -> tuple[Problem, Estimator, Likelihood, list[str]]:
+    """For a sampler, with the warnings of a fit. The problem describes the data and the shared parameters."""
+    if panel.own.any():
+        names = listed(np.array(panel.model.parameters)[panel.own])
+        hint = "Use fit, or hold it with --fix. A latent quantity with a start_sd also lets the series differ."
+        raise InputError("E220", f"sample cannot draw a parameter for each series, as {names} is", hint)
+    estimator = choose(panel.pooled, method, needs_likelihood=True, sampled=True)
+    with held_back():
+        findings = fit_panel(panel, PanelRequest.read(panel, estimator, kind="wald", level=level))
+    assert isinstance(findings.shared, SharedAnalysis)
+    warnings = [own for own in findings.record.shared.warnings if own not in (*panel.data.notes, *findings.shared.estimate.warnings)]
+    if findings.record.widening > NOTABLE_WIDENING:
+        warnings.append(
+            "the series move together, or differ more than the model says, so the posterior is about "
+            f"{findings.record.widening**0.5:.2g} times too narrow. The intervals of fit allow for that."
+        )
+    return findings.shared.problem, estimator, findings.shared.summit.stack.summed(), warnings

@@ -13,6 +13,7 @@ from epispec.optimise.objective import Objective
 from epispec.optimise.shared.views import Concentrated
 from epispec.optimise.transform import Transform
 
+NOTABLE_WIDENING = 1.5
 _SIGNIFICANT = 2.8  # in standard deviations of a skewed statistic: about one sound fit in fifty passes it
 _STEP_IN_SD, _LONGEST_STEP = 0.2, 0.05
 
