@@ -11,10 +11,10 @@ from epispec.data.reading import Data, read_sources, runs_of
 from epispec.data.series import Counts
 from epispec.data.table_options import TableOptions
 from epispec.errors import InputError, quoted, suggest
-from epispec.estimators.problem import MonteCarlo, Problem
-from epispec.estimators.reporting import with_reporting
 from epispec.estimators.panels.own_values import OwnValues, by_label
 from epispec.estimators.panels.panel import Panel, panel_of
+from epispec.estimators.problem import MonteCarlo, Problem
+from epispec.estimators.reporting import with_reporting
 from epispec.inference.fit_record import FitRecord, PanelRecord, shared_part
 from epispec.model import Model
 from epispec.model.loading import ModelLike, load_model

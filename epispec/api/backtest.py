@@ -4,37 +4,28 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from epispec.api.argument_types import Fixed, SchedulerLike, Tables, TimeLike
 from epispec.api.arguments import Unknowns
 from epispec.api.forecaster import Fitter, Record, projected
-from epispec.support.cluster import connected
 from epispec.data.hub_format import LEVELS, read_levels
 from epispec.data.reading import Sources
 from epispec.data.series import Counts
 from epispec.data.table_options import TableOptions
 from epispec.errors import InputError, Interrupted, log
-from epispec.estimators.choice import choose
 from epispec.estimators.methods import ESTIMATORS
-from epispec.estimators.problem import MonteCarlo, Problem
-from epispec.estimators.reporting import with_reporting
-from epispec.inference.fit_record import record_of
-from epispec.inference.fitting import fit_problem
-from epispec.inference.forecasting.fitted import FittedModel, fitted_model
+from epispec.estimators.problem import MonteCarlo
 from epispec.inference.forecasting.projection import Projection, SeriesForecast
-from epispec.inference.request import Request
 from epispec.inference.scoring.backtesting import Season, location_namer, truth_of
 from epispec.inference.scoring.evaluation import read_excluded
 from epispec.inference.scoring.grid import Moment
 from epispec.inference.scoring.hub_table import choose_target, lone_location
 from epispec.inference.scoring.origins import on_one_clock, read_origins
 from epispec.inference.scoring.rounds import Rounds
-from epispec.model import Model
-from epispec.model.loading import ModelLike, load_model
+from epispec.model.loading import ModelLike
 from epispec.results.backtest import Backtest
 from epispec.simulators.choice import named_simulator
 from epispec.support import options
+from epispec.support.cluster import connected
 from epispec.support.progress import progress
 
 
@@ -148,7 +139,9 @@ def backtest(
 
     with connected(scheduler) as cluster:
         forecaster = _Forecaster(Fitter(unknowns, method, 0.95, separately, cluster), projection)
-        rounds = Rounds(start, sources.read, forecaster, location_of, chosen.column, levels, span, refit, projection.seed)
+        rounds = Rounds(
+            start, sources.read, forecaster, location_of, chosen.column, levels, span, refit, projection.seed
+        )
         season = Season(rounds.run(moments), len(moments), chosen, levels, truth, excluded)
     season.require_forecasts()
     result = Backtest(start, projection.seed, span, season, list(latest.notes))

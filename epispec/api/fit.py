@@ -9,18 +9,18 @@ from epispec.api.arguments import Unknowns, read_monte_carlo, read_task, with_st
 from epispec.data.table_options import TableArguments
 from epispec.errors import Interrupted, log
 from epispec.estimators.choice import choose
-from epispec.inference.fitting import Findings, fit_problem
 from epispec.estimators.panels.panel import Panel
+from epispec.inference.fitting import Findings, fit_problem
 from epispec.inference.panels.asking import PanelRequest, as_one_problem, panel_estimator
 from epispec.inference.panels.findings import PanelFindings
 from epispec.inference.panels.fitting import fit_panel
-from epispec.results.panel_fit import PanelFit
-from epispec.results.saved import SavedFit, open_fit
 from epispec.inference.request import Request
 from epispec.inference.trajectories.states import require_states
-from epispec.model.loading import ModelLike, load_model
+from epispec.model.loading import ModelLike
 from epispec.results.base import csv_text
 from epispec.results.fit import Fit
+from epispec.results.panel_fit import PanelFit
+from epispec.results.saved import SavedFit, open_fit
 from epispec.support.files import PathLike, write_text
 from epispec.support.progress import progress
 

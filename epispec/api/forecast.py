@@ -1,43 +1,31 @@
 """The function `forecast`."""
 
-import logging
-import os
-import threading
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from epispec.api.argument_types import Fixed, SchedulerLike, Tables, TimeLike
 from epispec.api.arguments import Unknowns, chosen_model, fixed_values
 from epispec.api.forecaster import Fitter, model_of_fit, projected
-from epispec.inference.fit_record import PanelRecord, shared_part
-from epispec.support.cluster import connected
-from epispec.support.notes import held_back
-from contextlib import suppress
-from copy import copy
-from functools import partial
 from epispec.data.reading import Data, Sources
 from epispec.data.table_options import TableOptions
 from epispec.errors import EpispecError, InputError, log
-from epispec.estimators.choice import choose
-from epispec.estimators.problem import MonteCarlo, Problem
-from epispec.estimators.reporting import with_reporting
-from epispec.inference.fit_record import record_of
-from epispec.inference.fitting import fit_problem
-from epispec.inference.forecasting.fitted import fitted_model
+from epispec.estimators.problem import MonteCarlo
+from epispec.inference.fit_record import PanelRecord, shared_part
 from epispec.inference.forecasting.projection import Projection
 from epispec.inference.forecasting.scenario import values_from_start
-from epispec.inference.request import Request
 from epispec.inference.scoring.submission import Form
-from epispec.model import Model
-from epispec.model.loading import ModelLike, load_model
+from epispec.model.loading import ModelLike
 from epispec.model.values import places_of
-from epispec.results.fit import Fit
 from epispec.results.forecast import Forecast
 from epispec.results.saved import SavedFit, open_fit
 from epispec.simulators.choice import named_simulator
 from epispec.support import options
-from epispec.support.files import PathLike
+from epispec.support.cluster import connected
+from epispec.support.notes import held_back
 from epispec.support.progress import progress
 
 

@@ -40,7 +40,9 @@ class Fitter:
         """It logs the fit's warnings."""
         task = as_one_problem(posed(self.unknowns, data, monte_carlo, self.separately), self.method)
         if isinstance(task, Panel):
-            asked = PanelRequest.read(task, panel_estimator(task, self.method), kind="wald", level=max(self.level, 0.95))
+            asked = PanelRequest.read(
+                task, panel_estimator(task, self.method), kind="wald", level=max(self.level, 0.95)
+            )
             asked = replace(asked, request=replace(asked.request, shows_intervals=False))
             if (found := fit_panel(task, asked, start, self.cluster)).interrupted:
                 raise KeyboardInterrupt
@@ -70,7 +72,9 @@ def projected(
     require_convergence(shared, place)
     data, notes = _with_fitted_constants(data, record)
     free = np.isin(model.parameters, [*shared.parameters, *(record.own if isinstance(record, PanelRecord) else ())])
-    task = posed(Unknowns(model_of_fit(model, record), free), data, MonteCarlo(workers=projection.workers), needs_free=False)
+    task = posed(
+        Unknowns(model_of_fit(model, record), free), data, MonteCarlo(workers=projection.workers), needs_free=False
+    )
     if isinstance(record, FitRecord):
         if not isinstance(task, Panel) or (task.is_uniform and not shared.estimator.has_likelihood):
             fit = fitted_model(task.model, replace(record, overrides={}), place).with_start(from_start or {})

@@ -7,15 +7,15 @@ import numpy as np
 
 from epispec.api.argument_types import Tables
 from epispec.api.arguments import Unknowns, chosen_model, read_monte_carlo, read_task
-from epispec.estimators.panels.own_values import OwnValues, by_label
-from epispec.estimators.panels.panel import Panel
-from epispec.inference.panels.asking import panel_estimator
-from epispec.inference.panels.fitting import evaluate_panel
 from epispec.data.table_options import TableArguments
 from epispec.errors import log
 from epispec.estimators.choice import choose
+from epispec.estimators.panels.own_values import OwnValues, by_label
+from epispec.estimators.panels.panel import Panel
 from epispec.inference.fitting import evaluate
-from epispec.model.loading import ModelLike, load_model
+from epispec.inference.panels.asking import panel_estimator
+from epispec.inference.panels.fitting import evaluate_panel
+from epispec.model.loading import ModelLike
 from epispec.results.loglik import LogLikelihood
 from epispec.simulators.methods import STOCHASTIC
 from epispec.support.progress import progress

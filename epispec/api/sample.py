@@ -5,15 +5,15 @@ from typing import Unpack
 
 from epispec.api.argument_types import Fixed, Tables
 from epispec.api.arguments import Unknowns, read_task
-from epispec.estimators.panels.panel import Panel
-from epispec.estimators.problem import MonteCarlo
-from epispec.inference.panels.fitting import shared_likelihood
 from epispec.data.table_options import TableArguments
 from epispec.errors import Interrupted, log
 from epispec.estimators.choice import choose
+from epispec.estimators.panels.panel import Panel
+from epispec.estimators.problem import MonteCarlo
 from epispec.inference.bayes.sampling import draw_posterior, require_chain_memory
 from epispec.inference.fitting import doubts_about
-from epispec.model.loading import ModelLike, load_model
+from epispec.inference.panels.fitting import shared_likelihood
+from epispec.model.loading import ModelLike
 from epispec.results.posterior import Posterior
 from epispec.support import options
 from epispec.support.extras import require_extra

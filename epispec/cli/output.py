@@ -14,7 +14,7 @@ from epispec.errors import InputError, Interrupted, Place
 from epispec.support.files import replacing, write_text
 from epispec.support.progress import progress
 
-_INPUTS = ("model", "network", "nodes", "constants", "fit", "truth", "baseline")
+_INPUTS = ("model", "network", "nodes", "constants", "fit", "start", "truth", "baseline")
 
 
 def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str | None] = (), plot: str | None = None) -> None:

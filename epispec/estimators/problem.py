@@ -95,7 +95,9 @@ class Problem:
 
     def weekdays(self, series: Series, times: np.ndarray) -> np.ndarray:
         """0 for Monday. The model has the first series' date, and this one may start on another."""
-        return weekdays_of(self.model, times + time_of_dates(self.model, series.origin or self._first, self._first) - self.model.start)
+        return weekdays_of(
+            self.model, times + time_of_dates(self.model, series.origin or self._first, self._first) - self.model.start
+        )
 
     @property
     def _first(self) -> np.datetime64:

@@ -59,7 +59,9 @@ class Quantities:
         )
         theta = self.model.inner_theta(free)
         self._derived = {
-            n: f for n, f in derived.items() if n not in (*places, *without) and np.any(np.abs(_differences(f, theta)[free]) > 0)
+            n: f
+            for n, f in derived.items()
+            if n not in (*places, *without) and np.any(np.abs(_differences(f, theta)[free]) > 0)
         }
         self.names = [*places, *self._derived]
         self.bounds = np.vstack(

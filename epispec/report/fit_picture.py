@@ -8,19 +8,19 @@ from matplotlib.figure import Figure
 
 from epispec.data.reading import runs_of, with_runs
 from epispec.data.series import Counts
-from epispec.estimators.panels.panel import labels_of
-from epispec.report.panel_pictures import NOT_CONVERGED, tiles_of
-from epispec.report.series_grid import data_grid, spread_over
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import ComputationError
+from epispec.estimators.panels.panel import labels_of
 from epispec.inference.diagnostics.residuals import Residuals
 from epispec.inference.fit_record import record_of
 from epispec.inference.fitting import Findings
 from epispec.inference.forecasting.fitted import fitted_model
 from epispec.inference.trajectories.states import Trajectories
 from epispec.report.panel import Curve, Panel, Points, percent
+from epispec.report.panel_pictures import NOT_CONVERGED, tiles_of
 from epispec.report.past_panels import PastPanels, is_reproduction
 from epispec.report.scatter import count_range
+from epispec.report.series_grid import data_grid, spread_over
 from epispec.report.sheet import Sheet, plot_sheet
 
 _MOST_EVENTS = 3000  # in a panel
@@ -73,7 +73,13 @@ def _runs_figure(fit: Findings, whole: Trajectories, log_scale: bool) -> Figure:
         alone = replace(problem, data=with_runs(problem.data, [series[at]]))
         tiles[labels[at]] = tiles_of(estimator, whole.level, alone, None).observed
     title = f"{problem.model.name}: fit by {estimator.name}, {len(series)} series"
-    return data_grid(title + f"\n{NOT_CONVERGED}" * (not fit.analysis.estimate.converged), problem.model, tiles, len(series), log_scale)
+    return data_grid(
+        title + f"\n{NOT_CONVERGED}" * (not fit.analysis.estimate.converged),
+        problem.model,
+        tiles,
+        len(series),
+        log_scale,
+    )
 
 
 def fit_figure(fit: Findings, trajectories: Trajectories | None, log_scale: bool = False) -> Figure:

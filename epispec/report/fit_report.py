@@ -9,20 +9,20 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.interpolate import PchipInterpolator
 
+from epispec.data.reading import runs_of
 from epispec.data.series import Counts
 from epispec.dynamics.clock import dates_of_times
 from epispec.errors import EpispecError
 from epispec.inference.fitting import Findings
+from epispec.inference.panels.findings import PanelFindings
+from epispec.inference.request import Request
 from epispec.inference.trajectories.states import Trajectories
 from epispec.inference.uncertainty.regions import JointRegion, chi_squared_cutoff
 from epispec.report import fit_text, panel_text
-from epispec.report.panel_pictures import all_figures
-from epispec.inference.panels.findings import PanelFindings
-from epispec.inference.request import Request
-from epispec.data.reading import runs_of
 from epispec.report.fit_picture import fit_figure
 from epispec.report.latest import latest_lines
 from epispec.report.page import render
+from epispec.report.panel_pictures import all_figures
 from epispec.report.profile_plot import plot_profiles
 from epispec.report.region_plot import plot_region
 from epispec.version import __version__
@@ -121,7 +121,8 @@ def panel_report_text(
     rows = sum(len(series.times) for series in runs_of(fit.panel.pooled.data))
     return render(
         first.model.overridden(fit.record.series[label].optimum),
-        data=f"Fitted to {rows:,} rows of {panel_text.how(fit)}. The model is shown with the values of {label}. {panel_text.left_out_line(fit)}",
+        data=f"Fitted to {rows:,} rows of {panel_text.how(fit)}. The model is shown with the values of {label}. "
+        f"{panel_text.left_out_line(fit)}",
         warnings=fit.record.shared.warnings,
         title=panel_text.title(fit),
         estimates=panel_text.table(fit),

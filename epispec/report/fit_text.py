@@ -7,10 +7,10 @@ import numpy as np
 
 from epispec.errors import listed
 from epispec.inference.diagnostics.dispersion import Diagnostics
-from epispec.inference.uncertainty.hypotheses import HypothesisTest
 from epispec.inference.fitting import Findings
 from epispec.inference.trajectories.states import Trajectories
 from epispec.inference.uncertainty import intervals
+from epispec.inference.uncertainty.hypotheses import HypothesisTest
 from epispec.inference.uncertainty.kinds import INTERVALS, REGIONS, STATISTICS
 from epispec.inference.uncertainty.regions import JointRegion
 from epispec.report.latest import latest_lines
@@ -80,7 +80,12 @@ def region_line(region: JointRegion) -> str:
 
 
 def summary(fit: Findings, trajectories: Trajectories | None) -> str:
-    notes = [*test_lines(fit.tests), region_line(fit.region) if fit.region else "", diagnostics_line(fit.diagnostics), footnote(fit)]
+    notes = [
+        *test_lines(fit.tests),
+        region_line(fit.region) if fit.region else "",
+        diagnostics_line(fit.diagnostics),
+        footnote(fit),
+    ]
     latest = latest_lines(trajectories) if trajectories else []
     return "\n\n".join(
         filter(None, [title(fit), aligned(table(fit)), "\n".join(latest), "\n".join(filter(None, notes))])

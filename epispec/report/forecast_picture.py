@@ -10,13 +10,12 @@ from epispec.data.events import Events
 from epispec.data.reading import Data
 from epispec.data.series import Counts, Series
 from epispec.dynamics.clock import dates_of_times
-from epispec.inference.forecasting.fitted import FittedModel
+from epispec.estimators.panels.panel import labels_of
 from epispec.inference.forecasting.projection import SeriesForecast
 from epispec.report.figures import ORANGE
 from epispec.report.panel import Curve, Panel, Span, percent
-from epispec.report.series_grid import Tile, data_grid, spread_over
-from epispec.estimators.panels.panel import labels_of
 from epispec.report.past_panels import PastPanels, counts_of_log, empty_panel, is_redundant, is_reproduction, points_of
+from epispec.report.series_grid import Tile, data_grid, spread_over
 from epispec.report.sheet import Sheet, plot_sheet
 
 _PAST = 2.8  # times the future's length, which leaves that a quarter of the width
@@ -93,5 +92,7 @@ def forecast_grid(
     labels, tiles = labels_of(own.past for own in forecasts), {}
     for at in spread_over(len(forecasts)):
         past, (panels, leading, span) = forecasts[at].past, _panels(forecasts[at], uncut, level)
-        tiles[labels[at]] = {name: Tile(name, panels[name], span, past.origin, float(past.times[-1])) for name in leading}
+        tiles[labels[at]] = {
+            name: Tile(name, panels[name], span, past.origin, float(past.times[-1])) for name in leading
+        }
     return data_grid(title, forecasts[0].problem.model, tiles, len(forecasts), log_scale)

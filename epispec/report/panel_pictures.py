@@ -13,7 +13,6 @@ from epispec.estimators.problem import Problem
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.panels.findings import PanelFindings
 from epispec.inference.panels.pasts import for_each_past
-from epispec.model import Model
 from epispec.report import figures, panel_text
 from epispec.report.figures import BLUE
 from epispec.report.panel import Panel, percent
@@ -87,7 +86,9 @@ def _forests(fit: PanelFindings, labels: list[str]) -> Figure:
         if len(ends := ends[np.isfinite(ends)]):
             is_wide = np.quantile(ends, 0.1) > 0 and np.quantile(ends, 0.9) > 30 * np.quantile(ends, 0.1)
             least = ends[ends > 0].min() if is_wide else ends.min()
-            axis.hlines(np.arange(len(labels)), np.clip(lower, least, None), np.clip(upper, None, ends.max()), BLUE, lw=1)
+            axis.hlines(
+                np.arange(len(labels)), np.clip(lower, least, None), np.clip(upper, None, ends.max()), BLUE, lw=1
+            )
             axis.set_xscale("log") if is_wide else axis.locator_params(axis="x", nbins=4)
         axis.set_title(figures.plain(name), fontsize=10)
         axis.spines[["top", "right"]].set_visible(False)

@@ -63,8 +63,9 @@ def footnote(fit: PanelFindings) -> str:
     text = f"{100 * request.level:g}% {INTERVALS[request.intervals]} intervals. The unit of time is the {unit}."
     if fit.record.widening > NOTABLE_WIDENING:
         text += (
-            f"\nThe series move together, or differ more than the model says, so the shared parameters' standard errors "
-            f"are about {fit.record.widening**0.5:.2g} times too small. Adjusted intervals and forecasts allow for that."
+            "\nThe series move together, or differ more than the model says, so the shared parameters' standard "
+            f"errors\nare about {fit.record.widening**0.5:.2g} times too small. Adjusted intervals and forecasts "
+            "allow for that."
         )
     return text
 

@@ -52,17 +52,26 @@ def _clock(model: Model, origin: Any, times: np.ndarray) -> np.ndarray:
 
 
 def plot_grid(title: str, model: Model, tiles: Sequence[Tile], is_log: bool) -> Figure:
-    across = next(across for most, across in ((2, 1), (6, 2), (12, 3), (24, 4), (40, 5), (math.inf, 6)) if len(tiles) <= most)
-    size, down = ((9, 2.8) if across == 1 else (4.8, 2.3) if across == 2 else (3.4, 1.9) if across < 5 else (2.7, 1.6)), -(-len(tiles) // across)
-    lines = [part for line in title.splitlines() for part in textwrap.wrap(line, int(9 * size[0] * across), max_lines=2)]
+    across = next(
+        across for most, across in ((2, 1), (6, 2), (12, 3), (24, 4), (40, 5), (math.inf, 6)) if len(tiles) <= most
+    )
+    size, down = (
+        ((9, 2.8) if across == 1 else (4.8, 2.3) if across == 2 else (3.4, 1.9) if across < 5 else (2.7, 1.6)),
+        -(-len(tiles) // across),
+    )
+    lines = [
+        part for line in title.splitlines() for part in textwrap.wrap(line, int(9 * size[0] * across), max_lines=2)
+    ]
     figure = figures.blank(size[0] * across, size[1] * down + 1 + 0.22 * len(lines), "\n".join(lines))
     spans, is_dated = _shared_spans(model, tiles)
     for at, (tile, span) in enumerate(zip(tiles, spans, strict=True)):
         clock, margin = partial(_clock, model, tile.origin if is_dated else None), 0.02 * (span[1] - span[0]) or 1
-        axis, limits = figure.add_subplot(down, across, at + 1), clock(np.array(span) + [-margin, margin])
+        axis, limits = figure.add_subplot(down, across, at + 1), clock(np.add(span, [-margin, margin]))
         axis.set_xlim(*limits)
         figures.time_axis(axis, limits, model.time_unit, max(3, int(1.1 * size[0])))
-        label = tile.label if len(tile.label) <= _LONGEST_LABEL * size[0] / 2.7 else f"{tile.label[: _LONGEST_LABEL - 1]}…"
+        label = (
+            tile.label if len(tile.label) <= _LONGEST_LABEL * size[0] / 2.7 else f"{tile.label[: _LONGEST_LABEL - 1]}…"
+        )
         draw_panel(axis, replace(tile.panel, title=label), clock, span, is_log, size, tile.now)
         axis.set_ylabel("")
         if at + across < len(tiles):
@@ -78,5 +87,7 @@ def data_grid(title: str, model: Model, series: Mapping[str, Mapping[str, Tile]]
     chosen = [(label, *pair) for label, own in series.items() for pair in [*own.items()][: None if has_room else 1]]
     names = list(dict.fromkeys(name for _, name, _ in chosen))
     tiles = [replace(tile, label=label + f": {name}" * (len(names) > 1)) for label, name, tile in chosen]
-    title += f"\n{f'{names[0]} in each series' if len(names) == 1 else 'Each series'}, on its own {'log ' * is_log}scale"
+    title += (
+        f"\n{f'{names[0]} in each series' if len(names) == 1 else 'Each series'}, on its own {'log ' * is_log}scale"
+    )
     return plot_grid(title + f"; showing {len(series)} of {count}" * (len(series) < count), model, tiles, is_log)

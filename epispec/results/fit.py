@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epispec.dynamics.clock import dates_of_times
-from epispec.inference.fit_record import FitRecord, PanelRecord, record_of
 from epispec.data.reading import Data
 from epispec.data.series import Counts
+from epispec.dynamics.clock import dates_of_times
 from epispec.errors import Fault
-from epispec.model.meaning import stored_spec
+from epispec.inference.fit_record import FitRecord, PanelRecord, record_of
 from epispec.inference.fitting import Findings
 from epispec.inference.trajectories.states import Trajectories
 from epispec.inference.uncertainty.hypotheses import HypothesisTest
+from epispec.model.meaning import stored_spec
 from epispec.report import fit_text
 from epispec.report.latest import latest_rows
 from epispec.results.base import Quantity, Result, provenance

@@ -166,5 +166,9 @@ class Forecast(TableResult):
         from epispec.report.forecast_picture import forecast_figure, forecast_grid
 
         if len(self.series_forecasts) > 1:
-            return finish(forecast_grid(self._title(), self.series_forecasts, self.uncut(), self.level, log_scale), file)
-        return finish(forecast_figure(self._title(), self.series_forecasts[0], self.uncut(), self.level, log_scale), file)
+            return finish(
+                forecast_grid(self._title(), self.series_forecasts, self.uncut(), self.level, log_scale), file
+            )
+        return finish(
+            forecast_figure(self._title(), self.series_forecasts[0], self.uncut(), self.level, log_scale), file
+        )

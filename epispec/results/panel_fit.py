@@ -14,6 +14,7 @@ from epispec.errors import InputError
 from epispec.estimators.base import Estimator
 from epispec.estimators.panels.own_values import own_name
 from epispec.estimators.problem import Problem
+from epispec.inference.fit_record import PanelRecord
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.panels.findings import PanelFindings
 from epispec.inference.panels.pasts import for_each_past
@@ -36,6 +37,8 @@ _MOST_IN_ONE_MATRIX = 600  # parameters; each series' own entry has its part of 
 class PanelFit(Fit):
     """A `Fit`, whose docstrings hold. A series' own quantities bear its label, as in `rho[Lazio]`."""
 
+    _stored: PanelRecord
+
     def __init__(self, findings: PanelFindings, options: Mapping[str, Any]) -> None:
         self._panel, self._stored, shared = findings, findings.record, findings.record.shared
         self._model, self.converged, self.warnings = findings.panel.model, shared.converged, shared.warnings
@@ -44,7 +47,12 @@ class PanelFit(Fit):
         self.aic, self.dispersion = findings.diagnostics.aic, findings.diagnostics.dispersion
         self.seed = findings.panel.common.monte_carlo.seed if findings.request.is_random else None
         self.series, self.left_out = list(findings.series), findings.left_out
-        self._own = [(name, label) for name in self._stored.own for label, own in self._stored.series.items() if name in own.optimum]
+        self._own = [
+            (name, label)
+            for name in self._stored.own
+            for label, own in self._stored.series.items()
+            if name in own.optimum
+        ]
         self.parameters = [*shared.parameters, *(own_name(*own) for own in self._own)]
         self.requested_region = Region(findings.region) if findings.region else None
         sources = {"model": options["model"], "data": options["data"]}
@@ -60,10 +68,16 @@ class PanelFit(Fit):
             mine = [at for at, name in enumerate(own.parameters) if name not in shared.parameters]
             common = [at for at, name in enumerate(own.parameters) if name in shared.parameters]
             rows = [places[own_name(own.parameters[at], label)] for at in mine]
-            across[np.ix_(rows, [places[own.parameters[at]] for at in common])] = np.nan_to_num(own.covariance[np.ix_(mine, common)])
+            across[np.ix_(rows, [places[own.parameters[at]] for at in common])] = np.nan_to_num(
+                own.covariance[np.ix_(mine, common)]
+            )
             blocks.append((rows, own.covariance[np.ix_(mine, mine)]))
         across /= (scale := np.sqrt(across.diagonal()) + 1e-300)
-        found = across @ np.linalg.pinv(across[:count] / scale[:, None], hermitian=True) @ across.T if count else 0 * across @ across.T
+        found = (
+            across @ np.linalg.pinv(across[:count] / scale[:, None], hermitian=True) @ across.T
+            if count
+            else 0 * across @ across.T
+        )
         for rows, block in [(list(range(count)), shared.covariance), *blocks]:
             found[np.ix_(rows, rows)] = block
         found[np.isnan(found.diagonal())] = found[:, np.isnan(found.diagonal())] = np.nan
@@ -75,7 +89,11 @@ class PanelFit(Fit):
 
     def _labelled(self, frame: "pd.DataFrame", date_at: int) -> "pd.DataFrame":
         """With each row's label and date."""
-        members, runs, times = list(self._panel.panel.members.values()), frame["run"].to_numpy(int), frame["time"].to_numpy()
+        members, runs, times = (
+            list(self._panel.panel.members.values()),
+            frame["run"].to_numpy(int),
+            frame["time"].to_numpy(),
+        )
         parts = zip(np.unique(runs), np.split(times, np.flatnonzero(np.diff(runs)) + 1), strict=False)
         dates = [dates_of_times(self._model, own, members[run].origin) for run, own in parts]
         if dates and all(own is not None for own in dates):
@@ -106,7 +124,9 @@ class PanelFit(Fit):
         if not (estimator.gives_states and self.converged and not findings.interrupted and followed_names(self._model)):
             return {}
         found = for_each_past(findings, partial(_latest, estimator, self.level), "R(t)")
-        return {label: {**rows[0], "run": run, "series": label} for run, (label, rows) in enumerate(found.items()) if rows}
+        return {
+            label: {**rows[0], "run": run, "series": label} for run, (label, rows) in enumerate(found.items()) if rows
+        }
 
     def region(
         self,
@@ -152,8 +172,12 @@ class PanelFit(Fit):
             "covariance": self.covariance if len(self.parameters) <= _MOST_IN_ONE_MATRIX else None,
             "estimates": {name: asdict(own) for name, own in self.estimates.items()},
             "fixed": self.fixed,
-            "optimum": shared.optimum | {own_name(name, label): stored.series[label].optimum[name] for name, label in self._own},
-            "held": [*shared.held, *(own_name(name, label) for name, label in self._own if name in stored.series[label].held)],
+            "optimum": shared.optimum
+            | {own_name(name, label): stored.series[label].optimum[name] for name, label in self._own},
+            "held": [
+                *shared.held,
+                *(own_name(name, label) for name, label in self._own if name in stored.series[label].held),
+            ],
             "other_peaks": shared.other_peaks,
             "diagnostics": findings.diagnostics.to_dict(),
             "tests": [asdict(test) for test in self.tests],

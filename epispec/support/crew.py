@@ -41,7 +41,7 @@ class Crew(Generic[Member]):
         self, task: Callable[[Member, Any], Outcome], arguments: Mapping[int, Any], label: str = ""
     ) -> list[Outcome]:
         """For tasks that spend their time in kernels."""
-        work, count, outcomes = partial(_on_block, self, task, list(arguments.items())), len(arguments), []
+        work, count, outcomes = partial(_on_block, self, task, list(arguments.items())), len(arguments), list[Outcome]()
         size = 1 + count // (self.cluster.threads + 1 if self.cluster else self.workers * _BLOCKS_FOR_A_THREAD)
         blocks = [range(first, min(first + size, count)) for first in range(0, count, size)]
         if not self.cluster and not label and min(self.workers, len(blocks)) < 2:
@@ -71,7 +71,9 @@ class Crew(Generic[Member]):
         return outcomes
 
 
-def _on_block(crew: Crew, task: Callable[[Any, Any], Outcome], jobs: list[tuple[int, Any]], block: range) -> list[Outcome]:
+def _on_block(
+    crew: Crew, task: Callable[[Any, Any], Outcome], jobs: list[tuple[int, Any]], block: range
+) -> list[Outcome]:
     return [task(crew.members[number], argument) for number, argument in jobs[block.start : block.stop]]
 
 

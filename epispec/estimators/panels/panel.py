@@ -120,7 +120,7 @@ def panel_of(common: Problem, values: OwnValues, is_separate: bool = False) -> P
     labels, model_of = labels_of(data.series), models_by(common.model, data.by or "run")
     for label in (label for label in values.labels if label not in (*labels, *data.left_out)):
         raise InputError("E201", f"there is no series {quoted(label)}", suggest(label, labels))
-    for label, own in (values.given | values.fixed).items():
+    for own in (*values.given.values(), *values.fixed.values()):
         common.model.overridden({name: value for name, value in own.items() if value is not None})  # a user's fault
     for label, series in zip(labels, data.series, strict=True):
         try:

@@ -118,7 +118,10 @@ class _Search:
                 return [roughly_climbed(pooled, np.tile(z, (len(pilots.numbers), 1)))[0]]
         found = self._pooled_fit(pilots)
         if not self.has_own:
-            return [self._z(theta) for theta in (found.theta, *(own.objective.transform.theta(own.z) for own in found.rivals))]
+            return [
+                self._z(theta)
+                for theta in (found.theta, *(own.objective.transform.theta(own.z) for own in found.rivals))
+            ]
         guesses = [self._z(found.theta), transform.start]
         if alone := [own for own in pilots.each(_alone, [None] * len(pilots.numbers)) if own is not None]:
             guesses.insert(1, np.median(self._z(np.array(alone)), axis=0))

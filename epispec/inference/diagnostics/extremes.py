@@ -13,7 +13,10 @@ def extreme_states(analysis: Analysis) -> list[str]:
     problem, theta, model = analysis.problem, analysis.estimate.theta, analysis.problem.model
     if not (analysis.estimator.smooths_states and model.metadata.has_wandering_latent and model.metadata.infected.size):
         return []
-    kalman, counts = analysis.estimator.filter(model, problem.schedule), np.empty((len(problem.schedule.times), model.state_size))
+    kalman, counts = (
+        analysis.estimator.filter(model, problem.schedule),
+        np.empty((len(problem.schedule.times), model.state_size)),
+    )
     kalman.prepare(model.values(theta[None]))
     for row in range(len(counts)):
         kalman.run_rows(row, row + 1)

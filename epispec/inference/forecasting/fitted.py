@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epispec.errors import ComputationError, InputError, Place, listed, quoted
+from epispec.errors import ComputationError, Place, listed
 from epispec.estimators.base import Estimator
 from epispec.inference.fit_record import FitRecord
 from epispec.model import Model

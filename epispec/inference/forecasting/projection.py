@@ -193,7 +193,10 @@ class Projection:
 
         alike = math.ceil(self.runs / len(distinct))
         size = min(_BLOCK * alike, _LARGEST_BLOCK)
-        engines = [simulator.engine(setup, min(alike, size), span) for _ in range(min(self.workers, math.ceil(self.runs / size)))]
+        engines = [
+            simulator.engine(setup, min(alike, size), span)
+            for _ in range(min(self.workers, math.ceil(self.runs / size)))
+        ]
         values = np.empty((self.runs, len(times), len(columns.names)))
         values[order] = np.concatenate(list(in_blocks(engines, block, range(self.runs), size, "forecasting")))
         return SeriesForecast(past, times, columns.names, np.where(columns.begun_earlier, np.nan, values), problem, fit)

@@ -24,7 +24,9 @@ from epispec.optimise.transform import Transform
 _MOST_ASKED = 12  # series, for the factor on few rows
 
 
-def _part_of(whole: Transform, theta: np.ndarray, bounds: np.ndarray, free: np.ndarray, blocks: Sequence = ()) -> Transform:
+def _part_of(
+    whole: Transform, theta: np.ndarray, bounds: np.ndarray, free: np.ndarray, blocks: Sequence = ()
+) -> Transform:
     """With the same coordinates and box for the `free` parameters. The others stay as in `theta`."""
     part = Transform(np.where(free, whole.base, theta), bounds, free, blocks)
     kept = np.isin(whole.free, part.free)
@@ -50,7 +52,9 @@ class SharedAnalysis(Analysis):
         objective = Objective(self.concentrated.likelihood, transform)
 
         def optimum(own: Summit) -> Optimum:
-            return Optimum(objective, own.z[0, is_shared], own.value, -own.reduced.information.sum(axis=0), own.converged)
+            return Optimum(
+                objective, own.z[0, is_shared], own.value, -own.reduced.information.sum(axis=0), own.converged
+            )
 
         estimate = describe_optimum(model, optimum(summit))
         estimate.rivals = [*map(optimum, rivals)]
@@ -58,7 +62,9 @@ class SharedAnalysis(Analysis):
         return estimate
 
     def _refitted(self, starts: Sequence[np.ndarray]) -> Estimate | None:
-        higher = climbed(self.summit.stack, self.concentrated.points(self.concentrated.shared_of(starts[0][None]))[:, 0])
+        higher = climbed(
+            self.summit.stack, self.concentrated.points(self.concentrated.shared_of(starts[0][None]))[:, 0]
+        )
         if not (higher.converged and higher.value > self.summit.value):
             return None
         self.summit = higher
@@ -115,7 +121,9 @@ class SharedAnalysis(Analysis):
         is_open[[*estimate.unknown, *estimate.at_bound]] = False
         kept = is_open[whole.free[~summit.stack.is_own]]
         information = summit.reduced.information.sum(axis=0)[np.ix_(kept, kept)]
-        return Others(whole, is_open, self.panel.own & self.panel.pooled.used, information, self.widening, len(summit.z))
+        return Others(
+            whole, is_open, self.panel.own & self.panel.pooled.used, information, self.widening, len(summit.z)
+        )
 
 
 def _few_rows_factor(member: Member, given: tuple[np.ndarray, np.ndarray]) -> float:
@@ -159,9 +167,11 @@ class SeriesAnalysis(Analysis):
         shares = np.where(self.others.own, 1, 1 / self.others.count)
         factors = np.full(len(groups), self.estimator.few_rows_factor(self.problem, self.estimate.theta, shares))
         covariance, is_shared = self.profile.z_covariance, self._is_shared
-        explained = covariance[:, is_shared] @ np.linalg.pinv(covariance[np.ix_(is_shared, is_shared)]) @ covariance[is_shared]
+        explained = (
+            covariance[:, is_shared] @ np.linalg.pinv(covariance[np.ix_(is_shared, is_shared)]) @ covariance[is_shared]
+        )
         regular = [at for at, (quantity,) in enumerate(groups) if self.se[quantity] > 0]
-        sandwiches = self.profile.sandwich_factors([groups[at] for at in regular]) if regular else []
+        sandwiches = self.profile.sandwich_factors([groups[at] for at in regular]) if regular else np.empty(0)
         for at, sandwich in zip(regular, sandwiches, strict=True):
             slopes = self.profile.slopes[groups[at][0]]
             share = slopes @ explained @ slopes / (slopes @ covariance @ slopes)

@@ -59,11 +59,15 @@ class PanelRequest:
     tests: list[tuple[str, str, str | None]]  # the quantity, the rest of the text, and any label
 
     @classmethod
-    def read(cls, panel: Panel, estimator: Estimator, test: str | Iterable[str] | None = None, **more: Any) -> "PanelRequest":
+    def read(
+        cls, panel: Panel, estimator: Estimator, test: str | Iterable[str] | None = None, **more: Any
+    ) -> "PanelRequest":
         require_joint(panel, estimator, more.get("kind"))
         texts, tests = [test] if isinstance(test, str) else list(test or ()), list[tuple[str, str, str | None]]()
         names = Quantities(panel.pooled).names if texts else []
-        labelled = {own_name(name, label).replace(", ", ","): (name, label) for name in names for label in panel.members}
+        labelled = {
+            own_name(name, label).replace(", ", ","): (name, label) for name in names for label in panel.members
+        }
         for name, sign, null in map(parts_of, texts):
             quantity, label = labelled.get(name.replace(", ", ","), (name, None))
             tests.append((quantity, f"{sign} {null}", label))
@@ -88,5 +92,7 @@ class PanelRequest:
         return read_hypotheses(dict.fromkeys(texts), quantities)
 
     def of(self, analysis: Analysis, label: str | None = None) -> Request:
-        wanted = [name for name, is_wanted in zip(analysis.quantities.names, analysis.is_wanted, strict=True) if is_wanted]
+        wanted = [
+            name for name, is_wanted in zip(analysis.quantities.names, analysis.is_wanted, strict=True) if is_wanted
+        ]
         return replace(self.request, hypotheses=self.hypotheses(analysis.quantities, wanted, label))

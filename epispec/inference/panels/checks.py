@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -49,7 +50,10 @@ def joined(panel: Panel, parts: Sequence[Residuals | None]) -> Residuals | None:
         if own is not None
     ]
     columns = {field.name: [getattr(own, field.name) for own in moved] for field in fields(Residuals)}
-    return Residuals(**{name: None if own[0] is None else np.concatenate(own) for name, own in columns.items()}) if moved else None  # type: ignore[arg-type]
+    if not moved:
+        return None
+    whole: dict[str, Any] = {name: None if own[0] is None else np.concatenate(own) for name, own in columns.items()}
+    return Residuals(**whole)
 
 
 def misfits(labels: Sequence[str], diagnostics: Sequence[Diagnostics]) -> list[str]:
@@ -70,7 +74,7 @@ def misfits(labels: Sequence[str], diagnostics: Sequence[Diagnostics]) -> list[s
 
 
 def _is_mostly_aside(diagnostics: Diagnostics) -> bool:
-    is_set_aside = diagnostics.residuals and diagnostics.residuals.is_set_aside
+    is_set_aside = diagnostics.residuals.is_set_aside if diagnostics.residuals else None
     return is_set_aside is not None and is_set_aside.sum() > 0.2 * len(is_set_aside) + 2
 
 
@@ -86,5 +90,5 @@ def pulls(labels: Sequence[str], summit: Summit) -> list[str]:
     return [
         f"series {labels[at]} moves the shared estimates by about {sizes[at]:.0f} standard errors, far more than the "
         "others do. Check its data and its constants, or remove its rows."
-        for at in np.flatnonzero(sizes > max(_PULL, _PULL_OVER_USUAL * np.median(sizes)))
+        for at in np.flatnonzero(sizes > max(_PULL, _PULL_OVER_USUAL * np.median(sizes))).tolist()
     ]

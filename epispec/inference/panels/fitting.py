@@ -4,25 +4,26 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from epispec.errors import EpispecError, Fault, InputError, listed, log
 import numpy as np
-from epispec.estimators.problem import Problem
-from epispec.optimise.objective import Likelihood
-from epispec.inference.panels.analyses import SharedAnalysis
-from epispec.inference.panels.widening import NOTABLE_WIDENING
+
+from epispec.errors import EpispecError, Fault, InputError, listed, log
 from epispec.estimators.base import Estimator, Evaluation
 from epispec.estimators.choice import choose
-from epispec.inference.fitting import evaluate
-from epispec.support.notes import by_kind, held_back
-from epispec.support.options import seed_for
 from epispec.estimators.panels.panel import Member, Panel, left_out_notes
+from epispec.estimators.problem import Problem
 from epispec.inference.fit_record import FitRecord, PanelRecord
+from epispec.inference.fitting import evaluate
+from epispec.inference.panels.analyses import SharedAnalysis
 from epispec.inference.panels.asking import PanelRequest
 from epispec.inference.panels.findings import PanelFindings
 from epispec.inference.panels.joint import fit_jointly
 from epispec.inference.panels.separate import fit_separately
+from epispec.inference.panels.widening import NOTABLE_WIDENING
+from epispec.optimise.objective import Likelihood
 from epispec.support.cluster import Cluster, connected
 from epispec.support.crew import Crew
+from epispec.support.notes import by_kind, held_back
+from epispec.support.options import seed_for
 
 
 def crew_of(panel: Panel, estimator: Estimator, cluster: Cluster | None = None) -> Crew[Member]:
@@ -37,10 +38,12 @@ def fit_panel(
     for note in panel.data.notes:
         log.warning(note)
     panel = panel.without_zeros()
-    starts = start and {label: own.theta_in(panel.model) for label in panel.members if (own := start.of_series(label))}
+    starts = {label: own.theta_in(panel.model) for label in panel.members if start and (own := start.of_series(label))}
     with connected(scheduler) as cluster:
         crew = crew_of(panel, asked.request.estimator, cluster)
-        findings = (fit_jointly if (panel.shared & panel.pooled.used).any() else fit_separately)(panel, asked, crew, starts)
+        findings = (fit_jointly if (panel.shared & panel.pooled.used).any() else fit_separately)(
+            panel, asked, crew, starts
+        )
         crew.cluster = None  # a region may be asked for later
     record = findings.record
     for warning in record.shared.warnings:
@@ -70,7 +73,9 @@ def _evaluated(member: Member, label: str) -> Evaluation | Fault:
         return error.faults[0]
 
 
-def shared_likelihood(panel: Panel, method: str | None, level: float) -> tuple[Problem, Estimator, Likelihood, list[str]]:
+def shared_likelihood(
+    panel: Panel, method: str | None, level: float
+) -> tuple[Problem, Estimator, Likelihood, list[str]]:
     """For a sampler, with the warnings of a fit. The problem describes the data and the shared parameters."""
     if panel.own.any():
         names = listed(np.array(panel.model.parameters)[panel.own])
@@ -80,7 +85,11 @@ def shared_likelihood(panel: Panel, method: str | None, level: float) -> tuple[P
     with held_back():
         findings = fit_panel(panel, PanelRequest.read(panel, estimator, kind="wald", level=level))
     assert isinstance(findings.shared, SharedAnalysis)
-    warnings = [own for own in findings.record.shared.warnings if own not in (*panel.data.notes, *findings.shared.estimate.warnings)]
+    warnings = [
+        own
+        for own in findings.record.shared.warnings
+        if own not in (*panel.data.notes, *findings.shared.estimate.warnings)
+    ]
     if findings.record.widening > NOTABLE_WIDENING:
         warnings.append(
             "the series move together, or differ more than the model says, so the posterior is about "

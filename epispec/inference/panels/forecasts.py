@@ -16,9 +16,9 @@ from epispec.inference.fit_record import FitRecord, PanelRecord
 from epispec.inference.forecasting.fitted import FittedModel, fitted_model
 from epispec.inference.forecasting.projection import Projection, SeriesForecast
 from epispec.inference.panels.fitting import crew_of
-from epispec.support.options import seed_for
 from epispec.support.cluster import Cluster
 from epispec.support.notes import Notes, by_kind, held_back
+from epispec.support.options import seed_for
 
 _MANY = 6  # series, which leave the shared parameters nearly normal
 
@@ -48,7 +48,11 @@ def project_panel(
 ) -> tuple[list[SeriesForecast], list[str]]:
     """With the warnings that the fit did not give. A series' runs depend on the seed and its label alone."""
     spacings = [own for member in panel.members.values() if (own := usual_spacing(runs_of(member.data)[0].times))]
-    projection = replace(projection, workers=1 if len(panel.members) > 1 else projection.workers, spacing=float(np.median(spacings or [0])))
+    projection = replace(
+        projection,
+        workers=1 if len(panel.members) > 1 else projection.workers,
+        spacing=float(np.median(spacings or [0])),
+    )
     fits = {label: _fit_for(label, problem, record, from_start) for label, problem in panel.members.items()}
     arguments = {at: (label, fit) for at, (label, fit) in enumerate(fits.items()) if isinstance(fit, FittedModel)}
     crew = crew_of(panel, record.shared.estimator, cluster)
@@ -63,7 +67,9 @@ def project_panel(
         problem = replace(panel.members[label], model=fit.model, free=fit.free)
         forecasts.append(SeriesForecast(projection.past_of(problem), times, names, values, problem, fit))
         said += [(label, text) for text in (*warnings, *(text for level, text in logged if level >= logging.WARNING))]
-        said += [(label, "it was not in the fit, so its forecast rests on the other series' parameters.")] * (label not in record.series)
+        said += [(label, "it was not in the fit, so its forecast rests on the other series' parameters.")] * (
+            label not in record.series
+        )
         notes |= {text: None for level, text in logged if level < logging.WARNING}
     if not forecasts:
         label, error = next(iter(faults.items()))
@@ -75,13 +81,17 @@ def project_panel(
     return forecasts, [*left_out_notes(lost, "not forecast"), *by_kind(said, len(forecasts))]
 
 
-def _fit_for(label: str, problem: Problem, record: PanelRecord, from_start: Mapping[str, float]) -> FittedModel | EpispecError:
+def _fit_for(
+    label: str, problem: Problem, record: PanelRecord, from_start: Mapping[str, float]
+) -> FittedModel | EpispecError:
     if (own := record.of_series(label)) is None:
         return EpispecError("E226", f"the fit has no estimate of its own {listed(record.own)}", "Fit it too.")
     try:
         with held_back():
             constants = runs_of(problem.data)[0].constants
-            return fitted_series(problem, record, own).with_start({n: v for n, v in from_start.items() if n not in constants})
+            return fitted_series(problem, record, own).with_start(
+                {n: v for n, v in from_start.items() if n not in constants}
+            )
     except EpispecError as error:
         return error
 

@@ -45,7 +45,9 @@ def fit_jointly(panel: Panel, asked: PanelRequest, crew: Crew[Member], starts: S
         region, region_notes = requested_region(request, shared)
         notes, is_interrupted = notes + region_notes + _bias_notes(shared, request.intervals), False
     except KeyboardInterrupt:
-        notes = ["the fit was interrupted after the estimates were found. It may lack intervals, diagnostics and tests."]
+        notes = [
+            "the fit was interrupted after the estimates were found. It may lack intervals, diagnostics and tests."
+        ]
         is_interrupted = True
     record, labels = record_of_analysis(shared, []), list(panel.members)
     series += [_plain_findings(shared, record, at, own_names) for at in range(len(series), len(labels))]
@@ -61,7 +63,10 @@ def fit_jointly(panel: Panel, asked: PanelRequest, crew: Crew[Member], starts: S
         *diagnostics.warnings(panel.pooled),
         *checks.misfits(labels, [own.diagnostics for own in series]),
         *(checks.pulls(labels, shared.summit) if shared.estimate.converged else ()),
-        *by_kind(((label, text) for label, own in zip(labels, series, strict=True) for text in own.record.warnings), len(labels)),
+        *by_kind(
+            ((label, text) for label, own in zip(labels, series, strict=True) for text in own.record.warnings),
+            len(labels),
+        ),
         *shared.quantities.r0_warnings(shared.estimate.theta),
     ]
     by_label = dict(zip(labels, series, strict=True))
@@ -69,7 +74,12 @@ def fit_jointly(panel: Panel, asked: PanelRequest, crew: Crew[Member], starts: S
         panel=panel,
         request=request,
         series=by_label,
-        record=PanelRecord.of(panel, replace(record, warnings=warnings), {n: own.record for n, own in by_label.items()}, 1.0 if is_interrupted else shared.widening),
+        record=PanelRecord.of(
+            panel,
+            replace(record, warnings=warnings),
+            {n: own.record for n, own in by_label.items()},
+            1.0 if is_interrupted else shared.widening,
+        ),
         diagnostics=diagnostics,
         shared=shared,
         shared_rows=rows_of(shared, shared.finished_ends if ends is None else ends),
@@ -100,7 +110,10 @@ def _values_by_name(member: Member, theta: np.ndarray) -> dict[str, float]:
 def _checked(shared: SharedAnalysis) -> list[checks.Checked]:
     stack, panel = shared.summit.stack, shared.panel
     spent = panel.own.sum() + panel.shared.sum() / len(panel.members)
-    arguments = {number: (theta, spent) for number, theta in zip(stack.numbers, stack.transform.theta(shared.summit.z), strict=True)}
+    arguments = {
+        number: (theta, spent)
+        for number, theta in zip(stack.numbers, stack.transform.theta(shared.summit.z), strict=True)
+    }
     return stack.crew.each(checks.checked, arguments, "checking the fit")
 
 
@@ -108,7 +121,9 @@ def _pooled_diagnostics(shared: SharedAnalysis, all_checked: list[checks.Checked
     panel = shared.panel
     if not all_checked:
         return Diagnostics(None, None)
-    fitted = shared.problem.freedom + sum(int((own.free & own.used & panel.own).sum()) for own in panel.members.values())
+    fitted = shared.problem.freedom + sum(
+        int((own.free & own.used & panel.own).sum()) for own in panel.members.values()
+    )
     residuals = checks.joined(panel, [own.diagnostics.residuals for own in all_checked])
     return judged(residuals, fitted, 2 * fitted - 2 * shared.summit.value)
 
@@ -116,7 +131,9 @@ def _pooled_diagnostics(shared: SharedAnalysis, all_checked: list[checks.Checked
 def _analyse_series(shared: SharedAnalysis, asked: PanelRequest, names: list[str], found: list[SeriesFindings]) -> None:
     summit, task = shared.summit, partial(_series_findings, shared.among_others(), asked, names)
     given = zip(shared.panel.members, summit.z, map(Local._make, zip(*summit.local, strict=True)), strict=True)
-    summit.stack.crew.each_apart(task, dict(zip(summit.stack.numbers, given, strict=True)), "each series' intervals", found)
+    summit.stack.crew.each_apart(
+        task, dict(zip(summit.stack.numbers, given, strict=True)), "each series' intervals", found
+    )
 
 
 def _series_findings(
@@ -150,8 +167,8 @@ def _bias_notes(shared: SharedAnalysis, intervals: str) -> list[str]:
         return []
     remedy = "The intervals allow for that." if intervals == "adjusted" else "Only adjusted intervals allow for that."
     return [
-        f"the estimate of {name} is about {abs(bias):.1f} standard errors too {'high' if bias > 0 else 'low'}, since each "
-        f"series has few rows for its own parameters. {remedy} A latent quantity with a start_sd has no such bias."
+        f"the estimate of {name} is about {abs(bias):.1f} standard errors too {'high' if bias > 0 else 'low'}, "
+        f"since each series has few rows for its own parameters. {remedy}"
         for name, bias in zip(shared.quantities.names, shared.biases.tolist(), strict=True)
         if abs(bias) > _BIASED
     ]

@@ -19,7 +19,9 @@ Outcome = TypeVar("Outcome")
 Task = Callable[[Problem, FittedModel | None], Outcome]
 
 
-def for_each_past(fit: PanelFindings, task: Task[Outcome], stage: str, labels: list[str] | None = None) -> dict[str, Outcome]:
+def for_each_past(
+    fit: PanelFindings, task: Task[Outcome], stage: str, labels: list[str] | None = None
+) -> dict[str, Outcome]:
     """The task gets a series' problem at the estimate, and its fit if that says how uncertain the estimate is."""
     chosen = {at: label for at, label in enumerate(fit.panel.members) if labels is None or label in labels}
     outcomes = crew_of(fit.panel, fit.request.estimator).each(partial(_on_past, fit, task), chosen, stage)

@@ -17,9 +17,9 @@ from epispec.inference.panels.asking import PanelRequest
 from epispec.inference.panels.checks import joined
 from epispec.inference.panels.findings import PanelFindings, SeriesFindings, rows_of
 from epispec.inference.quantities import Quantities
-from epispec.support.options import seed_for
 from epispec.support.crew import Crew
 from epispec.support.notes import by_kind, held_back
+from epispec.support.options import seed_for
 
 _NOT_CONVERGED = Fault(
     "E313", "its fit did not converge", "Fit it alone to see more. Try other starting values, or fewer free parameters."
@@ -55,7 +55,9 @@ def fit_separately(panel: Panel, asked: PanelRequest, crew: Crew[Member], starts
         request=asked.request,
         series=series,
         record=PanelRecord.of(panel, shared, records),
-        diagnostics=judged(residuals, sum(len(own.parameters) for own in records.values()), None if None in aics else sum(aics)),
+        diagnostics=judged(
+            residuals, sum(len(own.parameters) for own in records.values()), None if None in aics else sum(aics)
+        ),
         interrupted=len(outcomes) < len(arguments),
     )
 
@@ -72,11 +74,15 @@ def _fitted(asked: PanelRequest, member: Member, given: tuple[str, np.ndarray | 
                 return Fault("E402", message, "Give it more rows, or fit the series together.")
             choose(problem, member.estimator.name)
             quantities = Quantities(problem)
-            findings = fit_problem(problem, replace(asked.request, hypotheses=asked.hypotheses(quantities, quantities.names, label)))
+            findings = fit_problem(
+                problem, replace(asked.request, hypotheses=asked.hypotheses(quantities, quantities.names, label))
+            )
     except EpispecError as error:
         return error.faults[0]
     if findings.interrupted:
         raise KeyboardInterrupt
     if not findings.analysis.estimate.converged:
         return _NOT_CONVERGED
-    return SeriesFindings(record_of(findings), rows_of(findings.analysis, findings.ends), findings.tests, findings.diagnostics)
+    return SeriesFindings(
+        record_of(findings), rows_of(findings.analysis, findings.ends), findings.tests, findings.diagnostics
+    )

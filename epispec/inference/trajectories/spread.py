@@ -15,7 +15,9 @@ def spread_of(problem: Problem, fit: FittedModel) -> np.ndarray:
     """The estimate, and then equally likely vectors. The seed is fixed, so a fit always has the same bands."""
     allowed, random = Allowed(problem, fit), np.random.default_rng(0)
     if allowed.is_plain:
-        return np.vstack([fit.model.theta, allowed.with_weekdays(allowed.drawn(_AMONG_MANY, _AMONG_MANY, random), random)])
+        return np.vstack(
+            [fit.model.theta, allowed.with_weekdays(allowed.drawn(_AMONG_MANY, _AMONG_MANY, random), random)]
+        )
     thetas, transform = allowed.drawn(_DRAWS, _DRAWS, random, is_hurried=True), allowed.transform
     z = np.clip(transform.coordinates(thetas[:, transform.free]), -50, 50)
     chosen = thetas[_herded(z, max(_FEWEST, 2 * z.shape[1]))]

@@ -21,7 +21,9 @@ _RESTARTS = 4
 
 
 class Analysis:
-    def __init__(self, problem: Problem, estimator: Estimator, estimate: Estimate, without: Collection[str] = ()) -> None:
+    def __init__(
+        self, problem: Problem, estimator: Estimator, estimate: Estimate, without: Collection[str] = ()
+    ) -> None:
         self.problem, self.estimator, self.quantities = problem, estimator, Quantities(problem, without)
         self.is_wanted = np.ones(len(self.quantities.names), dtype=bool)  # the quantities that get profiles
         self._take(estimate)

@@ -88,7 +88,7 @@ def climbed(stack: Stack, z: np.ndarray) -> Summit:
 
 
 def _line_search(stack: Stack, z: np.ndarray, rest: Reduced) -> tuple[np.ndarray, float]:
-    """The best point, and how much higher it is. With each shared step, each member takes the own step that suits it."""
+    """The best point, and how much higher it is. Beside each shared step, a member takes its best own one."""
     is_own, is_moving = stack.is_own, _is_inside(stack, z)[0, ~stack.is_own]
     gradient, information = rest.gradients.sum(axis=0)[is_moving], rest.information.sum(axis=0)
     sizes, directions = np.linalg.eigh(information[np.ix_(is_moving, is_moving)])

@@ -32,7 +32,9 @@ class Concentrated:
         return Likelihood(
             partial(self._values, "values"),
             partial(self._values, "quick"),
-            terms=(lambda thetas: np.vstack(self.stack.terms(self.points(self.shared_of(thetas))))) if first.terms else None,
+            terms=(lambda thetas: np.vstack(self.stack.terms(self.points(self.shared_of(thetas)))))
+            if first.terms
+            else None,
             follows_data=first.follows_data,
             is_costly=first.is_costly,
         )
@@ -73,7 +75,9 @@ class Concentrated:
             return False
         points = self.points(centre + _REACH * np.vstack([covariance, -covariance]) / np.tile(sds, 2)[:, None])
         with np.errstate(invalid="ignore"):
-            return bool(np.all((self._at_best(points, "quick") - self.stack.values(points, "quick")).sum(axis=0) < _LOST))
+            return bool(
+                np.all((self._at_best(points, "quick") - self.stack.values(points, "quick")).sum(axis=0) < _LOST)
+            )
 
 
 def _inner_maxima(transform: Transform, kind: str, member: Part, given: tuple[np.ndarray, ...]) -> np.ndarray:
@@ -91,7 +95,11 @@ def _inner_maxima(transform: Transform, kind: str, member: Part, given: tuple[np
         risen, fallen = going[is_higher], going[~is_higher]
         gradients, hessians = stencil_derivatives(around[is_higher], steps[is_moving])
         moves = np.einsum("kij,kj->ki", inverses(-hessians, np.ones(gradients.shape, dtype=bool)), gradients)
-        best[risen], promised[risen], anchors[risen] = around[is_higher, 0], (moves * gradients).sum(axis=1) / 2, z[risen]
+        best[risen], promised[risen], anchors[risen] = (
+            around[is_higher, 0],
+            (moves * gradients).sum(axis=1) / 2,
+            z[risen],
+        )
         z[np.ix_(risen, is_moving)] += moves / np.maximum(1, np.abs(moves).max(axis=1, keepdims=True))
         z[fallen] = anchors[fallen] + 0.25 * (z[fallen] - anchors[fallen])
         z = np.where(is_moving, np.clip(z, transform.floor, transform.ceiling), z)
@@ -111,7 +119,7 @@ def among_others(
 ) -> tuple[Likelihood, np.ndarray]:
     """One member's likelihood with a parabola for all the others', and its Hessian. It keeps its value at the summit z.
 
-    `derivatives` are the member's gradient and Hessian there, and `information` is that of all on the shared coordinates.
+    `derivatives` are its gradient and Hessian there. `information` is that of all on the shared coordinates.
     """
     (gradient, hessian), is_own = derivatives, ~is_shared
     across, inner = hessian[np.ix_(is_own, is_shared)], -hessian[np.ix_(is_own, is_own)]
