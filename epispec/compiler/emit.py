@@ -19,16 +19,19 @@ from epispec.compiler.mathematics import mathematics_of
 from epispec.compiler.printers import NUMPY_NAMES
 from epispec.compiler.program import GIVEN_SCALE, Program, Statement
 from epispec.compiler.timing import find_timing
+from epispec.spec import limits
 from epispec.spec.ordering import Roots
 from epispec.spec.types import (
     DAY_OF_YEAR,
     START_DAY,
     TIME,
+    Curve,
     Definition,
     Entry,
     Observation,
     Spec,
     Transition,
+    curve_name,
     draw_name,
     initial_name,
 )
@@ -67,6 +70,23 @@ def numbers(values: Sequence[float]) -> str:
     return 'np.fromstring("""\n' + "\n".join(lines) + '\n""", sep=" ")'
 
 
+def _packed(curves: Sequence[Curve]) -> tuple[list[Curve], list[int]]:
+    """The curves end to end in a few tables, and for each its table, first column and end.
+
+    Numba cannot cache machine code that reads an array of more than a megabyte.
+    """
+    tables: list[tuple[list[float], list[float]]] = []
+    spans: list[int] = []
+    for curve in curves:
+        if not tables or len(tables[-1][0]) + len(curve.times) > limits.INPUT_POINTS:
+            tables.append(([], []))
+        times, values = tables[-1]
+        spans += [len(tables) - 1, len(times), len(times) + len(curve.times)]
+        times += curve.times
+        values += curve.values
+    return [Curve(tuple(times), tuple(values)) for times, values in tables], spans
+
+
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
@@ -76,7 +96,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"literal": literal, "numbers": numbers}
+    environment.filters |= {"literal": literal, "numbers": numbers, "packed": _packed}
     return environment.get_template("module.py.j2")
 
 
@@ -125,13 +145,18 @@ def emit_module(program: Program) -> str:
         "declares_r0": "R0" in program.blocks,
         "inputs": len(spec.inputs),
         "noise": [
-            (program.blocks[noise.on].offset, program.blocks[noise.intensity.name].offset) for noise in spec.noise
+            (on, intensity)
+            for noise in spec.noise
+            for intensity, on in enumerate(
+                program.positions(noise.on, noise.intensity.indices), program.blocks[noise.intensity.name].offset
+            )
         ],
         "switches": sum(program.size(switch.loops) for switch in timing.switches),
         "stops_use": _parameters_of(program, timing.switches + _event_timing(program)),
         "forcings": sum(program.size(forcing.loops) for forcing in timing.forcings),
         "smooth_in_time": timing.smooth,
         **_about_changes(program),
+        **_about_curves(program),
     }
     return _template().render(
         version=__version__,
@@ -268,10 +293,30 @@ def _about_changes(program: Program) -> dict[str, Any]:
     return {key: value for key, value in found.items() if value}
 
 
+def _about_curves(program: Program) -> dict[str, Any]:
+    """The inputs that have strata or series, by their numbers."""
+    curves = {
+        number: {
+            "name": own.name,
+            "at": program.blocks[curve_name(own.name)].offset,
+            "size": own.size,
+            **({"file": own.file, "column": own.series_column, "series": own.series} if own.series else {}),
+        }
+        for number, own in enumerate(program.spec.inputs)
+        if not own.is_plain
+    }
+    return {key: value for key, value in (("curves", curves), ("split_by", program.spec.split_by)) if value}
+
+
 def _format_of(spec: Spec) -> int:
-    """A release that knows only format 1 would misread these, so it must refuse them."""
-    is_newer = spec.latent or spec.ranges or any(constant.name == START_DAY for constant in spec.constants)
-    return MODULE_FORMAT if is_newer else 1
+    """A release that knows only an earlier format would misread these, so it must refuse them."""
+    if (
+        any(not own.is_plain for own in spec.inputs)
+        or any(own.on.indices for own in spec.noise)
+        or any(own.per_series for own in spec.parameters)
+    ):
+        return 3
+    return 2 if spec.latent or spec.ranges or any(constant.name == START_DAY for constant in spec.constants) else 1
 
 
 def _about_values(program: Program) -> dict[str, Any]:

@@ -100,7 +100,11 @@ class PythonPrinter(TextPrinter):
     names = _PYTHON_NAMES
 
     def _print_Lookup(self, lookup: Expr) -> str:
-        return f"_input(t, _INPUT_{lookup.args[1]}, {bool(lookup.args[2])})"
+        time, number, is_linear, *curve = lookup.args
+        if not curve:
+            return f"_input(t, _INPUT_{number}, {bool(is_linear)})"
+        chosen = f"_CURVES_{number}, _SPANS_{number}, {self._print(curve[0])}"
+        return f"_curve({self._print(time)}, {chosen}, {bool(is_linear)})"
 
     def _print_Add(self, total: Expr, order: Any = None) -> str:
         """A long sum in bracketed parts: the processor adds them side by side, and Python's parser stays shallow."""

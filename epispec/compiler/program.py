@@ -53,7 +53,7 @@ class Program:
         self.fixed: list[Statement] = []
         self.changing: list[Statement] = []
         self.compartments = frozenset(compartment.name for compartment in spec.compartments)
-        self.noisy = frozenset(noise.on for noise in spec.noise)
+        self.noisy = frozenset(noise.on.name for noise in spec.noise)
         self.tallies = [tally for observation in spec.observations for tally in observation.tallies]
         self.dynamic = self.compartments | {latent.name for latent in spec.latent}
         self.states = self.dynamic | {tally.name for tally in self.tallies}

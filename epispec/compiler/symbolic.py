@@ -115,7 +115,7 @@ class Exponential(sympy.Function):
 
 
 class Lookup(sympy.Function):
-    """Lookup(t, the input's number, 1 if it is linear)."""
+    """Lookup(t, the input's number, 1 if it is linear), and then the curve's number if it has several."""
 
 
 class Total(sympy.Function):

@@ -17,7 +17,7 @@ _MOST_WINDOWS = 10_000
 
 def switch_times(model: Model, p: np.ndarray, start: float, end: float) -> np.ndarray:
     """Events, the knots of inputs, and the first float of each new branch of a threshold on t, in (start, end]."""
-    found = [event_times(model, p, start, end), model.input_times]
+    found = [event_times(model, p, start, end), model.input_times(p)]
     if model.metadata.timing.switches and end > start:
         switches = _scan(model, p, find_switches, _MOST_SWITCHES, start, end)
         if switches is None:

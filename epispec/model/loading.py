@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -33,6 +33,7 @@ COMPILER_SOURCES = (
     "spec",
     "support/delimited.py",
     "support/files.py",
+    "support/names.py",
     "support/units.py",
     "version.py",
 )
@@ -84,11 +85,12 @@ def locate(source: PathLike) -> Path:
     raise InputError("E001", f"{quoted(source)} is neither a file nor a bundled spec", hint)
 
 
-def spec_of(model: Model) -> "Spec":
-    """The spec that a module carries."""
+def spec_of(model: Model, by: Sequence[str] | None = None) -> "Spec":
+    """The spec that a module carries. `by` has columns that name series, in place of those that it was read with."""
     from epispec.spec.reader import read_spec
 
-    return read_spec(model.spec_text, f"{model.name}.yaml", lambda name: (name, model.tables[name]))
+    by = model.metadata.split_by if by is None else by
+    return read_spec(model.spec_text, f"{model.name}.yaml", lambda name: (name, model.tables[name]), by)
 
 
 def _spec_text(path: Path) -> str:

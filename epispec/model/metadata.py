@@ -153,6 +153,27 @@ class Noise:
     intensity: int
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Curves:
+    """An input with strata or series. Its curves are those of the first series' cells, then the second's, and so on."""
+
+    name: str
+    at: int
+    size: int
+    file: str = ""
+    column: str = ""  # the one that names the series
+    series: tuple[str, ...] = ()
+
+    @property
+    def cells(self) -> slice:
+        """Where p holds the number of each one's curve. With series, a flag follows: 1 once one is chosen."""
+        return slice(self.at, self.at + self.size)
+
+    @cached_property
+    def series_numbers(self) -> dict[str, int]:
+        return {label: number for number, label in enumerate(self.series)}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Uses:
     """Masks of the parameters that each part of the model rests on."""
@@ -201,6 +222,8 @@ class Metadata:
     calendar: Calendar | None
     events: tuple[Event, ...]
     noise: tuple[Noise, ...]
+    curves: Mapping[int, Curves]  # by the input's number
+    split_by: tuple[str, ...]  # the columns that the reader was told name series
     timing: Timing
     uses: Uses
     scale_at: int

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from epispec.errors import InputError, listed
-from epispec.model.metadata import Cell, Event, cell_name
+from epispec.model.metadata import Cell, Curves, Event, cell_name
 from epispec.model.module import execute, read_metadata
 from epispec.model.values import check_ranges, check_start, settable_places
 from epispec.support.cache import digest
@@ -234,10 +234,24 @@ class Model:
         """With the hidden ones last."""
         return self._evaluate("_outputs", len(self.metadata.outputs) + len(self.metadata.hidden_outputs), t, x, p)
 
-    @cached_property
-    def input_times(self) -> np.ndarray:
-        tables = (getattr(self.module, f"_INPUT_{number}") for number in range(self.metadata.timing.inputs))
-        return np.unique([t for table in tables for t in table[0]])
+    def curve(self, number: int, curve: int = 0) -> np.ndarray:
+        """One of the curves of the input with that number, as a row of times and a row of values."""
+        if number not in self.metadata.curves:
+            return getattr(self.module, f"_INPUT_{number}")
+        table, first, end = getattr(self.module, f"_SPANS_{number}")[curve]
+        return getattr(self.module, f"_CURVES_{number}")[table][:, first:end]
+
+    def input_times(self, p: np.ndarray) -> np.ndarray:
+        """The knots of the curves that p uses, in no order."""
+        found, curves = [np.empty(0)], self.metadata.curves
+        for number in range(self.metadata.timing.inputs):
+            found += [self.curve(number, int(own))[0] for own in (p[curves[number].cells] if number in curves else [0])]
+        return np.concatenate(found)
+
+    def series_of(self, curves: Curves) -> str | None:
+        """The label of the series that is chosen, if any."""
+        is_chosen = curves.series and self.given[curves.cells.stop]
+        return curves.series[int(self.given[curves.at]) // curves.size] if is_chosen else None
 
     def _evaluate(self, function: str, outputs: int, t: Time, x: np.ndarray, p: np.ndarray) -> np.ndarray:
         x = self._completed(x, p)

@@ -18,6 +18,7 @@ from epispec.model.metadata import (
     Calendar,
     Cell,
     Compartment,
+    Curves,
     Definition,
     Delay,
     Event,
@@ -83,6 +84,8 @@ def read_metadata(module: ModuleType) -> Metadata:
         calendar=Calendar(**about["calendar"]) if "calendar" in about else None,
         events=tuple(reader.events()),
         noise=tuple(Noise(on=on, intensity=intensity) for on, intensity in about["noise"]),
+        curves={number: Curves(**own) for number, own in about.get("curves", {}).items()},
+        split_by=about.get("split_by", ()),
         timing=Timing(
             inputs=about["inputs"],
             switches=about["switches"],

@@ -76,4 +76,5 @@ _twin(
     lambda rate, source: between(0.0, 0.0) if source == 0 else rate,
 )
 _twin("_input", inputs.on_numbers, inputs.on_enclosures)
+_twin("_curve", inputs.curve_on_numbers, inputs.curve_on_enclosures)
 _twin("_finite", lambda slope: packs.where(packs.absolute(slope) < math.inf, slope, 0.0), lambda slope: slope)

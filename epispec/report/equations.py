@@ -102,7 +102,10 @@ def sections(model: Model, derivation: Derivation, reproduction: Reproduction) -
         f"Initial counts, at t = {model.start:g} ({model.time_unit}s)": [
             f"{model.state_text(model.initial_counts(p))}; N = {model.scale(p):.10g}"
         ],
-        "Parameters": [f"{name} = {value:g}" for name, value in zip(model.parameters, model.theta, strict=True)],
+        "Parameters": [
+            f"{name} = {value:g}" + "    (per series)" * bool(is_own)
+            for name, value, is_own in zip(model.parameters, model.theta, model.metadata.per_series, strict=True)
+        ],
         "Constants": [f"{name} = {p[at]:g}" for name, at in scalars],
         "Definitions": [f"{name} = {text(value)}" for name, value in derivation.definitions.items()],
         "Jumps, and rates in counts": [f"{r.name}: {jump_text(r)} at {text(r.counts)}" for r in derivation.rates],
@@ -158,7 +161,7 @@ def as_dict(model: Model, derivation: Derivation, reproduction: Reproduction) ->
             return None
         return [[text(entries[row, column]) if (row, column) in entries else "0" for column in cells] for row in cells]
 
-    rates = derivation.rates
+    rates, per_series = derivation.rates, [model.parameters[at] for at in np.flatnonzero(model.metadata.per_series)]
     return strict_json(
         {
             "format": RESULT_FORMAT,
@@ -169,6 +172,7 @@ def as_dict(model: Model, derivation: Derivation, reproduction: Reproduction) ->
             "compartments": [model.compartments[at] for at in compartments],
             "initial": model.initial_counts(p)[compartments],
             "parameters": dict(zip(model.parameters, model.theta, strict=True)),
+            **({"per_series": per_series} if per_series else {}),
             "definitions": {name: text(value) for name, value in derivation.definitions.items()},
             "transitions": [model.transitions[at] for at in transitions],
             "jumps": model.jumps[np.ix_(transitions, compartments)],

@@ -10,7 +10,7 @@ from epispec.sbml.algebra import CLOCK, call, difference, product, total
 from epispec.sbml.names import Names
 from epispec.spec import limits
 from epispec.spec.formula import Call, Formula, Name, Number, Sum
-from epispec.spec.types import TIME, Bindings, Entry, Input, Spec
+from epispec.spec.types import TIME, Bindings, Curve, Entry, Spec
 
 Bound = Mapping[str, int]  # the position in its stratum of each index variable
 
@@ -56,14 +56,14 @@ class Cells:
         if isinstance(formula, Sum):
             positions = range(len(self.spec.strata[formula.stratum]))
             return total(*(self.expanded(formula.body, {**bound, formula.variable: at}, in_branch) for at in positions))
+        if isinstance(formula, Call) and formula.function == "input":
+            return self._input(formula, bound)
         if isinstance(formula, Call):
             is_choice = formula.function == "if"
             parts = tuple(
                 self.expanded(part, bound, in_branch or (is_choice and at > 0))
                 for at, part in enumerate(formula.arguments)
             )
-            if formula.function == "input" and isinstance(number := parts[1], Number):
-                return _lookup(self.spec.inputs[int(number.value)], parts[0])
             return Call(formula.function, parts)
         if isinstance(formula, Number):
             return formula
@@ -74,6 +74,15 @@ class Cells:
             own = dict(zip(variables, _positions(formula, bound), strict=True))
             return self.expanded(definition.formula, own, in_branch)
         return Name(self.id(formula, bound))
+
+    def _input(self, lookup: Call, bound: Bound) -> Formula:
+        time, number, _, *cell = lookup.arguments
+        assert isinstance(number, Number)
+        table, at = self.spec.inputs[int(number.value)], 0
+        if cell and isinstance(cell[0], Name):
+            for position, size in zip(_positions(cell[0], bound), self.spec.shape(table), strict=True):
+                at = at * size + position
+        return _lookup(table.curves[at], table.is_linear, self.expanded(time, bound))
 
 
 def _positions(name: Name, bound: Bound) -> tuple[int, ...]:
@@ -94,9 +103,9 @@ def _in_ascii(character: str) -> str:
     return "" if unicodedata.combining(character) else character
 
 
-def _lookup(table: Input, time: Formula) -> Formula:
+def _lookup(table: Curve, is_linear: bool, time: Formula) -> Formula:
     points = list(zip(table.times, table.values, strict=True))
-    if not table.is_linear:
+    if not is_linear:
         return _bisection(time, table.times[1:], [Number(value) for value in table.values])
     lines = [
         total(Number(low), product(Number((high - low) / (end - start)), difference(time, Number(start))))

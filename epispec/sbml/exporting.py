@@ -12,7 +12,7 @@ from epispec.sbml import marks, units
 from epispec.sbml.algebra import ZERO, call, operands, product, ratio, total
 from epispec.sbml.cells import Bound, Cells, as_id
 from epispec.sbml.event_writing import EventWriter
-from epispec.sbml.process import losses, process_of
+from epispec.sbml.process import losses, of_chosen_series, process_of
 from epispec.sbml.to_mathml import value_math
 from epispec.sbml.undefined_rates import Flow, Undefined, undefined_rates
 from epispec.spec.formula import Formula, Name, names_in
@@ -22,7 +22,7 @@ from epispec.spec.types import START_DAY, Entry, Parameter, Spec, Transition, in
 def sbml_from(model: Model, spec: Spec) -> tuple[str, list[str]]:
     """The SBML, and warnings of what it does not hold."""
     document = libsbml.SBMLDocument(3, 2)
-    warnings = _Writer(document.createModel(), model, process_of(spec, model.is_dated)).write()
+    warnings = _Writer(document.createModel(), model, process_of(of_chosen_series(spec, model), model.is_dated)).write()
     return libsbml.writeSBMLToString(document), [*losses(spec), *warnings]
 
 
@@ -137,8 +137,9 @@ class _Writer:
         places = {name: own.cells for name, own in {**metadata.parameters, **metadata.constants}.items()}
         places |= {START_DAY: {START_DAY: metadata.calendar.at}} if metadata.calendar else {}
         for entry in (*self.spec.parameters, *self.spec.constants):
-            for label, bound in self.cells.of(entry):
-                value = self.values[places[entry.name][label]]
+            for (label, bound), written in zip(self.cells.of(entry), entry.values, strict=True):
+                # A table of initial counts has no place, since nothing can set it.
+                value = self.values[places[entry.name][label]] if entry.name in places else written
                 parameter = self._parameter(self.cells.id(entry.cell(), bound), label, value)
                 if isinstance(entry, Parameter):
                     marks.mark_bounds(parameter, entry.bounds)

@@ -3,16 +3,17 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from epispec.errors import InputError, listed
+from epispec.errors import InputError, listed, quoted
+from epispec.model import Model
 from epispec.spec.delays import without_delays
 from epispec.spec.formula import Call, Formula, Name, Number, names_in
 from epispec.spec.ordering import Roots
-from epispec.spec.types import DAY_OF_YEAR, RT, START_DAY, Spec, initial_name
+from epispec.spec.types import DAY_OF_YEAR, RT, START_DAY, Spec, curve_name, initial_name
 
 
 def process_of(whole: Spec, is_dated: bool) -> Spec:
     spec = _with_mean_starts(without_delays(whole))
-    needed = _reached(spec, _formulas_of_a_run(spec))
+    needed = _reached(spec, _formulas_of_a_run(spec)) - {curve_name(own.name) for own in spec.inputs}
     if START_DAY in needed and not is_dated:
         place = next(own.place for own in spec.definitions if own.name == DAY_OF_YEAR)
         hint = "Set 'time: {start: 2020-03-01}' in the spec: SBML's time has no dates of its own."
@@ -30,9 +31,23 @@ def process_of(whole: Spec, is_dated: bool) -> Spec:
     )
 
 
+def of_chosen_series(spec: Spec, model: Model) -> Spec:
+    """With only the curves that the model uses."""
+    inputs = list(spec.inputs)
+    for number, own in model.metadata.curves.items():
+        if own.series and model.series_of(own) is None:
+            message = f"{own.file} gives '{own.name}' a curve for each {quoted(own.column)}, and SBML holds only one"
+            raise InputError("E155", message, "Export a spec whose file has the rows of one series.")
+        curves = tuple(inputs[number].curves[int(at)] for at in model.given[own.cells])
+        inputs[number] = replace(inputs[number], curves=curves, series=(), series_column=None)
+    return replace(spec, inputs=tuple(inputs))
+
+
 def losses(spec: Spec) -> Iterator[str]:
-    if spec.noise:
-        yield f"SBML cannot hold the noise on {listed(source.on for source in spec.noise)}, so it is left out."
+    if noisy := dict.fromkeys(source.on.name for source in spec.noise):
+        yield f"SBML cannot hold the noise on {listed(noisy)}, so it is left out."
+    if names := [own.name for own in spec.parameters if own.per_series]:
+        yield f"SBML cannot hold per_series, so it is left out: there is one value of {listed(names)}."
     if names := [own.name for own in spec.latent if own.sd != Number(0.0)]:
         yield f"SBML cannot hold the sd of {listed(names)}, so it is left out: only the drift remains."
     if names := [own.name for own in spec.latent if own.has_uncertain_start]:

@@ -1,18 +1,17 @@
-"""Reads what acts on a model from outside: inputs, scheduled events and environmental noise."""
+"""Reads what acts on a model from outside: scheduled events and environmental noise."""
 
 import datetime
-import itertools
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from epispec.errors import InputError, Place, quoted, suggest
 from epispec.spec import limits
 from epispec.spec.document import Node
-from epispec.spec.formula import Formula, Name, Number
+from epispec.spec.formula import Formula, Name, Number, Sum, walk
 from epispec.spec.quantities import at_start
 from epispec.spec.scope import Scope
-from epispec.spec.tables import Tables
-from epispec.spec.types import Action, Definition, Entry, Event, Input, Noise, Range
+from epispec.spec.types import Action, Definition, Event, Noise, Range
 from epispec.support.units import days_in
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -34,57 +33,6 @@ class Calendar:
             return (datetime.date.fromisoformat(text) - self.start_date).days / days_in(self.unit, place)
         except ValueError:
             raise InputError("E112", f"there is no date {text}", "Write year-month-day.", place) from None
-
-
-def read_input(scope: Scope, entry: Entry, node: Node, calendar: Calendar) -> Input:
-    given = {key for key in ("times", "values", "file", "column") if node.get(key)}
-    if entry.indices or given not in ({"times", "values"}, {"file", "column"}):
-        hint = "Write {times: [0, 10], values: [1, 0.5]} or {file: f.csv, column: c}, without strata."
-        raise InputError("E151", f"the input '{entry.name}' is incomplete or mixes two forms", hint, entry.place)
-    count = len(scope.tables.open(node["file"]).rows if "file" in given else node["times"].items or ())
-    scope.points += count
-    if count > limits.INPUT_POINTS:
-        message = f"the input has more than {limits.INPUT_POINTS:,} points"
-        raise InputError("E102", message, "Use a coarser grid.", entry.place)
-    if scope.points > limits.SPEC_POINTS:
-        message = f"the inputs have more than {limits.SPEC_POINTS:,} points in all"
-        raise InputError("E102", message, "Use a coarser grid.", entry.place)
-    points = (
-        _points_in_file(node, scope.tables, calendar) if "file" in given else _points_in_spec(scope, node, calendar)
-    )
-    for (before, _, _), (time, _, place) in itertools.pairwise(points):
-        if time <= before:
-            raise InputError("E151", f"the time {time:g} does not come after {before:g}", "Times must rise.", place)
-    times, values, _ = zip(*points, strict=True)
-    is_linear = (how := node.get("interpolation")) is not None and how.text == "linear"
-    return Input(**vars(entry), times=times, values=values, is_linear=is_linear)
-
-
-def _points_in_spec(scope: Scope, node: Node, calendar: Calendar) -> list[tuple[float, float, Place]]:
-    times, values = node["times"].items or [], node["values"].items or []
-    if len(times) != len(values):
-        message = f"there are {len(times)} times and {len(values)} values"
-        raise InputError("E151", message, "Give one value for each time.", node["values"].place())
-    points = []
-    for time, value in zip(times, values, strict=True):
-        dated = calendar.time_of(time.text, time.place())
-        points.append((scope.number(time) if dated is None else dated, scope.number(value), time.place()))
-    return points
-
-
-def _points_in_file(node: Node, tables: Tables, calendar: Calendar) -> list[tuple[float, float, Place]]:
-    """The times are in the column `time`, `date` or `t`, or else in the first."""
-    sheet = tables.open(node["file"])
-    column, titles = sheet.column(node["column"]), [title.lower() for title in sheet.header]
-    when = next((titles.index(title) for title in ("time", "date", "t") if title in titles), 0)
-    if when == column:
-        raise InputError("E151", f"{sheet.file} has no column of times", "Add a column 'time'.", node["file"].place())
-    points = []
-    for line, cells in sheet.rows:
-        dated = calendar.time_of(cells[when], place := Place(sheet.file, line))
-        time = sheet.number(line, cells[when]) if dated is None else dated
-        points.append((time, sheet.number(line, cells[column]), place))
-    return sorted(points, key=lambda point: point[0])
 
 
 def read_event(scope: Scope, number: int, node: Node, calendar: Calendar) -> Event:
@@ -131,14 +79,31 @@ def _assignment(scope: Scope, key: Node, value: Node) -> Action:
     return Action(indices, cell, scope.formula(value, indices), value.place())
 
 
-def read_noise(scope: Scope, key: Node, value: Node) -> Noise:
-    choices = [
-        n for n, kind in scope.kinds.items() if kind in ("parameter", "constant") and not scope.entries[n].indices
+def read_noise(scope: Scope, key: Node, value: Node, earlier: Sequence[Noise]) -> Noise:
+    choices = [name for name, kind in scope.kinds.items() if kind in ("parameter", "constant")]
+    if (name := key.text.partition("[")[0].strip()) not in choices:
+        message = f"noise acts on a parameter or a constant, and {quoted(key.text)} is not one"
+        raise InputError("E153", message, suggest(name, choices), key.place())
+    on, indices = scope.cells_of(key)
+    if any(_overlap(on, other.on) for other in earlier):
+        raise InputError("E153", f"a cell of '{name}' is given noise twice", "Name each cell once.", key.place())
+    if scope.size(indices) + sum(scope.size(other.intensity.indices) for other in earlier) > limits.CELLS:
+        message = f"the expanded model has more than {limits.CELLS:,} sources of noise"
+        raise InputError("E102", message, "Use fewer or coarser strata.", key.place())
+    formula = scope.formula(value, indices)
+    if formula == on:
+        raise InputError("E153", f"{quoted(key.text)} cannot be its own intensity", "Write beta: sigma.", value.place())
+    if indices and "[" not in key.text and any(isinstance(own, Sum) and "#" in own.variable for own in walk(formula)):
+        hint = f"Write both with indices, as in {name}[a in {indices[0][1]}]: sigma[a]."
+        raise InputError("E153", "the intensity adds up a name over its strata", hint, value.place())
+    strata = [stratum for _, stratum in scope.entries[name].indices]
+    labels = [
+        scope.strata[s][at] if isinstance(at, int) else f"each {s}" for at, s in zip(on.indices, strata, strict=True)
     ]
-    if key.text not in choices:
-        message = f"noise acts on a parameter or a constant without strata, and {quoted(key.text)} is not one"
-        raise InputError("E153", message, suggest(key.text, choices), key.place())
-    formula = scope.formula(value)
-    if formula == Name(key.text):
-        raise InputError("E153", f"'{key.text}' cannot be its own intensity", "Write beta: sigma.", value.place())
-    return Noise(key.text, Definition(name=f"noise on {key.text}", place=value.place(), formula=formula, implicit=True))
+    title = f"noise on {name}" + f"[{','.join(labels)}]" * bool(labels)
+    return Noise(on, Definition(name=title, place=value.place(), indices=indices, formula=formula, implicit=True))
+
+
+def _overlap(first: Name, second: Name) -> bool:
+    pairs = zip(first.indices, second.indices, strict=True)
+    return first.name == second.name and all(isinstance(a, str) or isinstance(b, str) or a == b for a, b in pairs)

@@ -1,7 +1,7 @@
 """The passes that turn a spec's text into a `Spec`, reporting every fault at once."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from epispec.spec import influences, limits, quantities
 from epispec.spec.calendar import calendar_entries
 from epispec.spec.delays import expand_delays
 from epispec.spec.document import Node, check_fault_count, read_document
+from epispec.spec.inputs import read_input
 from epispec.spec.latent import read_latent
 from epispec.spec.observations import read_observation
 from epispec.spec.ordering import Roots, in_order
@@ -40,22 +41,23 @@ _COLUMN_SECTIONS = ("compartments", "transitions", "observations", "latent")  # 
 _RESERVED_COLUMNS = ("time", "run")
 
 
-def read_spec(text: str, file: str, opener: Opener) -> Spec:
+def read_spec(text: str, file: str, opener: Opener, by: Sequence[str] = ()) -> Spec:
+    """`by` has columns that name series, in whichever of the inputs' files have them."""
     faults: list[Fault] = []
     try:
-        return _read_spec(text, file, opener, faults)
+        return _read_spec(text, file, opener, tuple(by), faults)
     except InputError as error:
         raise InputError.of([*faults, *error.faults]) from None
 
 
-def _read_spec(text: str, file: str, opener: Opener, faults: list[Fault]) -> Spec:
+def _read_spec(text: str, file: str, opener: Opener, by: tuple[str, ...], faults: list[Fault]) -> Spec:
     root = read_document(text, file, faults)
     _check_format(root)
     reader = _Reader(root, check_structure(root, faults), Scope(faults, Tables(opener)))
     # With a section unreadable, every use of its names would be reported as well.
     if faults and not reader.sections_are_readable():
         raise InputError.of(faults)
-    spec = reader.read(text, utf8(Path(file).stem).decode())
+    spec = reader.read(text, utf8(Path(file).stem).decode(), by)
     stages = reader.stages()
     if not faults:
         spec = expand_delays(reader.scope, spec)
@@ -84,7 +86,7 @@ class _Reader:
         misspelt = any(fault.code == "E104" and "of the spec" in fault.message for fault in self.scope.faults)
         return bool(sections[0]) and not misspelt and all(s is None or s.fields is not None for s in sections)
 
-    def read(self, text: str, default_name: str) -> Spec:
+    def read(self, text: str, default_name: str, by: tuple[str, ...]) -> Spec:
         scope, time = self.scope, self._sound("time")
         self._read_strata()
         self._declare()
@@ -97,7 +99,7 @@ class _Reader:
         calendar = influences.Calendar(_text(time and time.get("unit")) or "day", start_date)
         scope.transitions = {entry.name: entry for entry, _ in self.entries["transitions"]}
         initial = self._each("compartments", quantities.read_initial)
-        inputs = self._each("inputs", partial(influences.read_input, calendar=calendar))
+        inputs = self._each("inputs", partial(read_input, calendar=calendar, by=by))
         events, noise = self._events(calendar), self._noise()
         latent = self._each("latent", read_latent)
         implicit = [
@@ -151,6 +153,7 @@ class _Reader:
             ranges=tuple(scope.ranges),
             shows_rt=bool(built_in),
             settings=self._names("settings", "constant"),
+            split_by=by,
             text=text,
             tables=scope.tables.texts,
         )
@@ -199,10 +202,10 @@ class _Reader:
         return tuple(events)
 
     def _noise(self) -> tuple[Noise, ...]:
-        section, noise = self._sound("noise"), []
+        section, noise = self._sound("noise"), list[Noise]()
         for name, key in section.keys.items() if section else ():
             with self.scope.collecting():
-                noise.append(influences.read_noise(self.scope, key, self.root["noise"][name]))
+                noise.append(influences.read_noise(self.scope, key, self.root["noise"][name], noise))
         return tuple(noise)
 
     def _sound(self, key: str) -> Node | None:
@@ -232,7 +235,13 @@ class _Reader:
         if len(entries) > limits.ENTRIES:
             message = f"the spec has more than {limits.ENTRIES:,} {section}"
             raise InputError("E102", message, "Write repeated entries once, with strata.", entry.place)
-        most = limits.TERMS if section in ("constants", "definitions") else limits.CELLS
+        most = (
+            limits.TERMS
+            if section in ("constants", "definitions")
+            else limits.CURVES
+            if section == "inputs"
+            else limits.CELLS
+        )
         self.cells[section] += self.scope.size(entry.indices)
         if self.cells[section] > most:
             message = f"the expanded model has more than {most:,} {section}"

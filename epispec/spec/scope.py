@@ -33,7 +33,7 @@ class Scope:
 
     def __init__(self, faults: list[Fault], tables: Tables) -> None:
         self.faults, self.tables = faults, tables
-        self.hidden: list[Constant] = []  # the tables of initial counts, and the draws of latent starts
+        self.hidden: list[Constant] = []  # tables of initial counts, draws of latent starts, and inputs' curves
         self.ranges: list[Range] = []
         self.weekday_factors: list[Parameter] = []
         self.dated_at: Place | None = None  # where the spec first needs the date
@@ -174,6 +174,26 @@ class Scope:
             written.append(part)
         found = tuple(indices.items())
         return self.compartment(replace(node, text=f"{name}[{','.join(written)}]"), found), found
+
+    def cells_of(self, key: Node) -> tuple[Name, Bindings]:
+        """The cells of a declared name: `C` or `C[age, age]` for all, `C[a in age, old]` with an index and a label."""
+        match = _KEY.fullmatch(key.text)
+        if not match:
+            raise InputError("E141", f"{quoted(key.text)} names no cells", "Check its brackets.", key.place())
+        declared = [stratum for _, stratum in self.entries[match[1]].indices]
+        indices: dict[str, str] = {}
+        written = []
+        for part in declared if match[2] is None else (part.strip().strip("'\"") for part in match[2].split(",")):
+            binding = _BINDING.fullmatch(part)
+            if binding and binding[2] in self.strata:
+                if binding[1] in indices:
+                    raise InputError("E141", f"the index '{binding[1]}' is bound twice", "Rename one.", key.place())
+                part = binding[1] or binding[2]
+                while part in indices:
+                    part += "'"
+                indices[part] = binding[2]
+            written.append(part)
+        return self._indexed(Name(match[1], tuple(written)), indices, key.place), tuple(indices.items())
 
     def _resolve(self, formula: Formula, bound: Mapping[str, str], locate: Locate) -> Formula:
         with self.collecting():

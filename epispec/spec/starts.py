@@ -42,6 +42,9 @@ class Starts:
         for own in reversed(self.ordered):
             if own.name in self._wanted:
                 table = self.inputs.get(own.name)
-                formula = Number(table.at(self.time)) if table else self.of(own.formula, changing)
+                if table and table.is_plain:
+                    formula: Formula = Number(table.curves[0].at(self.time, table.is_linear))
+                else:
+                    formula = self.of(own.formula, changing)
                 found.append(replace(own, name=initial_name(own.name), formula=formula, implicit=True, may_vary=False))
         return found

@@ -46,20 +46,30 @@ def read_numbers(scope: Scope, entry: Entry, node: Node) -> tuple[float, ...]:
 
 
 def _nested(scope: Scope, entry: Entry, node: Node, strata: list[str]) -> list[float]:
-    if not strata and node.is_scalar:
+    if not strata:
+        if not node.is_scalar:
+            raise _wrong_shape(entry, node, "one number")
         return [scope.number(node)]
-    labels = dict.fromkeys(scope.strata[strata[0]] if strata else ())
-    for name in (name for name in node.keys if name not in labels and strata):
+    parts = parts_by_label(scope, entry, node, strata[0])
+    return [value for part in parts for value in _nested(scope, entry, part, strata[1:])]
+
+
+def parts_by_label(scope: Scope, entry: Entry, node: Node, stratum: str) -> list[Node]:
+    """The items of a list or of a mapping by label, in the labels' order."""
+    labels = dict.fromkeys(scope.strata[stratum])
+    for name in (name for name in node.keys if name not in labels):
         raise InputError(
-            "E142", f"{quoted(name)} is not a label of {strata[0]}", suggest(name, labels), node.keys[name].place()
+            "E142", f"{quoted(name)} is not a label of {stratum}", suggest(name, labels), node.keys[name].place()
         )
     parts = node.items or [node[label] for label in labels if label in node.keys]
-    if len(parts) != len(labels) or not strata:
-        wanted = f"{len(labels)} entries, one for each of {listed(labels)}" if strata else "one number"
-        raise InputError(
-            "E142", f"the table of '{entry.name}' has the wrong shape", f"Here it needs {wanted}.", node.place()
-        )
-    return [value for part in parts for value in _nested(scope, entry, part, strata[1:])]
+    if len(parts) != len(labels):
+        raise _wrong_shape(entry, node, f"{len(labels)} entries, one for each of {listed(labels)}")
+    return parts
+
+
+def _wrong_shape(entry: Entry, node: Node, wanted: str) -> InputError:
+    message = f"the table of '{entry.name}' has the wrong shape"
+    return InputError("E142", message, f"Here it needs {wanted}.", node.place())
 
 
 def _from_sheet(scope: Scope, entry: Entry, node: Node, sheet: Sheet) -> tuple[float, ...]:

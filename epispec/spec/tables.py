@@ -67,11 +67,11 @@ class Tables:
             if sum(text.count("\n") for text in self.texts.values()) > limits.TABLE_ROWS:
                 message = f"the spec's tables have more than {limits.TABLE_ROWS:,} rows in all"
                 raise InputError("E102", message, "Keep only the rows that it uses.", path.place())
-            self._sheets[path.text] = _split(file, self.texts[path.text])
+            self._sheets[path.text] = read_sheet(file, self.texts[path.text])
         return self._sheets[path.text]
 
 
-def _split(file: str, text: str) -> Sheet:
+def read_sheet(file: str, text: str) -> Sheet:
     delimiter = find_delimiter(text)
     # Labels and short numbers recur, and a string of its own for each would take twenty times the file's size.
     shared: dict[str, str] = {}

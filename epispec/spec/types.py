@@ -85,23 +85,54 @@ class Transition(Entry):
     between_stages: bool = False  # a move to the next stage, which is no event of its family's
 
 
-@dataclass(frozen=True, kw_only=True)
-class Input(Entry):
+@dataclass(frozen=True)
+class Curve:
     times: tuple[float, ...]
     values: tuple[float, ...]
-    is_linear: bool
+    lines: tuple[int, ...] = ()  # of its points, if they come from a file
 
-    def at(self, time: float) -> float:
+    def at(self, time: float, is_linear: bool) -> float:
         """Flat outside its times."""
         later = bisect.bisect_right(self.times, time)
-        if not (self.is_linear and 0 < later < len(self.times)):
+        if not (is_linear and 0 < later < len(self.times)):
             return self.values[max(later - 1, 0)]
         share = (time - self.times[later - 1]) / (self.times[later] - self.times[later - 1])
         return (1 - share) * self.values[later - 1] + share * self.values[later]
 
+
+@dataclass(frozen=True, kw_only=True)
+class Input(Entry):
+    """With strata or series, a hidden constant holds the number of each cell's curve. The runtime sets it."""
+
+    curves: tuple[Curve, ...]  # for each series in turn, one for each cell
+    is_linear: bool
+    file: str | None = None
+    series_column: str | None = None
+    series: tuple[str, ...] = ()  # the labels in that column
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.indices or self.series)
+
+    @property
+    def size(self) -> int:
+        """Its cells."""
+        return len(self.curves) // (len(self.series) or 1)
+
+    def constants(self) -> list[Constant]:
+        """The numbers of the first series' curves, and then a flag that a series has been chosen."""
+        if self.is_plain:
+            return []
+        numbers = tuple(map(float, range(self.size)))
+        return [
+            Constant(name=curve_name(self.name), place=self.place, indices=self.indices, values=numbers),
+            *[Constant(name=f"{self.name} is chosen", place=self.place, values=(0.0,))] * bool(self.series),
+        ]
+
     def definition(self, number: int) -> Definition:
-        lookup = Call("input", (Name(TIME), Number(float(number)), Number(float(self.is_linear))))
-        return Definition(name=self.name, place=self.place, formula=lookup)
+        curve = [] if self.is_plain else [Name(curve_name(self.name), self.cell().indices)]
+        lookup = Call("input", (Name(TIME), Number(float(number)), Number(float(self.is_linear)), *curve))
+        return Definition(name=self.name, place=self.place, indices=self.indices, formula=lookup)
 
 
 @dataclass(frozen=True)
@@ -130,7 +161,9 @@ class Event:
 
 @dataclass(frozen=True)
 class Noise:
-    on: str
+    """Each cell of `on` has its own Brownian motion. The intensity binds its indices."""
+
+    on: Name
     intensity: Definition
 
 
@@ -189,6 +222,7 @@ class Spec:
     ranges: tuple[Range, ...] = ()
     shows_rt: bool = False  # `outputs` lists the built-in Rt
     settings: tuple[str, ...] = ()  # constants that are no forecast's scenario
+    split_by: tuple[str, ...] = ()  # the columns that the reader was told name series
     text: str
     tables: Mapping[str, str]
 
@@ -204,6 +238,10 @@ class Spec:
 
 def draw_name(latent: str) -> str:
     return f"{latent} draw"
+
+
+def curve_name(name: str) -> str:
+    return f"{name} curve"
 
 
 def initial_name(compartment: str) -> str:

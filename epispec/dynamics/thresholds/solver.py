@@ -29,7 +29,7 @@ def branched_twin(model: Model) -> Model | None:
     if not any("where" in function.__code__.co_names for function in functions):
         return None
     if model.module not in _TWINS:
-        key = disk.digest(model.hash, disk.source_digest(*COMPILER_SOURCES))
+        key = disk.digest(model.hash, *model.metadata.split_by, disk.source_digest(*COMPILER_SOURCES))
         if (text := disk.read("branched", key)) is None:
             from epispec.compiler.branching import branched_module
 
