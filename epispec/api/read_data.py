@@ -6,11 +6,17 @@ from typing import Unpack
 import numpy as np
 
 from epispec.api.argument_types import Tables
-from epispec.api.arguments import read_problem
+from epispec.api.arguments import require_free
+from epispec.data.panels import without
+from epispec.data.reading import Data, read_sources
+from epispec.data.remarks import held_back, merged
 from epispec.data.series import Counts
-from epispec.data.table_options import TableArguments
+from epispec.data.table_options import TableArguments, TableOptions
 from epispec.data.tidy import tidy_frame
 from epispec.errors import InputError, log
+from epispec.estimators.problem import Problem
+from epispec.estimators.reporting import with_reporting
+from epispec.model import Model
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.data_table import DataTable
 from epispec.support.progress import progress
@@ -60,15 +66,38 @@ def read_data(
         [3, 8, 26]
     """
     loaded = load_model(model, parameters)
-    problem = read_problem(loaded, np.ones(len(loaded.parameters), bool), data, table)
-    warnings = list(problem.data.notes)
-    if isinstance(problem.data, Counts):
-        try:
-            warnings += problem.schedule.notes
-        except InputError as error:
-            if error.faults[0].code not in _ABOUT_THE_CLOCK:
-                raise
-            warnings.append(f"a fit would stop here: {error}")
+    found, doubts = read_sources(loaded, data, TableOptions.read(table)), list[str]()
+    if isinstance(found, Counts) and found.by is not None:
+        found, doubts = _each_checked(loaded, found)
+    else:
+        own = loaded.overridden(found.series[0].constants) if isinstance(found, Counts) else loaded
+        doubts = _checked(own, found)
+    warnings, frame = [*found.notes, *doubts], tidy_frame(loaded, found)
     for warning in warnings:
         log.warning(warning)
-    return DataTable(loaded, tidy_frame(loaded, problem.data), warnings)
+    return DataTable(loaded, frame, warnings, frame.columns[0] if getattr(found, "by", None) else None)
+
+
+def _checked(model: Model, data: Data) -> list[str]:
+    """What a fit would say of these data before it starts."""
+    problem = with_reporting(Problem(model, data, np.ones(len(model.parameters), bool)))
+    if model.parameters:
+        require_free(problem.free)
+    try:
+        return list(problem.schedule.notes) if isinstance(data, Counts) else []
+    except InputError as error:
+        if error.faults[0].code not in _ABOUT_THE_CLOCK:
+            raise
+        return [f"a fit would stop here: {error}"]
+
+
+def _each_checked(model: Model, counts: Counts) -> tuple[Counts, list[str]]:
+    assert counts.by is not None
+    doubts, faults = {}, {}
+    for series in counts.series:
+        with held_back():
+            try:
+                doubts[series.label] = _checked(model.overridden(series.constants), Counts((series,)))
+            except InputError as error:
+                faults[series.label] = error.faults[0]
+    return without(counts, faults), merged(counts.by, doubts)

@@ -18,6 +18,7 @@ from epispec.data.network import read_network
 from epispec.data.panels import NoSeries, labelled, one_panel
 from epispec.data.people import is_line_list, is_log, read_people
 from epispec.data.remarks import held_back
+from epispec.data.revisions import with_revisions
 from epispec.data.series import Counts, column_names
 from epispec.data.stamps import date_text
 from epispec.data.table_options import TableOptions
@@ -88,10 +89,12 @@ class Sources:
         for source in (*(part for _, part in parts), self.network, self.constants):
             notes += [] if source is None else source.notes
         if (by := self.tables[0].by) is not None:
-            return one_panel(self.tables[0].header[by], parts, list(dict.fromkeys(notes)))
-        data = with_runs(parts[0][1], (run for _, part in parts for run in runs_of(part)))
-        notes += absent_transitions(self.model, data) if isinstance(data, Events) else []
-        return replace(data, notes=tuple(dict.fromkeys(notes)))
+            data = one_panel(self.tables[0].header[by], parts, list(dict.fromkeys(notes)))
+        else:
+            data = with_runs(parts[0][1], (run for _, part in parts for run in runs_of(part)))
+            notes += absent_transitions(self.model, data) if isinstance(data, Events) else []
+            data = replace(data, notes=tuple(dict.fromkeys(notes)))
+        return data if self.options.as_of is None else with_revisions(self.model, data)
 
     def _parts(self, table: Table, known_on: Any, left_out: dict[str, Fault]) -> Iterator[Data]:
         model, options, network = self.model, self.options, self.network

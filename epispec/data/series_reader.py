@@ -18,11 +18,12 @@ from epispec.data.reporting import (
     reporting_spacing,
     spacing_notes,
 )
-from epispec.data.series import LARGEST, Series, begins_title, column_names, event_names
+from epispec.data.series import LARGEST, History, Series, begins_title, column_names, event_names
 from epispec.data.stamps import Stamps, date_text
 from epispec.data.summing import repeated_time, summed
 from epispec.data.table_options import TableOptions
 from epispec.data.versions import checked_published, latest, like_stamps
+from epispec.dynamics.clock import time_of_dates
 from epispec.dynamics.observations import period_starts, usual_spacing
 from epispec.errors import InputError, log, quoted, suggest
 from epispec.model import Model
@@ -107,7 +108,7 @@ class SeriesReader:
         rows = rows if self.published is None else rows[np.argsort(self.published[rows], kind="stable")]
         rows = rows[np.argsort(self.stamps.values[rows], kind="stable")]
         stamps = self.stamps.rows(rows) if table.by is None else self._at_ends(self.stamps.rows(rows))
-        moments, values = stamps.values, self.values[rows]
+        moments, values, versions = stamps.values, self.values[rows], rows
         if self.published is not None:
             last = latest(table, rows, moments, self.published[rows], values, self.labels)
             rows, stamps, values = rows[last], stamps.rows(last), values[last]
@@ -139,7 +140,19 @@ class SeriesReader:
         self.notes += spacing_notes(model, series, table.file, stamps.dated, self.cumulative)
         if unmoved != origin:
             self._note_moved_start(series, values[~late_enough], unmoved, origin)
-        return series
+        if self.published is None:
+            return series
+        columns = dict(zip(self.used, self.values[versions].T, strict=True))
+        dated, issued, own = map(self._in_units, (moments, self.published[versions], stamps.values[kept]))
+        return replace(series, history=History(dated, issued, columns, self.cumulative, self.issues, own))
+
+    @cached_property
+    def issues(self) -> np.ndarray:
+        assert self.published is not None
+        return self._in_units(np.unique(self.published))
+
+    def _in_units(self, moments: np.ndarray) -> np.ndarray:
+        return time_of_dates(self.model, moments, "2000-01-01") if self.stamps.dated else moments
 
     def _origin(self, stamps: Stamps, values: np.ndarray, since: Any) -> Any:
         """Without a date in the spec, the model starts at the first row, or where that row's period begins."""

@@ -30,11 +30,21 @@ def tidy_frame(model: Model, data: Data) -> pd.DataFrame:
             else [(data.network.ids, run) for run in data.outbreaks]
         )
         frames, labels = [_moves(model, *own) for own in people if own], []
+    if isinstance(data, Counts) and data.by is not None:
+        whole = pd.concat(frames, ignore_index=True)
+        labelled = np.repeat(np.array(labels, dtype=object), [*map(len, frames)])
+        whole.insert(0, _by_title(data.by, whole), labelled)
+        return whole
     if len(frames) > 1:
         runs = labels if len(set(labels)) == len(frames) and all(labels) else range(len(frames))
         for run, frame in zip(runs, frames, strict=True):
             frame.insert(0, "run", run)
     return pd.concat(frames, ignore_index=True)
+
+
+def _by_title(by: str, frame: pd.DataFrame) -> str:
+    """Its own, unless the clean table needs that for another column."""
+    return f"{by} (label)" if by in frame else by
 
 
 def _series(model: Model, series: Series) -> pd.DataFrame:

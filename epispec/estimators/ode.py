@@ -78,4 +78,6 @@ def _along_path(problem: Problem) -> tuple[KalmanFilter, Likelihood]:
         return InputError("E409", message, hint, schedule.place(entry))
 
     quick, misfits = path.unless_stiff(values), PathMisfits(problem)
-    return path, Likelihood(values, quick, True, why_impossible, None, schedule.notes, misfits, schedule.times)
+    return path, Likelihood(
+        values, quick, True, why_impossible, None, schedule.notes_without_spread, misfits, schedule.times
+    )

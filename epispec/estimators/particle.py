@@ -75,7 +75,9 @@ class _Filtering:
         )
         value, error = pooled(np.concatenate([part.loglik for part in parts]))
         effective = np.hstack([part.effective for part in parts]).sum(axis=1)
-        return Evaluation(value, error, [*self.schedule.notes, *_collapse(self.schedule.times, effective, error)])
+        return Evaluation(
+            value, error, [*self.schedule.notes_without_spread, *_collapse(self.schedule.times, effective, error)]
+        )
 
 
 def _collapse(times: np.ndarray, effective: np.ndarray, error: float) -> list[str]:

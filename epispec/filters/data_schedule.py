@@ -10,8 +10,9 @@ from epispec.data.doubts import reads_running_total
 from epispec.data.states import States, columns_with_values
 from epispec.distributions.observations import Distribution
 from epispec.dynamics.observations import period_starts
-from epispec.errors import InputError, Place
+from epispec.errors import InputError, Place, listed
 from epispec.filters.schedule import EXACT, MODELLED, RESET, START, Schedule
+from epispec.filters.unfinished import has_room_for_spread
 from epispec.model import Model
 from epispec.model.metadata import Observation
 
@@ -42,6 +43,28 @@ class DataSchedule(Schedule):
         if not all(own.complete for own in self.states) and not np.any(self.value[self.is_count] % 1):
             least[self.is_count & (self.value == 0)] = 1 / (2 * np.pi)
         return least
+
+    @cached_property
+    def revisions(self) -> np.ndarray:
+        found, numbers = super().revisions, {own.name: own.number for own in self.observations}
+        for at, states in enumerate(self.states):
+            for name, by_row in states.series.revisions.items():
+                own = (self.series == at) & (self.kind == MODELLED) & (self.target == numbers[name])
+                found[:, own] = by_row[self.table_row[own]].T
+        return found
+
+    @property
+    def notes_without_spread(self) -> list[str]:
+        """For the methods that apply each distribution as it is."""
+        numbers = np.unique(self.target[self.revisions[1] > 0])
+        names = [
+            own.name for own in self.observations if own.number in numbers and not has_room_for_spread(own.distribution)
+        ]
+        note = (
+            f"this method allows for the bias in the newest rows of {listed(names)}, but not for the spread of their "
+            "revisions. log-lna does, and so does a negative_binomial."
+        )
+        return [*self.notes, *[note] * bool(names)]
 
     def with_blank_rows(self) -> "DataSchedule":
         """With a row for each of the tables' times up to the last value, also those that have no entry."""

@@ -11,6 +11,7 @@ from epispec.dynamics.uncertain_start import start_moments
 from epispec.errors import ComputationError
 from epispec.filters.kalman_pass import KalmanPass, Linearisation, run_rows
 from epispec.filters.schedule import MODELLED, Schedule
+from epispec.filters.unfinished import as_published
 from epispec.jit import lanes
 from epispec.model import Model
 from epispec.model.native import Over, tangents_function, values_function
@@ -53,6 +54,7 @@ class KalmanFilter:
         self.in_logs = np.zeros(self.solver.system.n, dtype=bool)  # the cells that those multiply
         self.is_cancelled = False  # another thread sets it
         is_uncertain, has_outliers = covariance and bool(model.metadata.draws_at), model.metadata.has_outliers
+        self.unfinished, (share, spread) = np.flatnonzero(schedule.is_unfinished), schedule.revisions
         self.state = KalmanPass(
             system=self.solver.system,
             offset=offset,
@@ -68,6 +70,9 @@ class KalmanFilter:
             target=schedule.target.astype(np.int64),
             value=schedule.value.astype(float),
             least_variance=schedule.least_variance,
+            is_unfinished=(schedule.is_unfinished & covariance).astype(np.int64),
+            share=np.ascontiguousarray(share),
+            spread=np.ascontiguousarray(spread),
             sum_start=np.cumsum([0, *map(len, schedule.sums)]),
             sum_at=np.array([cell for cells in schedule.sums for cell in cells], dtype=np.int64),
             gain=lanes(self.solver.system.n, width),
@@ -91,6 +96,7 @@ class KalmanFilter:
             has_third=arguments - has_outliers > 2,
             outliers_at=(2 if covariance else arguments - 1) * len(observations) if has_outliers else -1,
             outlier_family=np.array([own.distribution.outlier_family for own in observations], dtype=np.int64),
+            family=np.array([own.distribution.family for own in observations], dtype=np.int64),
             arguments_function=values_function(
                 model, "_observations", Over.PARAMETERS, width, needed=bool(observations) and not covariance
             ),
@@ -169,7 +175,12 @@ class KalmanFilter:
             state.log_density,
             *[state.outlier_share] * bool(state.outlier_share.size),
         ]
-        return np.concatenate([[array[:, :used].copy() for array in arrays] for used in self._passes(thetas)], axis=2)
+        found = np.concatenate([[array[:, :used].copy() for array in arrays] for used in self._passes(thetas)], axis=2)
+        for observation in self.model.metadata.observations.values() if len(self.unfinished) else ():
+            own = self.unfinished[self.schedule.target[self.unfinished] == observation.number]
+            revisions = state.share[own, None], state.spread[own, None]
+            found[:, own] = as_published(observation.distribution, found[:, own], *revisions)
+        return found
 
     def outlier_chances(self, theta: np.ndarray) -> np.ndarray:
         """By entry, given it and those before it."""

@@ -15,6 +15,7 @@ from epispec.filters.schedule import EXACT, MODELLED, PEEK, RESET, START
 from epispec.jit import Floats, Frame, Ints, Lanes, Pack, call, inlined, kernel, routine
 from epispec.jit.packs import absolute, lanes_where, larger, log, where
 from epispec.model.native import TangentsFunction, ValuesFunction
+from epispec.numerics.families import GAUSSIAN, LOGNORMAL, NEGATIVE_BINOMIAL, POISSON
 
 _CANCELLED = 1e-10  # of a variance before its row's updates: what is left below this is rounding error
 _CANCELLED_IN_ROW = 1e-13  # the same, of the largest variance in the row
@@ -28,6 +29,7 @@ class Linearisation(Frame):
     has_third: bool  # argument
     outliers_at: int  # where their shares begin in `out`, or -1
     outlier_family: Ints  # by observation, from `reports.outliers`
+    family: Ints
     arguments_function: ValuesFunction  # used without a covariance
     moments_function: TangentsFunction
     out: Lanes  # every mean and then every variance; or the arguments, likewise
@@ -53,6 +55,9 @@ class KalmanPass(Frame):
     target: Ints
     value: Floats
     least_variance: Floats  # in an entry's score alone
+    is_unfinished: Ints  # then its mean is multiplied by its share, and by a factor whose variance is its spread
+    share: Floats
+    spread: Floats
     # Sum s has the cells from sum_at[sum_start[s]] up to the next sum's.
     sum_start: Ints
     sum_at: Ints
@@ -166,10 +171,28 @@ def project_observation(kalman: KalmanPass, entry: int) -> None:
 
 
 @routine
+def as_published(kalman: KalmanPass, entry: int, share: Pack) -> None:
+    """Turns what was projected of a final value into that of one which is still to be revised. A count is thinned."""
+    number, mean, variance = kalman.target[entry], kalman.predicted[entry], kalman.variance[entry]
+    family = kalman.observations.family[number]
+    count = larger(mean, 0.0) * (0.0 if family in (GAUSSIAN, LOGNORMAL) else 1.0)
+    lost = 1.0 - share if family in (POISSON, NEGATIVE_BINOMIAL) else larger(1.0 - share, 0.0)
+    variance += kalman.spread[entry] * larger(mean * mean + variance - count, 0.0)
+    kalman.predicted[entry] = share * mean
+    kalman.variance[entry] = larger(
+        kalman.observations.least_variance[number], share * (share * variance + lost * count)
+    )
+    for i in range(kalman.system.covariance_columns):
+        kalman.gain[i] *= share
+
+
+@routine
 def _project(kalman: KalmanPass, entry: int) -> None:
     """The mean and variance of an entry, and in `gain` its covariance with the state."""
     if kalman.kind[entry] == MODELLED:
         project_observation(kalman, entry)
+        if kalman.is_unfinished[entry]:
+            as_published(kalman, entry, kalman.share[entry] + 0.0 * kalman.predicted[entry])
     else:
         _project_sum(kalman, entry)
 
@@ -179,6 +202,7 @@ def allow_for_outlier(kalman: KalmanPass, entry: int) -> Pack:
     """Mixes the entry's density with an outlier's. Returns the chance that it is none."""
     observations, number, share = kalman.observations, kalman.target[entry], kalman.outlier_share[entry]
     mean, variance = kalman.predicted[entry], observations.out[observations.count + number]
+    variance *= kalman.share[entry] ** 2
     wide = outlier_log_density(observations.outlier_family[number], kalman.value[entry], mean, variance)
     kalman.log_density[entry], trust = mixed(kalman.log_density[entry], wide, share)
     kalman.outlier_chance[entry] = 1.0 - trust

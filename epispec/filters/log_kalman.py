@@ -83,6 +83,8 @@ class LogKalmanFilter(KalmanFilter):
             log_linear=lanes(1, width),
             shifts=lanes(len(family), width),
             shrinkages=lanes(len(family), width),
+            shares=lanes(len(family) * bool(len(self.unfinished)), width),
+            added=lanes(len(family) * bool(len(self.unfinished)), width),
             reports=_predictive(family, schedule.value[:, None], width),
             arguments=lanes(model.metadata.observation_arguments * observations.count, width),
             argument_count=model.metadata.observation_arguments,

@@ -11,6 +11,7 @@ from epispec.filters.kalman_pass import (
     KalmanPass,
     allow_for_outlier,
     arrive,
+    as_published,
     linearise,
     project_observation,
     take_entry,
@@ -21,7 +22,15 @@ from epispec.filters.schedule import EXACT, MODELLED
 from epispec.jit import Floats, Frame, Lanes, Mask, Pack, call, inlined, kernel, routine
 from epispec.jit.packs import absolute, lanes_where, larger, smaller, sqrt, where
 from epispec.numerics.elementary import fast_exp, fast_expm1, fast_log, fast_log1p
-from epispec.numerics.families import GAUSSIAN, LOGNORMAL, NEGATIVE_BINOMIAL, POISSON, ROUNDED_NORMAL
+from epispec.numerics.families import (
+    BETA_BINOMIAL,
+    BINOMIAL,
+    GAUSSIAN,
+    LOGNORMAL,
+    NEGATIVE_BINOMIAL,
+    POISSON,
+    ROUNDED_NORMAL,
+)
 from epispec.numerics.special import floored_log
 
 _LARGEST_LOG_FACTOR = 100.0
@@ -41,6 +50,8 @@ class LogPass(Frame):
     reports: Predictive  # by entry
     shifts: Lanes  # what each taught, for the smoother
     shrinkages: Lanes
+    shares: Lanes  # of one that is still to be revised; and the part of its mean's variance that this adds
+    added: Lanes
     log_linear: Lanes  # how far the report in hand is an exponential of latent quantities, from 0 to 1
     arguments: Lanes  # of all the observations' distributions
     argument_count: int  # for each observation
@@ -85,6 +96,42 @@ def _describe(own: LogPass, entry: int, t: float) -> None:
     own.log_linear[0] = 0.0
     if system.latent and reports.family[entry] in (POISSON, NEGATIVE_BINOMIAL, LOGNORMAL, ROUNDED_NORMAL):
         _allow_for_exponents(own, entry)
+    if kalman.is_unfinished[entry]:
+        _allow_for_revisions(own, entry)
+
+
+@routine
+def _allow_for_revisions(own: LogPass, entry: int) -> None:
+    """The unknown factor joins the doubt about the report's mean, and no cell covaries with it."""
+    kalman, reports, family = own.kalman, own.reports, own.reports.family[entry]
+    mean, variance, second = reports.mean[entry], reports.mean_variance[entry], reports.second[entry]
+    share, added = kalman.share[entry] + 0.0 * mean, kalman.spread[entry] * (mean * mean + variance)
+    lost = larger(1.0 - share, 0.0)
+    if family in (CHANCE, BETA_CHANCE):
+        share = where(second > 1.0, 1.0, smaller(share, (1.0 + second) / larger(2.0 * second, EMPTY)))
+        reports.second[entry] = share * second
+        if family == BETA_CHANCE:  # the beta keeps its relative variance
+            third, ratio = reports.third[entry], (1.0 - share * second + 1e-12) / (1.0 - second + 1e-12) / share
+            reports.third[entry] = where(third > 0.0, larger((third + 1.0) * ratio - 1.0, 0.5 * third), third)
+    else:
+        reports.first[entry] *= share
+    if family in (BINOMIAL, BETA_BINOMIAL):  # it is their size that is thinned
+        added += lost / share * mean * second
+    if family == ROUNDED_NORMAL:
+        sd = sqrt(share * (share * second * second + lost * larger(mean, 0.0)))
+        reports.second[entry] = where(second >= 0.0, sd, second)
+    as_published(kalman, entry, share)
+    reports.mean[entry], reports.mean_variance[entry] = share * mean, share * share * (variance + added)
+    own.shares[entry], own.added[entry] = share, share * share * added
+    # `_correct_latent` undoes the widening by an exponential, and must not take this one for it.
+    before, after = _log_bend(variance / mean / mean), _log_bend((variance + added) / mean / mean)
+    own.log_linear[0] = where((own.log_linear[0] > 0.0) & (after > 1e-9), own.log_linear[0] * before / after, 0.0)
+
+
+@inlined
+def _log_bend(relative: Pack) -> Pack:
+    """The log of a log-normal's relative variance over that of its log."""
+    return fast_log(larger(relative, 1e-30) / fast_log1p(larger(relative, 1e-30)))
 
 
 @routine

@@ -51,6 +51,11 @@ def sites_of(kalman: LogKalmanFilter, schedule: Schedule, seen: Recording) -> Si
     mean, own = (slopes * seen.reference[row]).sum(axis=2), schedule.kind == MODELLED
     slopes[own], mean[own] = seen.slopes[row[own], :, target[own]], seen.moments[row[own], :, target[own]]
     own_variance[own] = seen.moments[row[own], :, state.observations.count + target[own]]
+    if len(own := kalman.unfinished[~kalman.is_report[kalman.unfinished]]):
+        share, spread = state.share[own, None], state.spread[own, None]
+        added = spread / (1 + spread) * (state.predicted[own, :lanes] ** 2 + state.variance[own, :lanes])
+        slopes[own], mean[own] = slopes[own] * share[..., None], mean[own] * share
+        own_variance[own] = share**2 * own_variance[own] + added
     doubt = state.outlier_chance[:, :lanes] if state.outlier_chance.size else 0.0
     pull, weight, trust = (
         schedule.value[:, None] - mean,
@@ -75,7 +80,15 @@ def _of_reports(kalman: LogKalmanFilter, mean: np.ndarray) -> tuple[np.ndarray, 
     precision = np.maximum(1 / shrinkage - 1 - np.where(moved < 0, np.expm1(moved), moved), 0)
     centre = np.log(before / mean) / misses - spread**2 * (misses - 0.5)
     unit = np.where((spread > 1e-6) & (mean > EMPTY), 1 / (spread * mean * misses), np.nan)  # of u, by the mean
-    return (shift * (1 + precision) + precision * centre / spread) * unit, precision * unit**2
+    pull = shift * (1 + precision) + precision * centre / spread
+    if len(at := np.flatnonzero(kalman.state.is_unfinished[own])):
+        # u also holds the log of the revision's factor, which is integrated out.
+        shares, added = learnt.shares[own, :lanes][at], learnt.added[own, :lanes][at]
+        blur = -np.log1p(-added / (before[at] * misses[at]) ** 2 / np.exp(spread[at] ** 2))
+        pull[at] += precision[at] * (blur * (misses[at] - 0.5) - np.log(shares) / misses[at]) / spread[at]
+        kept = 1 / (1 + precision[at] * blur / spread[at] ** 2)
+        pull[at], precision[at] = pull[at] * kept, precision[at] * kept
+    return pull * unit, precision * unit**2
 
 
 def _moved(offset: np.ndarray, old: np.ndarray, new: np.ndarray, is_log: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ import numpy as np
 from epispec.distributions.outliers import log_density_with
 from epispec.filters.data_schedule import DataSchedule
 from epispec.filters.schedule import EXACT, MODELLED, START
+from epispec.filters.unfinished import as_published
 from epispec.model import Model
 from epispec.numerics.streams import seeded_streams
 
@@ -36,7 +37,7 @@ class ParticleFilter:
 
     def __init__(self, model: Model, schedule: DataSchedule, seed: int, whole: bool) -> None:
         self.model, self.schedule, self.seed, self.whole = model, schedule, seed, whole
-        self._row_start = schedule.row_start
+        self._row_start, self._is_unfinished = schedule.row_start, schedule.is_unfinished
 
     def run(self, engine: Propagator, theta: np.ndarray, islands: range, particles: int) -> ParticlePass:
         """An island's result depends on the seed and on its number alone."""
@@ -74,6 +75,8 @@ class ParticleFilter:
                 given = self.model.observation_arguments(t, self.model.floored(states.T), p) if given is None else given
                 observation = schedule.observations[target]
                 own = observation.arguments_in(given)
+                if self._is_unfinished[entry]:
+                    own = as_published(observation.distribution, own, *schedule.revisions[:, entry])
                 log_weights.append(
                     log_density_with(observation.distribution, observation.outliers_in(given), value, *own)
                 )

@@ -43,6 +43,17 @@ class Schedule:
         return np.zeros(len(self.value))
 
     @property
+    def revisions(self) -> np.ndarray:
+        """[2, entry]: a report's mean is multiplied by the first, and by a factor with the second as its variance."""
+        return np.repeat([[1.0], [0.0]], len(self.value), axis=1)
+
+    @property
+    def is_unfinished(self) -> np.ndarray:
+        """A mask of the entries that are still to be revised."""
+        share, spread = self.revisions
+        return (share != 1) | (spread != 0)
+
+    @property
     def read(self) -> np.ndarray:
         """A mask of the entries that are data."""
         return (self.kind == EXACT) | (self.kind == MODELLED)

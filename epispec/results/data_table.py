@@ -23,12 +23,14 @@ class DataTable(TableResult):
     model: Model
     frame: "pd.DataFrame"
     warnings: list[str]
+    _by: str | None = None  # the title of the series' labels
 
     def to_frame(self) -> "pd.DataFrame":
         return self.frame
 
     def _title(self) -> str:
-        return f"{self.model.name}: {len(self.frame)} rows"
+        series = "" if self._by is None else f" in {self.frame[self._by].nunique()} series"
+        return f"{self.model.name}: {len(self.frame)} rows{series}"
 
     def _header(self) -> dict[str, Any]:
         return {**provenance(self.model, None), "warnings": self.warnings}
@@ -37,4 +39,4 @@ class DataTable(TableResult):
         from epispec.report.data_plot import plot_table
 
         counts = self.frame.drop(columns=[*map(begins_title, event_names(self.model))], errors="ignore")
-        return plot_table(self._title(), counts, self.model.time_unit)
+        return plot_table(self._title(), counts, self.model.time_unit, self._by)
