@@ -51,7 +51,7 @@ class _Forecaster:
     ) -> tuple[list[SeriesForecast], list[str]]:
         fitted = self._fit(data, seed) if refit or self.fitted is None else self.fitted
         found = replace(self.projection, until=until, every=every, seed=seed).of(fitted, data)
-        self.fitted = fitted
+        self.fitted = replace(fitted, loglik=np.nan)  # which is that of no later origin's data
         return found
 
     def _fit(self, data: Counts, seed: int) -> FittedModel:
@@ -147,7 +147,7 @@ def backtest(
     sources = Sources(start, data, reading)
     if not isinstance(latest := sources.read(), Counts):
         raise InputError("E431", "a backtest needs counts, in rows at regular times", "Give a table of counts.")
-    series, moments = latest.series, on_one_clock(start, moments, latest.series)
+    series, moments = latest.series, on_one_clock(start, moments, latest.series, reading.as_of is not None)
     chosen = choose_target(start, target, dict.fromkeys(name for own in series for name in own.columns), series)
     location_of = location_namer(series, lone_location(reading.where))
     locations = [*map(location_of, series)]

@@ -101,12 +101,12 @@ def _own_options(options: TableOptions) -> TableOptions:
 
 
 def _with_models(parts: Mapping[tuple[str, str, int], "pd.DataFrame"]) -> list["pd.DataFrame"]:
-    """Tables that name no model are one model's rounds, unless they forecast the same things."""
+    """Tables that name no model are one model's rounds, unless they forecast the same things as others."""
     import pandas as pd
 
     nameless = {key: part for key, part in parts.items() if "model" not in part}
     tasks = [part[["target", *TASK]].drop_duplicates() for part in nameless.values()]
-    are_rivals = len(tasks) > 1 and pd.concat(tasks).duplicated().any()
+    are_rivals = pd.concat(tasks).duplicated().any() if len(tasks) > 1 else len(parts) > 1
     is_clear = len({name for name, *_ in nameless}) == len(nameless)
     return [
         part if "model" in part else part.assign(model=(name if is_clear else file) if are_rivals else "")

@@ -47,7 +47,9 @@ def written(moments: Any) -> np.ndarray:
         return moments.astype(int) if np.all((moments % 1 == 0) & (np.abs(moments) < 1e15)) else moments
     days = moments.astype("datetime64[D]")
     is_whole = np.all((days == moments) | np.isnat(moments))
-    return (days if is_whole else moments.astype("datetime64[s]")).astype(str).astype(object)
+    texts = (days if is_whole else moments.astype("datetime64[s]")).astype(str).astype(object)
+    texts[np.isnat(moments)] = None
+    return texts
 
 
 def moment_text(moment: Any) -> str:

@@ -15,7 +15,7 @@ from epispec.data.reporting import at_ends_of_periods
 from epispec.data.stamps import Stamps
 from epispec.data.table_options import TableOptions
 from epispec.data.times import TIME_NAMES, read_moments, read_stamps, stamps_in
-from epispec.errors import InputError, listed, quoted, suggest
+from epispec.errors import InputError, listed, log, quoted, suggest
 from epispec.model import Model
 
 if TYPE_CHECKING:
@@ -69,7 +69,11 @@ def read_truth(
     if "as_of" in rows:
         latest = rows.groupby(["target", "location", "target_end_date"])["as_of"].transform("max")
         rows = rows[rows["as_of"] == latest].drop(columns="as_of")
-    return Truth(rows.dropna(subset="truth"), list(dict.fromkeys(table.notes)))
+    rows = rows.dropna(subset="truth")
+    if kind is None and len(repeated := rows.loc[rows.duplicated(), "location"]):
+        places = listed(map(quoted, repeated.unique()))
+        table.notes.append(f"{table.file}: rows that repeat another exactly count once: {len(repeated):,}, in {places}")
+    return Truth(rows, list(dict.fromkeys(table.notes)))
 
 
 def _stamps(table: Table, options: TableOptions, taken: Collection[int], forecasts: HubForecasts) -> Stamps:
@@ -142,8 +146,11 @@ def _column_of_values(table: Table, named: Mapping[str, Any], taken: Collection[
     if len(named) == 1:
         return table.require(str(*named.values()))
     others = [at for at, title in enumerate(table.header) if title and at not in taken]
-    if not named and (column := others[0] if len(others) == 1 else first_of(table, _VALUES)) is not None:
+    if not named and (column := first_of(table, _VALUES)) is not None:
         return column
+    if not named and len(others) == 1:
+        log.info(f"{table.file}: the truth is the column {quoted(table.header[others[0]])}")
+        return others[0]
     hint = suggest("", [table.header[at] for at in others], "" if others else "It has no other column.")
     message = "it is not clear which column holds the truth"
     raise InputError("E435", message, f"Name it with --column. {hint}", table.place())

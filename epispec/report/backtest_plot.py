@@ -14,7 +14,7 @@ from epispec.inference.scoring.hub_table import Fan
 from epispec.report import figures, ticks
 from epispec.report.figures import BLACK, ORANGE
 from epispec.report.panel import percent
-from epispec.report.score_plot import ROW_HEIGHT, WIDTH, draw_scores, score_rows, short_label
+from epispec.report.score_plot import ROW_HEIGHT, WIDTH, add_legend, draw_scores, score_rows, short_label
 
 _MOST_PLACES = 12
 _PAST = 0.2  # of the forecasts' span, shown before them
@@ -29,11 +29,11 @@ def _fans_by_place(season: Season) -> dict[str, list[Fan]]:
 
 
 def _chosen(places: Sequence[str], season: Season, scores: dict[str, float]) -> list[str]:
-    """From the largest to the smallest, evenly, and the one with the worst score."""
+    """Of many: from the largest to the smallest, evenly, and the one with the worst score."""
+    if len(places) <= _MOST_PLACES:
+        return list(places)
     sizes = season.truth.groupby("location")["truth"].mean()
     ranked = sorted(places, key=lambda place: -sizes.get(place, 0))
-    if len(ranked) <= _MOST_PLACES:
-        return ranked
     worst = max(ranked, key=lambda place: scores.get(place, 0))
     others = [place for place in ranked if place != worst]
     kept = {worst, *(others[at] for at in np.linspace(0, len(others) - 1, _MOST_PLACES - 1).round().astype(int))}
@@ -129,7 +129,7 @@ def backtest_figure(title: str, season: Season, evaluation: Evaluation, unit: st
         )
         axis.spines[["top", "right"]].set_visible(False)
         axis.tick_params(labelsize=9)
-    figures.one_legend(parts[0])
+    add_legend(parts[0])
     if below:
         draw_scores(parts[1], evaluation)
     return figure

@@ -26,6 +26,16 @@ def short_label(text: str, most: int = _LONGEST_LABEL) -> str:
     return plain(shown if len(shown) <= most else f"{shown[: most - 1]}…")
 
 
+def add_legend(figure: Any) -> None:
+    """Below a figure, or below a part of one."""
+    entries = {
+        label: handle for axis in figure.axes for handle, label in zip(*axis.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=min(len(entries), 4), frameon=False, fontsize=9
+    )
+
+
 def score_rows(evaluation: Evaluation) -> int:
     """How many rows of panels `draw_scores` takes."""
     return min(evaluation.each["location"].nunique(), 2)
@@ -58,7 +68,7 @@ class _Panels:
             margin = np.timedelta64(3, "D") if at.dtype.kind == "M" else 1
             axis.set_xlim(at[0] - margin, at[0] + margin)
         if at.dtype.kind == "M":
-            ticks.date_scale(axis, 4)
+            ticks.date_scale(axis, 5)
         else:
             axis.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
@@ -105,7 +115,7 @@ def draw_scores(figure: Any, evaluation: Evaluation) -> None:
         axis.spines[["top", "right"]].set_visible(False)
         axis.title.set_fontsize(10)
         axis.tick_params(axis="y", labelsize=9)
-    figures.one_legend(figure)
+    add_legend(figure)
 
 
 def score_figure(evaluation: Evaluation) -> Figure:

@@ -72,9 +72,9 @@ class Scores(Result):
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        # As objects, so that the blanks beside them do not turn whole horizons into decimals.
-        parts = [self._means(key).astype({key: object}).assign(by=name) for key, name in self._BREAKDOWNS.items()]
+        parts = [self._means(key).assign(by=name) for key, name in self._BREAKDOWNS.items()]
         table = pd.concat([self.overall.assign(by="overall"), *parts], ignore_index=True)
+        table[list(self._BREAKDOWNS)] = table[list(self._BREAKDOWNS)].convert_dtypes()  # whole numbers beside blanks
         return table[list(dict.fromkeys([*GROUP, "by", *self._BREAKDOWNS, *table.columns]))]
 
     def _csv(self) -> str:

@@ -81,8 +81,9 @@ def _scored_group(rows: "pd.DataFrame", known: "pd.DataFrame", notes: list[str])
     quantiles, highest = np.full((2, len(tasks), len(levels)), np.nan)
     np.fmin.at(quantiles, cells, values[used])
     np.fmax.at(highest, cells, values[used])
-    if repeats := int(rows.duplicated([*TASK, "level", "value"]).sum()):
-        notes.append(f"rows of {whose or 'the forecasts'} that repeat another exactly count once: {repeats:,}")
+    if len(repeated := rows.loc[rows.duplicated([*TASK, "level", "value"]), "location"]):
+        where = f"{len(repeated):,}, in {listed(map(quoted, repeated.unique()))}"
+        notes.append(f"rows of {whose or 'the forecasts'} that repeat another exactly count once: {where}")
     truth = tasks["truth"].to_numpy(float)
     flaws = {
         "no date": tasks[["reference_date", "target_end_date"]].isna().any(axis=1),

@@ -59,8 +59,11 @@ def _expanded(model: Model, given: Any) -> list[Moment]:
     return found
 
 
-def on_one_clock(model: Model, origins: Iterable[Moment], series: Sequence[Series]) -> list[Moment]:
+def on_one_clock(model: Model, origins: Sequence[Moment], series: Sequence[Series], has_versions: bool) -> list[Moment]:
     """In order, each once, and as dates if the series have dates."""
+    if has_versions and not model.start_date and series[0].origin is not None and not all(map(is_date, origins)):
+        message = "a number counts from the first row, which a later version can move"
+        raise InputError("E204", message, "Give the origins as dates, or set 'time: {start: 2020-03-01}' in the spec.")
     return sorted({on_calendar("an origin", origin, model, series) for origin in origins})
 
 
