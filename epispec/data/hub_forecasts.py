@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from epispec.data.hub_cells import first_of, labels_in, numbers_in, open_table
+from epispec.data.hub_cells import first_of, labels_in, numbers_in, open_table, with_times
 from epispec.data.hub_format import COLUMNS, EVERYWHERE, LEVEL_DIGITS, is_date
 from epispec.data.io.frames import FRAME
 from epispec.data.io.table import Table
@@ -128,14 +128,14 @@ def _rows(table: Table, options: TableOptions, chosen_by: set[str]) -> "pd.DataF
     where = {title: value for title, value in options.where.items() if table.find(title) not in (None, *own)}
     chosen_by.update(where)
     table = _quantile_rows(TableOptions(where=where).chosen_rows(table, ()), at.get("output_type"))
+    columns = [at[name] for name in ("reference_date", "target_end_date") if name in at]
+    table, moments = with_times(table, lambda own: read_moments(own, columns, _own_options(options)))
     rows: dict[str, Any] = {"target": "", "location": EVERYWHERE, "horizon": np.nan}
     rows |= {name: labels_in(table, at[name]) for name in ("model", "target", "location") if name in at}
     if "model" not in at and (submission := _SUBMISSION.fullmatch(Path(table.file).stem)):
         rows["model"] = submission[1]
     rows |= {name: numbers_in(table, at[name]) for name in ("horizon", "level", "value") if name in at}
     rows["level"] = rows["level"].round(LEVEL_DIGITS)
-    columns = [at[name] for name in ("reference_date", "target_end_date") if name in at]
-    moments = read_moments(table, columns, _own_options(options))
     rows["reference_date"] = moments[:, 0]
     rows["target_end_date"] = (
         moments[:, 1] if len(columns) > 1 else np.full_like(moments[:, 0], "nat" if is_date(moments) else "nan")

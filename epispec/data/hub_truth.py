@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from epispec.data.hub_cells import first_of, labels_in, numbers_in, open_table
+from epispec.data.hub_cells import first_of, labels_in, numbers_in, open_table, with_times
 from epispec.data.hub_forecasts import HubForecasts
 from epispec.data.hub_format import EVERYWHERE
 from epispec.data.io.table import Table
@@ -55,7 +55,8 @@ def read_truth(
             message = "the truth is a table of forecasts"
             raise InputError("E432", message, "Give the forecasts first, and the truth last.", table.place())
         table = TableOptions(where={table.header[kind]: "quantile"}).chosen_rows(table, ())
-    stamps = _stamps(table, options, [own for own in at.values() if own is not None], forecasts)
+    taken = [own for own in at.values() if own is not None]
+    table, stamps = with_times(table, lambda own: _stamps(own, options, taken, forecasts))
     rows = pd.DataFrame(
         {"location": _locations(table, at["location"], forecasts, where), "target_end_date": stamps.values}
     )
@@ -63,7 +64,7 @@ def read_truth(
         rows["as_of"] = _versions(table, at["as_of"], options)
     parts = [
         rows.assign(target=target, truth=numbers_in(table, values))[kept]
-        for target, (values, kept) in _columns(table, targets, named, [*stamps.columns, *at.values()]).items()
+        for target, (values, kept) in _columns(table, targets, named, [*stamps.columns, *taken]).items()
     ]
     rows = pd.concat(parts, ignore_index=True)
     if "as_of" in rows:

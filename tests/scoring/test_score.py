@@ -86,6 +86,15 @@ def test_a_bad_place_is_named_and_costs_the_others_nothing(bad, truth, reason):
     assert warned(scores, "1 of 4", reason, "'x'", "2024-01-06") and reason in str(scores)
 
 
+def test_a_row_with_a_mistyped_date_is_left_out_alone():
+    mistyped = pd.concat([three(), forecast("x").assign(target_end_date="2024-13-06")])
+    scores = epispec.score(mistyped, pd.concat([TRUTH[:1].assign(date="soon"), TRUTH]))
+    assert scores.each["wis"].tolist() == BY_HAND and warned(scores, "line 1.", "'soon'")
+    assert warned(scores, "lines 16, 17, 18, 19 and 20", "'2024-13-06'")
+    with refused("E403", "'2024-13-06'"):
+        epispec.score(mistyped[15:], TRUTH)
+
+
 def test_with_no_truth_at_all_the_error_says_what_the_truth_has():
     with refused("E436", "no truth yet", "runs from 2024-01-06 to 2024-01-13"):
         epispec.score(forecast(horizon=5), TRUTH)

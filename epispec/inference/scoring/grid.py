@@ -21,6 +21,7 @@ Moment = Any  # a `datetime64`, or a float on the model's clock
 
 _DAY = np.timedelta64(1, "D")
 _SLACK = 1e-4  # of a step, since dates are rounded to seconds
+_MOST_STEPS = 100_000
 _MONTHLY = (28, 31.1)  # days between rows
 
 
@@ -147,6 +148,8 @@ def shared_spacing(grids: Sequence[Grid]) -> float | None:
 
 def reaching(grids: Sequence[Grid], steps: Sequence[int]) -> Moment:
     """A last time for a forecast that gives each series its steps, and at least one."""
+    if max(steps) > _MOST_STEPS:
+        raise InputError("E203", f"that is more than {_MOST_STEPS:,} rows ahead", "Give a time nearer to the data.")
     # A little beyond, so that rounding cannot lose the last step.
     ends = [grid.last + (max(own, 1) + 1e-10) * grid.spacing for grid, own in zip(grids, steps, strict=True)]
     if any(grid.start is None for grid in grids):
