@@ -45,7 +45,7 @@ class _Forecaster:
             record = fitter.fit(data, MonteCarlo(seed=seed, workers=self.projection.workers), record)
         projection = replace(self.projection, until=until, every=every, seed=seed)
         found = projected(fitter.unknowns.model, record, data, projection, cluster=fitter.cluster)
-        self.record = record
+        self.record = record.for_other_data()
         return found
 
 
@@ -129,7 +129,7 @@ def backtest(
     sources = Sources(start, data, reading)
     if not isinstance(latest := sources.read(), Counts):
         raise InputError("E431", "a backtest needs counts, in rows at regular times", "Give a table of counts.")
-    series, moments = latest.series, on_one_clock(start, moments, latest.series)
+    series, moments = latest.series, on_one_clock(start, moments, latest.series, reading.as_of is not None)
     chosen = choose_target(start, target, dict.fromkeys(name for own in series for name in own.columns), series)
     location_of = location_namer(series, lone_location(reading.where))
     locations = [*map(location_of, series)]

@@ -38,6 +38,10 @@ class FitRecord:
         values = [self.optimum.get(name, usual) for name, usual in zip(model.parameters, model.theta, strict=True)]
         return np.clip(np.where(np.isfinite(values), values, model.theta), *model.bounds.T)
 
+    def for_other_data(self) -> "FitRecord":
+        """Its log-likelihood is not theirs."""
+        return replace(self, loglik=math.nan)
+
     def without_parameters(self) -> "FitRecord":
         return replace(self, parameters=[], optimum={}, covariance=np.empty((0, 0)), held=[], other_peaks=[])
 
@@ -70,7 +74,10 @@ class PanelRecord:
 
     def of_series(self, label: str) -> FitRecord | None:
         """A series that was not fitted can have the shared estimates, if they are all that it needs."""
-        return self.series.get(label) or (None if self.own else replace(self.shared, loglik=math.nan))
+        return self.series.get(label) or (None if self.own else self.shared.for_other_data())
+
+    def for_other_data(self) -> "PanelRecord":
+        return replace(self, series={label: own.for_other_data() for label, own in self.series.items()})
 
 
 def shared_part(record: FitRecord | PanelRecord) -> FitRecord:

@@ -43,6 +43,10 @@ def for_where(model: Model, where: Mapping[str, Any]) -> Model:
     return model
 
 
+def lacks_curves(model: Model) -> bool:
+    return any(model.series_of(own) is None for own in _with_series(model))
+
+
 def require_curves(model: Model) -> None:
     """Refuses a model whose inputs have several curves, with none chosen."""
     for own in _with_series(model):

@@ -164,7 +164,7 @@ def told_if_slow(news: Callable[[], str]) -> Iterator[None]:
     """Within a stage: writes the text once, if the work is slow already or becomes so before the block ends."""
     work = _open_work() or _Work(monotonic())
     try:
-        work.news = news
+        work.news = None if work.stages and work.stages[-1].share is not None else news  # one of many
         if work.is_slow():
             _display.refresh()
         yield

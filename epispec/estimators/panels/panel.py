@@ -20,6 +20,7 @@ from epispec.model.values import places_of
 from epispec.optimise.objective import Likelihood, Values
 from epispec.support.notes import held_back, names_text
 
+MANY = 6  # series, which leave the shared parameters nearly normal
 _KEEP_ZEROS = "Check that the place reports. If its zeros are true, and all series have the same constants, use 'run'."
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from epispec.estimators.base import Estimator
-from epispec.estimators.panels.panel import Member
+from epispec.estimators.panels.panel import MANY, Member
 from epispec.estimators.panels.search import Peak
 from epispec.filters.kalman import matrix_roots
 from epispec.inference.panels.widening import bias_of, clustered_factor, clusters_of, factor_for_bias
@@ -22,6 +22,7 @@ from epispec.optimise.shared.views import Concentrated, among_others
 from epispec.optimise.transform import Transform
 
 _MOST_ASKED = 12  # series, for the factor on few rows
+_PLENTY = 300  # rows for each parameter
 
 
 def _part_of(
@@ -40,6 +41,7 @@ class SharedAnalysis(Analysis):
     def __init__(self, peak: Peak, estimator: Estimator, without: Collection[str], level: float) -> None:
         panel, self.level = peak.panel, level
         self.panel, self.summit = panel, peak.summit
+        self.is_frugal = peak.summit.stack.first.is_costly and len(panel.members) >= MANY
         problem = replace(panel.pooled, model=next(iter(panel.members.values())).model, free=panel.shared)
         super().__init__(problem, estimator, self._described(peak.rivals), without)
 
@@ -102,6 +104,8 @@ class SharedAnalysis(Analysis):
     @cached_property
     def _few_rows_factor(self) -> float:
         stack, count = self.summit.stack, len(self.summit.z)
+        if not self.panel.own.any() and self.panel.pooled.schedule.read.sum() > _PLENTY * self.problem.freedom:
+            return 1.0
         asked = np.unique(np.linspace(0, count - 1, _MOST_ASKED).astype(int))
         shares = np.where(self.panel.own, 1, 1 / count)
         arguments = [(theta, shares) for theta in stack.transform.theta(self.summit.z[asked])]
@@ -147,6 +151,7 @@ class SeriesAnalysis(Analysis):
 
     def __init__(self, member: Member, z: np.ndarray, local: Local, others: Others, wanted: Collection[str]) -> None:
         whole, model, self.others = others.transform, member.problem.model, others
+        self.is_frugal = member.likelihood.is_costly and others.count >= MANY
         free = member.problem.free & (others.shared | others.own)
         transform = _part_of(whole, member.pinned(whole.theta(z)), model.bounds, free)
         kept, self._is_shared = np.isin(whole.free, transform.free), others.shared[transform.free]

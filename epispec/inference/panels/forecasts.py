@@ -10,7 +10,7 @@ import numpy as np
 from epispec.data.reading import runs_of
 from epispec.dynamics.observations import usual_spacing
 from epispec.errors import EpispecError, Fault, listed, log
-from epispec.estimators.panels.panel import Member, Panel, left_out_notes, of_series
+from epispec.estimators.panels.panel import MANY, Member, Panel, left_out_notes, of_series
 from epispec.estimators.problem import Problem
 from epispec.inference.fit_record import FitRecord, PanelRecord
 from epispec.inference.forecasting.fitted import FittedModel, fitted_model
@@ -19,8 +19,6 @@ from epispec.inference.panels.fitting import crew_of
 from epispec.support.cluster import Cluster
 from epispec.support.notes import Notes, by_kind, held_back
 from epispec.support.options import seed_for
-
-_MANY = 6  # series, which leave the shared parameters nearly normal
 
 
 def fitted_series(problem: Problem, record: PanelRecord, own: FitRecord) -> FittedModel:
@@ -39,7 +37,7 @@ def fitted_series(problem: Problem, record: PanelRecord, own: FitRecord) -> Fitt
         covariance=covariance + (record.widening - 1) * explained,
         free=fit.uncertain | (fit.free & ~shared),
         shared=shared & fit.uncertain,
-        is_among_many=len(record.series) >= _MANY,
+        is_among_many=len(record.series) >= MANY,
     )
 
 

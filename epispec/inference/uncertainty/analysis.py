@@ -11,6 +11,7 @@ from epispec.errors import InputError, listed
 from epispec.estimators.base import Estimator
 from epispec.estimators.problem import Problem
 from epispec.inference.quantities import Quantities
+from epispec.inference.uncertainty.frugal import FrugalProfile
 from epispec.inference.uncertainty.profile import HigherPoint, Profile
 from epispec.optimise.estimate import Estimate
 from epispec.optimise.search import maximise
@@ -21,6 +22,8 @@ _RESTARTS = 4
 
 
 class Analysis:
+    is_frugal = False
+
     def __init__(
         self, problem: Problem, estimator: Estimator, estimate: Estimate, without: Collection[str] = ()
     ) -> None:
@@ -42,7 +45,7 @@ class Analysis:
         found = self.estimate
         if found.optimum is None:  # a closed form did not need the optimiser
             found = maximise(self.problem, self.estimator.likelihood(self.problem), [found.theta])
-        return Profile(found, self.quantities)
+        return (FrugalProfile if self.is_frugal else Profile)(found, self.quantities)
 
     def adjustments(self, groups: Sequence[Sequence[int]]) -> np.ndarray:
         """For each group of quantities, the factor by which `adjusted` raises the deviance's cutoff."""
