@@ -9,10 +9,9 @@ from epispec.cli import flags
 from epispec.cli.output import check_log_scale, deliver, forward, write
 from epispec.cli.predicting import Quantiles, Target
 
-Forecasts = Annotated[
-    list[str], Argument(metavar="FORECASTS...", help="Files in the hubverse format, or folders of them.")
-]
-Truth = Annotated[str, Argument(metavar="TRUTH", help="A hub's target data, or your own table.")]
+# The first takes one word and the second all the others, so that a lone file is not taken for the truth.
+FirstFile = Annotated[str, Argument(metavar="FORECASTS...", help="Files in the hubverse format, or folders of them.")]
+LaterFiles = Annotated[list[str], Argument(metavar="TRUTH", help="A hub's target data, or your own table.")]
 Baseline = Annotated[
     str | None, flags.option(flags.METHOD, "--baseline", "FORECASTS", "To compare with: a file, a folder or a model.")
 ]
@@ -86,8 +85,8 @@ def _deliver_backtest(result: Any, as_json: bool, output: str | None) -> None:
 
 
 def score(
-    forecasts: Forecasts,
-    truth: Truth,
+    forecasts: FirstFile,
+    truth: LaterFiles,
     baseline: Baseline = None,
     target: ChosenTarget = None,
     exclude: Exclude = None,
@@ -107,7 +106,7 @@ def score(
 ) -> None:
     """The weighted interval score and coverage of forecasts."""
     column = column and [own if "=" in own else f"value={own}" for own in column]
-    forward(epispec.score, locals(), _deliver_scores)
+    forward(epispec.score, locals() | {"forecasts": [forecasts, *truth[:-1]], "truth": truth[-1]}, _deliver_scores)
 
 
 @flags.reads_tables

@@ -36,12 +36,8 @@ _TITLES = {
 _SUFFIXES = (".csv", ".tsv", ".parquet")
 _SUBMISSION = re.compile(r"\d{4}-\d\d-\d\d-(.+)")  # a hub names each file by its round and its model
 
-TASK = [
-    "location",
-    "reference_date",
-    "horizon",
-    "target_end_date",
-]  # what tells one model's forecasts of a target apart
+# What tells one model's forecasts of a target apart.
+TASK = ["location", "reference_date", "horizon", "target_end_date"]
 
 
 @dataclass(frozen=True)

@@ -174,5 +174,6 @@ def test_the_command_gives_text_json_and_csv():
     assert cli("score", "f.csv", "t.csv", "-o", "s.csv").status == 0
     table = pd.read_csv("s.csv", dtype=str, keep_default_na=False)
     assert table["horizon"].tolist() == ["", "0", "1", "", ""] and table["location"].tolist()[3:] == ["01", "'=US"]
+    assert len(cli_json("score", "f.csv", "./f.csv", "t.csv")["overall"]) == 2
     assert "E005" in cli("score", "f.csv", "t.csv", "-o", "t.csv").err
     assert "E435" in cli("score", "f.csv", "t.csv", "--exclude", "UK").err

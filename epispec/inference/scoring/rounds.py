@@ -26,7 +26,7 @@ class Forecaster(Protocol):
     ) -> tuple[list[SeriesForecast], list[str]]:
         """Forecasts, and warnings. Without `refit`, from the last fit that gave forecasts.
 
-        `every` is None where the series differ in spacing. A series that has no forecast is named by the caller.
+        `every` is None where the series differ in spacing. A series that has no forecast is simply left out.
         """
 
 
@@ -100,10 +100,8 @@ class Rounds:
     def _keep(
         self, own: Round, data: Counts, grids: Mapping[str, Grid], forecasts: Sequence[SeriesForecast], end: Moment
     ) -> None:
-        locations, series = (
-            [self.location_of(one.past) for one in forecasts],
-            dict(zip(grids, data.series, strict=True)),
-        )
+        locations = [self.location_of(one.past) for one in forecasts]
+        series = dict(zip(grids, data.series, strict=True))
         fans, warnings = fans_of(
             self.model, forecasts, [*map(grids.__getitem__, locations)], locations, self.column, self.levels
         )
