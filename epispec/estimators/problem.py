@@ -87,11 +87,11 @@ class Problem:
         """The date of the model's start, if the table or the spec has dates."""
         return runs_of(self.data)[0].origin or self.model.start_date
 
-    def held_at(self, theta: np.ndarray) -> "Problem":
-        """With nothing free. Its counts are read as before, when a total may have been unknown."""
-        held = replace(self, model=self.model.at(theta), free=np.zeros_like(self.free), starts=())
-        vars(held).update(states=self.states, schedule=self.schedule)
-        return held
+    def with_values_of(self, model: Model, free: np.ndarray) -> "Problem":
+        """Its counts are read as before, when a total may have been unknown."""
+        changed = replace(self, model=model, free=free, starts=())
+        vars(changed).update(states=self.states, schedule=self.schedule)
+        return changed
 
     def weekdays(self, series: Series, times: np.ndarray) -> np.ndarray:
         """0 for Monday. The model has the first series' date, and this one may start on another."""

@@ -30,6 +30,7 @@ def open_fit(source: SavedFit, model: Model | None = None) -> tuple[FitRecord | 
     """
     place = Place(os.fspath(source)) if isinstance(source, str | os.PathLike) else None
     try:
+        spec: Any
         if isinstance(source, Fit):
             record, spec = source._stored, stored_spec(source._model)
         else:

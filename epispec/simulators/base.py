@@ -49,11 +49,14 @@ class Simulator(ABC):
         logs: bool = False,
         network: Network | None = None,
         rounds: bool = False,
+        is_rough: bool = False,
     ) -> Setup:
         """Refuses a model that does not suit. With `rounds`, initial counts that rest on parameters may be rounded."""
         require_date(model)
         if network is None:
-            return self._well_mixed(Setup(model, self.demographic_noise, counters, log=logs), end, dt, rounds)
+            return self._well_mixed(
+                Setup(model, self.demographic_noise, counters, log=logs, is_rough=is_rough), end, dt, rounds
+            )
         if not self.runs_on_networks:
             raise InputError("E210", f"{self.name} does not run on a network", "Use ssa.")
         return Setup(
@@ -90,12 +93,14 @@ class KernelSimulator(Simulator):
         self.check_model(setup.model, rounds)
         warn_of_impossible_starts(setup.model, f"{self.name} draws those again, which narrows the start")
         if any(own.moves for own in setup.model.metadata.latent):
-            setup = replace(setup, latent_step=latent_step(setup.model, self.name, dt, end))
+            setup = replace(setup, latent_step=latent_step(setup.model, self.name, dt, end, setup.is_rough))
         if dt is not None and self.steps is Steps.NONE and setup.latent_step is None:
             log.warning(f"{self.name} takes no steps, so dt is not used")
         elif dt is not None and self.steps is Steps.ADAPTIVE:
             check_steps(self.name, end - setup.model.start, dt, is_given=True)
-        step = chosen_step(setup.model, self.name, dt, end) if self.steps is Steps.FIXED else dt
+        step = dt
+        if self.steps is Steps.FIXED:
+            step = setup.latent_step if setup.is_rough and dt is None else chosen_step(setup.model, self.name, dt, end)
         seeks_pulses = self.steps is Steps.ADAPTIVE or (dt is None and (step or setup.latent_step) is not None)
         return replace(setup, dt=step, seeks_pulses=seeks_pulses)
 

@@ -105,6 +105,8 @@ def _rounding_order(model: Model) -> np.ndarray:
 
 
 class KernelEngine(Engine):
+    _has_stops = False
+
     def __init__(self, setup: Setup, span: tuple[float, float], runner: Runner) -> None:
         self.kernel, self.workspace = runner
         if setup.latent_step is not None:
@@ -135,9 +137,11 @@ class KernelEngine(Engine):
     def use_values(self, p: np.ndarray) -> None:
         super().use_values(p)
         self.batch.p = self.p
-        self.stops = switch_times(self.model, p, *self.span)
-        if self.setup.seeks_pulses:
-            self.stops = np.union1d(self.stops, pulse_times(self.model, p, *self.span))
+        if not (self.setup.is_rough and self._has_stops) or self.model.metadata.uses.stops.any():
+            self.stops = switch_times(self.model, p, *self.span)
+            if self.setup.seeks_pulses:
+                self.stops = np.union1d(self.stops, pulse_times(self.model, p, *self.span))
+        self._has_stops = True
         self.workspace.use_values(self.model, p)
 
     def advance(self, states: np.ndarray, streams: np.ndarray, start: float, times: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ class Setup:
     latent_step: float | None = None  # None where no latent quantity moves
     log: bool = False  # whether to keep every event
     seeks_pulses: bool = False
+    is_rough: bool = False  # a wandering latent quantity dwarfs the error of long steps, and the values vary little
     network: Network | None = None
     initial: np.ndarray | None = None  # counts in place of the spec's
 

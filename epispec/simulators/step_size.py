@@ -10,7 +10,7 @@ from epispec.model import Model
 
 _DEFAULT_SHARE = 0.005  # of a compartment that leaves it in one step; stays come out half this much too long
 _LARGE_SHARE = 0.05
-_LATENT_SHARE = 0.15
+_LATENT_SHARE, _ROUGH_SHARE = 0.15, 0.3
 _MOST_DEFAULT_STEPS = 20_000_000
 _MOST_STEPS = 1e11
 _MOST_RADIANS = 20_000  # in a run; a pole would ask for endless steps, and a run halts at a narrow pulse anyway
@@ -102,11 +102,13 @@ def _latent_frequency(model: Model, end: float) -> float:
     return min(found, _MOST_RADIANS / (end - start))
 
 
-def latent_step(model: Model, method: str, dt: float | None, end: float) -> float:
+def latent_step(model: Model, method: str, dt: float | None, end: float, is_rough: bool = False) -> float:
     """The step of their grid. The errors are of the order of its square."""
     span = end - model.start
     fastest = max(fastest_rate(model, end), _fastest_latent_rate(model), _latent_frequency(model, end))
-    default = _round_step(min(_LATENT_SHARE / min(max(fastest, 1e-300), 1e300), (span or 1) / 50))
+    default = _round_step(
+        min((_ROUGH_SHARE if is_rough else _LATENT_SHARE) / min(max(fastest, 1e-300), 1e300), (span or 1) / 50)
+    )
     if dt is None and span / default > _MOST_DEFAULT_STEPS:
         message = f"{method} would move the latent quantities in {span / default:.1e} steps of {default:g} in each run"
         raise InputError("E212", message, "Give a longer --dt, stop earlier, or check their drifts and sds.")

@@ -32,6 +32,11 @@ class FittedModel:
     def held(self) -> np.ndarray:
         return self.free & ~self.uncertain
 
+    @property
+    def is_rough(self) -> bool:
+        """Whether a latent quantity adds so much more to a forecast that a few normal draws and long steps will do."""
+        return self.is_among_many and self.model.metadata.has_wandering_latent
+
     def with_start(self, values: Mapping[str, float]) -> "FittedModel":
         """With values that hold from the start. The estimates stay those that the fit found without them."""
         model, known = self.model.overridden(values), np.zeros(len(self.free), dtype=bool)

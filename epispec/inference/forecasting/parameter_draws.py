@@ -10,6 +10,7 @@ from epispec.errors import ComputationError, listed
 from epispec.estimators.dispersions import dispersion_signs
 from epispec.estimators.problem import Problem
 from epispec.filters.kalman import matrix_roots
+from epispec.inference.forecasting.distinct import distinct_rows
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.importance import Mixture
 from epispec.inference.uncertainty.sandwich import row_scores, sandwich_factor
@@ -41,9 +42,7 @@ class Allowed:
                 "the saved fit was made from other data. It gives the parameters, and these data the state."
             )
             likelihood = None
-        self.is_plain = fit.is_among_many and model.metadata.has_wandering_latent
-        if self.is_plain:  # its walk adds far more than the shape of their density would
-            likelihood = None
+        likelihood = None if fit.is_rough else likelihood
         margin = np.abs(model.bounds - model.theta[:, None]).min(axis=1)
         is_factor = np.isin(np.arange(len(margin)), model.metadata.weekday_blocks)
         on_bound, dispersions = np.zeros((2, len(margin)), dtype=bool)
@@ -94,7 +93,7 @@ class Allowed:
             return np.tile(fit.model.theta, (runs, 1))
         if density is None:
             steps = random.normal(size=(count, len(transform.free))) @ self.root(transform).T
-            if self.is_plain:  # a few must have the right centre, and none may be wild
+            if fit.is_rough:  # a few must have the right centre, and none may be wild
                 steps = np.clip(np.vstack([steps[: count // 2], -steps[: count - count // 2]]), -_SLACK, _SLACK)
             return transform.theta(transform.start + steps)[np.arange(runs) % count]
         mixture = Mixture(density, len(transform.free), random)
@@ -122,11 +121,11 @@ def draw_parameters(
     if allowed.density and allowed.density.follows_data:  # its walk adds far more to a forecast than they do
         most = _VECTORS_BESIDE_A_WALK
     count = int(np.clip(_MOST_WORK / problem.model.state_size**3, _FEWEST_VECTORS, most))
-    thetas = allowed.drawn(runs, count := _VECTORS_AMONG_MANY if allowed.is_plain else count, random)
+    thetas = allowed.drawn(runs, count := _VECTORS_AMONG_MANY if fit.is_rough else count, random)
     # Each distinct vector costs a pass of the filter, so runs that share one also share their factors.
-    distinct, which = np.unique(thetas, axis=0, return_inverse=True)
+    distinct, which = distinct_rows(thetas)
     if len(distinct) > 1:
-        return allowed.with_weekdays(distinct, random)[which.ravel()]
+        return allowed.with_weekdays(distinct, random)[which]
     return allowed.with_weekdays(thetas[:count], random)[np.arange(runs) % count]
 
 

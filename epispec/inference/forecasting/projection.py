@@ -16,6 +16,7 @@ from epispec.dynamics.present_reproduction import followed_names
 from epispec.errors import InputError
 from epispec.estimators.problem import MonteCarlo, Problem
 from epispec.estimators.reporting import with_reporting
+from epispec.inference.forecasting.distinct import distinct_rows
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.parameter_draws import draw_parameters
 from epispec.inference.forecasting.state_draws import draw_states
@@ -51,7 +52,7 @@ class SeriesForecast:
 def _to_last_value(series: Series) -> Series:
     """Rows that are still blank belong to the future."""
     stop = np.flatnonzero(~np.isnan(series.values).all(axis=1))[-1] + 1
-    return series.rows(np.arange(stop))
+    return series if stop == len(series.times) else series.rows(np.arange(stop))
 
 
 def _time_of_day(model: Model, past: Series) -> float:
@@ -121,7 +122,8 @@ class Projection:
             thetas = draw_parameters(problem, fit, self.runs, random, warnings)
         for number, run in enumerate(runs_of(problem.data)):
             run = _to_last_value(run) if isinstance(run, Series) else run
-            own = replace(problem, data=with_runs(problem.data, [run]))
+            is_whole = len(runs := runs_of(problem.data)) == 1 and run is runs[0]
+            own = problem if is_whole else replace(problem, data=with_runs(problem.data, [run]))
             past = self.past_of(own)
             spacing = usual_spacing(past.times) or self.spacing
             future = _future_times(model, past, spacing, self.until, self.every, self.times)
@@ -172,7 +174,7 @@ class Projection:
         simulator = self.simulator or simulator_for(
             fit.estimator, changed, lambda: _has_few_events(changed, p, drawn, (now, float(times[-1])))
         )
-        setup = simulator.setup(changed, times[-1], self.dt, columns.counters, rounds=True)
+        setup = simulator.setup(changed, times[-1], self.dt, columns.counters, rounds=True, is_rough=fit.is_rough)
         states = np.zeros((self.runs, setup.n))
         carried = model.state_size + len(model.metadata.tallies) * problem.has_observations
         if setup.is_whole:
@@ -180,13 +182,13 @@ class Projection:
             drawn[:, counts] = round_states(drawn[:, counts], random.random(len(drawn)))
         states[:, :carried] = drawn[:, :carried]
 
-        span, (distinct, which) = (now, float(times[-1])), np.unique(thetas, axis=0, return_inverse=True)
-        order = np.argsort(which.ravel(), kind="stable")  # runs that share their parameters go in one batch
+        span, (distinct, which) = (now, float(times[-1])), distinct_rows(thetas)
+        order = np.argsort(which, kind="stable")  # runs that share their parameters go in one batch
         streams, observing = (seeded_streams(self.seed, 0, self.runs, number + more) for more in (0, OBSERVING))
 
         def block(engine: Engine, places: range) -> np.ndarray:
             runs, records = order[places.start : places.stop], []
-            for batch in np.split(runs, np.flatnonzero(np.diff(which.ravel()[runs])) + 1):
+            for batch in np.split(runs, np.flatnonzero(np.diff(which[runs])) + 1):
                 engine.use_values(p[:, batch[0]])
                 records.append(engine.advance(states[batch], streams[batch], now, columns.record_times))
             return columns.of(np.concatenate(records), observing[runs], p[:, runs, None])

@@ -8,6 +8,7 @@ from epispec.estimators.base import Estimator
 from epispec.estimators.counting.record import final_state
 from epispec.estimators.problem import Problem
 from epispec.filters.kalman import KalmanFilter
+from epispec.inference.forecasting.distinct import distinct_rows
 from epispec.model import Model
 
 _MOST_FAILED = 0.25
@@ -23,13 +24,13 @@ def draw_states(
     model = problem.model
     if not isinstance(problem.data, Counts):
         return thetas, np.tile(final_state(problem), (len(thetas), 1))
-    distinct, which = np.unique(thetas, axis=0, return_inverse=True)
+    distinct, which = distinct_rows(thetas)
     has_noise = estimator.has_process_noise
     kalman = estimator.filter(model, problem.schedule) if has_noise else KalmanFilter(model, problem.schedule, False)
     states = np.full((len(thetas), kalman.solver.system.n), np.nan)
     for number, (mean, covariance) in enumerate(kalman.last_moments(distinct)):
         if np.isfinite(mean).all() and np.isfinite(covariance).all():
-            own = which.ravel() == number
+            own = which == number
             states[own] = kalman.states_from(mean, covariance, random.normal(size=(own.sum(), len(mean))))
     failed = np.isnan(states[:, 0])
     if failed.mean() > _MOST_FAILED:

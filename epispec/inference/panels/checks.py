@@ -32,7 +32,7 @@ class Checked:
 def checked(member: Member, given: tuple[np.ndarray, float]) -> Checked:
     """At these values, of which the series paid for so many."""
     theta, spent = member.pinned(given[0]), given[1]
-    problem = member.problem.held_at(theta)
+    problem = member.problem.with_values_of(member.problem.model.at(theta), np.zeros(len(theta), dtype=bool))
     analysis = Analysis(problem, member.estimator, member.estimator.checked_estimate(problem))
     found, estimate = residuals.of_counts(analysis), analysis.estimate
     warnings = [*estimate.warnings, *estimate.doubts, *lingering(analysis), *extreme_states(analysis)]

@@ -98,7 +98,7 @@ def _projected(
     projection: Projection, member: Member, given: tuple[str, FittedModel]
 ) -> tuple[tuple[np.ndarray, tuple[str, ...], np.ndarray], list[str], Notes] | EpispecError:
     (label, fit), warnings = given, list(given[1].warnings)
-    problem = replace(member.problem, model=fit.model, free=fit.free)
+    problem = member.problem.with_values_of(fit.model, fit.free)
     try:
         with held_back() as logged:
             (found,) = replace(projection, seed=seed_for(projection.seed, label)).of_problem(fit, problem, warnings)

@@ -1,5 +1,7 @@
 """A few parameter vectors that stand for all that a fit allows."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from epispec.estimators.problem import Problem
@@ -13,8 +15,8 @@ _AMONG_MANY = 14
 
 def spread_of(problem: Problem, fit: FittedModel) -> np.ndarray:
     """The estimate, and then equally likely vectors. The seed is fixed, so a fit always has the same bands."""
-    allowed, random = Allowed(problem, fit), np.random.default_rng(0)
-    if allowed.is_plain:
+    allowed, random = Allowed(problem, replace(fit, loglik=np.nan) if fit.is_rough else fit), np.random.default_rng(0)
+    if fit.is_rough:
         return np.vstack(
             [fit.model.theta, allowed.with_weekdays(allowed.drawn(_AMONG_MANY, _AMONG_MANY, random), random)]
         )
