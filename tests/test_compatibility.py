@@ -12,6 +12,8 @@ from support import ROOT, cli_json, generated, write
 
 import epispec
 from epispec.cli.app import app
+from epispec.model.meaning import difference
+from epispec.model.series_inputs import models_by
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format1"
 WITH_STRUCTURE = ROOT / "tests" / "fixtures" / "format1_structure" / "town.py"
@@ -57,6 +59,19 @@ def test_format_2_gives_its_stored_fit_and_forecasts_from_it(model):
     assert found["states"]["Rt_smoothed"] == pytest.approx(stored["states"]["Rt_smoothed"], rel=0.01)
     ahead = epispec.forecast(model, "cases.csv", until=30, fit="fit.json", runs=50, seed=1)
     assert ahead.draws("Rt").shape == (50, 2)
+
+
+@pytest.mark.parametrize("source", ["towns.yaml", "towns.py"])
+def test_format_3_gives_each_series_its_stored_path(source):
+    shutil.copytree(FORMAT_1.with_name("format3"), ".", dirs_exist_ok=True)
+    stored, loaded = json.loads(Path("stored.json").read_text()), epispec.load(source)
+    assert (loaded.module.FORMAT, loaded.hash) == (3, stored["hash"]) and len(loaded.metadata.noise) == 2
+    assert loaded.metadata.per_series.tolist() == [False, False, True]
+    for label, path in stored["paths"].items():
+        found = epispec.simulate(models_by(loaded, "town")(label), times=[10, 20], method="ode")
+        np.testing.assert_allclose(found.to_frame()[["I[young]", "I[old]"]], path, rtol=1e-5)
+    stored["spec"]["text"] += "# a comment"
+    assert difference(loaded, stored["spec"]) is None
 
 
 def test_a_stored_module_is_its_spec(stored):
