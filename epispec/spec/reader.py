@@ -39,6 +39,7 @@ _DECLARING = {
 }
 _COLUMN_SECTIONS = ("compartments", "transitions", "observations", "latent")  # their names head columns of data
 _RESERVED_COLUMNS = ("time", "run")
+_MOST_CELLS = {"constants": limits.TERMS, "definitions": limits.TERMS, "inputs": limits.CURVES}
 
 
 def read_spec(text: str, file: str, opener: Opener, by: Sequence[str] = ()) -> Spec:
@@ -235,13 +236,7 @@ class _Reader:
         if len(entries) > limits.ENTRIES:
             message = f"the spec has more than {limits.ENTRIES:,} {section}"
             raise InputError("E102", message, "Write repeated entries once, with strata.", entry.place)
-        most = (
-            limits.TERMS
-            if section in ("constants", "definitions")
-            else limits.CURVES
-            if section == "inputs"
-            else limits.CELLS
-        )
+        most = _MOST_CELLS.get(section, limits.CELLS)
         self.cells[section] += self.scope.size(entry.indices)
         if self.cells[section] > most:
             message = f"the expanded model has more than {most:,} {section}"
