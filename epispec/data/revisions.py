@@ -18,6 +18,7 @@ _TELLING_COUNT = 20.0  # a row with this many weighs half as much as a very larg
 _FARTHEST = 3.0  # times the expected value; a row beyond it counts as if it were there
 _POOLED_ROWS = 6.0  # the weight of the pooled spread in a series' own
 _LEAST_SHARE = 1e-3
+_MOST_AGES = 14  # in the summary
 _NEGLIGIBLE_BIAS, _NEGLIGIBLE_SD = 0.005, 0.02
 
 
@@ -155,16 +156,21 @@ def _allowing(series: Series, history: History, name: str, ladder: _Ladder, at: 
 
 
 def _summary(ladder: _Ladder, ages: Ages) -> list[dict[str, float]]:
-    steps = range(1 + max(np.flatnonzero(_matters(ladder, -1)), default=0))
+    steps = range(1 + max(np.flatnonzero(_matters(ladder, -1)[:_MOST_AGES]), default=0))
     shares, sds = ladder.share[-1].tolist(), np.sqrt(ladder.variance[-1]).tolist()
     return [
-        {"age": round(ages.youngest + step * ages.unit, 9), "share": shares[step], "sd": sds[step]} for step in steps
+        {"age": round(float(ages.youngest) + step * ages.unit, 9), "share": shares[step], "sd": sds[step]}
+        for step in steps
     ]
 
 
+def _of_newest(series: Series, name: str) -> np.ndarray:
+    rows = np.flatnonzero(~np.isnan(series.values[:, series.columns.index(name)]))
+    return series.revisions[name][rows[-1]] if name in series.revisions and len(rows) else np.array([1.0, 0.0])
+
+
 def _in_words(name: str, series: list[Series]) -> str:
-    newest = [own.revisions[name][-1] if name in own.revisions else (1, 0) for own in series if name in own.columns]
-    share, variance = np.mean(newest, axis=0)
+    share, variance = np.mean([_of_newest(own, name) for own in series if name in own.columns], axis=0)
     if abs(share - 1) <= _NEGLIGIBLE_BIAS and variance <= _NEGLIGIBLE_SD**2:
         return f"rows of {name} as old as the newest have hardly been revised"
     bias = "right" if abs(share - 1) <= _NEGLIGIBLE_BIAS else f"{abs(share - 1):.0%} {'low' if share < 1 else 'high'}"

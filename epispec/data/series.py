@@ -20,7 +20,7 @@ class History:
     published: np.ndarray
     values: Mapping[str, np.ndarray]
     totals: Collection[str]  # the columns that hold running totals
-    issues: np.ndarray  # when anything in the table was published
+    issues: np.ndarray  # when it was published, also with no change
     kept: np.ndarray  # the times of the series' own rows
 
 

@@ -144,12 +144,16 @@ class SeriesReader:
             return series
         columns = dict(zip(self.used, self.values[versions].T, strict=True))
         dated, issued, own = map(self._in_units, (moments, self.published[versions], stamps.values[kept]))
-        return replace(series, history=History(dated, issued, columns, self.cumulative, self.issues, own))
+        issues = np.union1d(issued, self.common_issues)
+        return replace(series, history=History(dated, issued, columns, self.cumulative, issues, own))
 
     @cached_property
-    def issues(self) -> np.ndarray:
+    def common_issues(self) -> np.ndarray:
+        """When most series were published. The others then stood unchanged; one late series says no such thing."""
         assert self.published is not None
-        return self._in_units(np.unique(self.published))
+        groups = [np.unique(self.published[rows]) for _, rows in self.table.groups(self.table.by)]
+        issues, series = np.unique(np.concatenate(groups), return_counts=True)
+        return self._in_units(issues[2 * series > len(groups)])
 
     def _in_units(self, moments: np.ndarray) -> np.ndarray:
         return time_of_dates(self.model, moments, "2000-01-01") if self.stamps.dated else moments

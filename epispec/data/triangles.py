@@ -11,6 +11,7 @@ from epispec.dynamics.observations import usual_spacing
 _SETTLED = 60  # rows; an older one is taken as final
 _REMEMBERED = 100  # publications
 _FINEST = 7  # steps of age in a row's period
+_EARLY = 0.3  # of a step; a publication is more often late than early
 _REWRITTEN_ROWS, _REWRITTEN_TIMES, _NOTICEABLE = 6, 3, 0.02
 
 
@@ -24,21 +25,28 @@ class Ages:
     pace: float  # the time in which one more row is seen at each age
 
     def steps(self, ages: np.ndarray) -> np.ndarray:
-        return np.minimum(np.floor((ages - self.youngest) / self.unit + 0.5), self.settled).astype(int)
+        return np.minimum(np.floor((ages - self.youngest) / self.unit + _EARLY), self.settled).astype(int)
 
 
 def ages_of(histories: Sequence[History]) -> Ages:
     """By what most series do, so that a wrong date in one does not move the others."""
-    issues = {id(own.issues): own.issues for own in histories}.values()
-    between = _middle([usual_spacing(own) for own in issues if len(own) > 1])
+    between = _middle([usual_spacing(own.issues) for own in histories])
     spacing = _middle([usual_spacing(np.unique(own.times)) for own in histories]) or between
-    unit, newest = (
-        float(np.clip(between, spacing / _FINEST, spacing)),
-        [own.issues[-1] - own.times[-1] for own in histories],
-    )
-    usual, most = sorted(newest)[len(newest) // 2], round(_SETTLED * spacing / unit)
-    younger = min(round((usual - min(newest)) / unit), most)
+    unit = float(np.clip(between, spacing / _FINEST, spacing))
+    firsts, newest = np.transpose([_young_ages(own) for own in histories])
+    usual, most = float(np.sort(firsts)[len(firsts) // 2]), round(_SETTLED * spacing / unit)
+    younger = int(np.clip(-np.floor((newest.min() - usual) / unit + _EARLY), 0, most))
     return Ages(usual - younger * unit, unit, younger + most, max(between, spacing))
+
+
+def _young_ages(history: History) -> tuple[float, float]:
+    """That of the newest value in a usual publication, and now."""
+    has_value = ~np.isnan(list(history.values.values())).all(axis=0)
+    times, published = history.times[has_value], history.published[has_value]
+    youngest = np.full(len(history.issues), np.inf)
+    np.minimum.at(youngest, np.searchsorted(history.issues, published), published - times)
+    seen = np.sort(youngest[youngest < np.inf])
+    return seen[len(seen) // 4], history.issues[-1] - times[-1]
 
 
 def _middle(values: list[float]) -> float:
@@ -55,7 +63,7 @@ class Pairs:
     value: np.ndarray
     later_step: np.ndarray
     later_value: np.ndarray
-    since: np.ndarray  # the time from the earlier version to the table's latest
+    since: np.ndarray  # the time from the earlier version to the latest
 
 
 def pairs_of(histories: Sequence[History], name: str, ages: Ages) -> Pairs:
