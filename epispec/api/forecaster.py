@@ -7,6 +7,7 @@ import numpy as np
 
 from epispec.api.arguments import Unknowns, posed, with_start
 from epispec.data.reading import Data
+from epispec.data.remarks import named
 from epispec.data.series import Counts
 from epispec.errors import InputError, Place, listed
 from epispec.estimators.choice import choose
@@ -95,7 +96,7 @@ def _with_fitted_constants(data: Data, record: Record) -> tuple[Data, list[str]]
     needed = {name for own in fitted.values() for name in own}
     series = [replace(own, constants={**fitted.get(own.label, {}), **own.constants}) for own in data.series]
     notes = [
-        f"series {listed(labels)} {what}"
+        f"{named(data.by or 'run', labels, 60)} {what}"
         for what, labels in {
             "had other constants in the saved fit, whose estimates may not suit these.": [
                 own.label for own in series if own.label in fitted and own.constants != fitted[own.label]

@@ -13,6 +13,7 @@ from epispec.dynamics.present_reproduction import has_built_in_rt, latent_routes
 from epispec.errors import InputError, listed, log
 from epispec.model import Model
 from epispec.model.loading import ModelLike, load_model
+from epispec.model.series_inputs import require_curves
 from epispec.results.simulation import EventLog, Runs, Summary, gaussian_quantiles
 from epispec.simulators import ode
 from epispec.simulators.base import Simulator
@@ -169,6 +170,7 @@ def _check_log_is_possible(simulator: Simulator, has_other_output: bool) -> None
 
 
 def _check_calendar(model: Model, times: np.ndarray) -> None:
+    require_curves(model)
     require_date(model, observes=True)
     for observation in model.metadata.observations.values():
         if (weekday := observation.weekday) and (reason := why_not_daily(model, observation, times)):

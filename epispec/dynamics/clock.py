@@ -10,7 +10,6 @@ import numpy as np
 
 from epispec.errors import InputError, log
 from epispec.model import Model
-from epispec.model.series_inputs import require_curves
 from epispec.support.options import finite_number
 from epispec.support.units import days_in
 
@@ -53,8 +52,7 @@ def time_text(model: Model, time: float, origin: Any) -> str:
 
 
 def require_date(model: Model, observes: bool = False) -> None:
-    """Refuses a model that reads `day_of_year` without knowing its start's date, or that has yet to choose a series."""
-    require_curves(model)
+    """Refuses a model that reads `day_of_year` without knowing its start's date."""
     calendar = model.metadata.calendar
     if calendar and not model.is_dated and (calendar.in_process or (observes and calendar.in_observations)):
         hint = "Set 'time: {start: 2020-03-01}' in the spec, or fit a table that has dates."

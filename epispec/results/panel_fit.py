@@ -41,7 +41,11 @@ class PanelFit(Fit):
 
     def __init__(self, findings: PanelFindings, options: Mapping[str, Any]) -> None:
         self._panel, self._stored, shared = findings, findings.record, findings.record.shared
-        self._model, self.converged, self.warnings = findings.panel.model, shared.converged, shared.warnings
+        self._model, self.converged, self.warnings = (
+            next(iter(findings.panel.members.values())).model,
+            shared.converged,
+            shared.warnings,
+        )
         self.method, self.level, self.loglik = shared.estimator.name, findings.request.level, shared.loglik
         self.fixed, self.tests = panel_text.fixed_values(findings), findings.tests
         self.aic, self.dispersion = findings.diagnostics.aic, findings.diagnostics.dispersion

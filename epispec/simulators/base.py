@@ -15,6 +15,7 @@ from epispec.dynamics.uncertain_start import impossible_starts
 from epispec.errors import InputError, log
 from epispec.model import Model
 from epispec.model.metadata import Counters
+from epispec.model.series_inputs import require_curves
 from epispec.simulators.batches import LARGEST_COUNT, Runner
 from epispec.simulators.engine import Engine, KernelEngine
 from epispec.simulators.setup import Setup
@@ -52,6 +53,7 @@ class Simulator(ABC):
         is_rough: bool = False,
     ) -> Setup:
         """Refuses a model that does not suit. With `rounds`, initial counts that rest on parameters may be rounded."""
+        require_curves(model)
         require_date(model)
         if network is None:
             return self._well_mixed(

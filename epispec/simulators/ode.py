@@ -13,6 +13,7 @@ from epispec.filters.kalman import KalmanFilter
 from epispec.filters.schedule import PEEK, RESET, START, Schedule
 from epispec.model import Model
 from epispec.model.metadata import Counters
+from epispec.model.series_inputs import require_curves
 from epispec.simulators.base import Simulator, warn_of_impossible_starts
 from epispec.simulators.engine import Engine
 from epispec.simulators.setup import Setup
@@ -35,6 +36,7 @@ def solve(
     `begin` is a time and a state to start from, in place of the spec's. `sums` of cells, the compartments
     and latent quantities first, are given in place of the cells.
     """
+    require_curves(model)
     require_date(model)
     compartments, cells = len(model.compartments), model.state_size + len(counters)
     read = len(sums) or cells

@@ -18,7 +18,7 @@ from epispec.model import Model
 from epispec.model.series_inputs import models_by, require_curves
 from epispec.model.values import places_of
 from epispec.optimise.objective import Likelihood, Values
-from epispec.support.notes import held_back, names_text
+from epispec.support.notes import held_back
 
 MANY = 6  # series, which leave the shared parameters nearly normal
 _KEEP_ZEROS = "Check that the place reports. If its zeros are true, and all series have the same constants, use 'run'."
@@ -94,18 +94,7 @@ class Panel:
 
 
 def of_series(label: str, fault: Fault) -> Fault:
-    return replace(fault, message=f"in series {label}, {fault.message}")
-
-
-def left_out_notes(faults: Mapping[str, Fault], what: str = "left out") -> list[str]:
-    alike: dict[Fault, list[str]] = {}
-    for label, fault in faults.items():
-        alike.setdefault(fault, []).append(label)
-    return [
-        f"{names_text(labels)} {'is' if len(labels) == 1 else 'are'} {what}: "
-        f"{f'{fault.place}: ' * bool(fault.place)}{fault.message}. {fault.hint}"
-        for fault, labels in alike.items()
-    ]
+    return replace(fault, message=f"in the series {quoted(label)}, {fault.message}")
 
 
 def labels_of(series: Iterable[Series]) -> list[str]:

@@ -4,6 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from epispec.data.remarks import named
 from epispec.dynamics.clock import time_text
 from epispec.errors import listed
 from epispec.estimators.problem import Problem
@@ -77,5 +78,6 @@ def row_text(residuals: Residuals, problem: Problem, at: int) -> str:
     assert residuals.entry is not None
     place, series = problem.schedule.place(residuals.entry[at]), problem.states[residuals.run[at]].series
     when = time_text(problem.model, residuals.time[at], series.origin or problem.model.start_date)
-    when += f" in series {series.label}" * bool(getattr(problem.data, "by", None))
+    if by := getattr(problem.data, "by", None):
+        when += f" in {named(by, [series.label])}"
     return f"{f'{place}: ' if place else ''}{residuals.name[at]} = {residuals.observed[at]:.10g} at {when}"

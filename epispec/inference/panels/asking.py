@@ -4,12 +4,13 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from epispec.data.remarks import left_out_notes
 from epispec.errors import InputError, listed
 from epispec.estimators.base import Estimator
 from epispec.estimators.choice import choose, named_estimator
 from epispec.estimators.methods import ESTIMATORS
 from epispec.estimators.panels.own_values import own_name
-from epispec.estimators.panels.panel import Panel, left_out_notes
+from epispec.estimators.panels.panel import Panel
 from epispec.estimators.problem import Problem
 from epispec.inference.quantities import Quantities
 from epispec.inference.request import Request
@@ -35,7 +36,7 @@ def as_one_problem(task: Problem | Panel, method: str | None, intervals: str | N
     if not (isinstance(task, Panel) and is_beyond and task.is_uniform):
         return task
     data = task.pooled.data
-    return replace(task.common, data=replace(data, notes=(*data.notes, *left_out_notes(task.left_out))))
+    return replace(task.common, data=replace(data, notes=(*data.notes, *left_out_notes(task.by, task.left_out))))
 
 
 def require_joint(panel: Panel, estimator: Estimator, intervals: str | None = None) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from epispec.data.remarks import named
 from epispec.estimators.panels.panel import Member, Panel
 from epispec.inference.diagnostics import residuals
 from epispec.inference.diagnostics.dispersion import Diagnostics, judged
@@ -15,7 +16,6 @@ from epispec.inference.fitting import lingering
 from epispec.inference.uncertainty.analysis import Analysis
 from epispec.optimise.shared.climb import Summit
 from epispec.optimise.shared.stack import inverses
-from epispec.support.notes import names_text
 
 _FALSE_ALARMS = 0.01  # the share of sound panels in which a series is named
 _FAR_WORSE = 2.0  # than the middle series
@@ -56,7 +56,7 @@ def joined(panel: Panel, parts: Sequence[Residuals | None]) -> Residuals | None:
     return Residuals(**whole)
 
 
-def misfits(labels: Sequence[str], diagnostics: Sequence[Diagnostics]) -> list[str]:
+def misfits(by: str, labels: Sequence[str], diagnostics: Sequence[Diagnostics]) -> list[str]:
     """Series that the model fits far worse than it does the others."""
     dispersions = np.array([own.dispersion for own in diagnostics])
     if np.isfinite(dispersions).sum() < 2:
@@ -68,7 +68,7 @@ def misfits(labels: Sequence[str], diagnostics: Sequence[Diagnostics]) -> list[s
         if (own.dispersion > _FAR_WORSE * usual and own.p_value < _FALSE_ALARMS / len(labels)) or _is_mostly_aside(own)
     ]
     return [
-        f"the model fits {names_text(found)} far worse than the others, so go by no result or forecast there. "
+        f"the model fits {named(by, found, 60)} far worse than the others, so go by no result or forecast there. "
         "Check the data and the constants."
     ] * bool(found)
 
@@ -78,7 +78,7 @@ def _is_mostly_aside(diagnostics: Diagnostics) -> bool:
     return is_set_aside is not None and is_set_aside.sum() > 0.2 * len(is_set_aside) + 2
 
 
-def pulls(labels: Sequence[str], summit: Summit) -> list[str]:
+def pulls(by: str, labels: Sequence[str], summit: Summit) -> list[str]:
     """Series without which the shared estimates would be quite others, by one step of Newton's method."""
     rest = summit.reduced
     information = rest.information.sum(axis=0)
@@ -88,7 +88,7 @@ def pulls(labels: Sequence[str], summit: Summit) -> list[str]:
     shifts = np.einsum("sij,sj->si", inverses(information - rest.information, is_moving), rest.gradients)
     sizes = np.sqrt(np.abs(np.einsum("si,ij,sj->s", shifts, information, shifts)))
     return [
-        f"series {labels[at]} moves the shared estimates by about {sizes[at]:.0f} standard errors, far more than the "
-        "others do. Check its data and its constants, or remove its rows."
+        f"{named(by, [labels[at]])} moves the shared estimates by about {sizes[at]:.0f} standard errors, far more "
+        "than the others do. Check its data and its constants, or remove its rows."
         for at in np.flatnonzero(sizes > max(_PULL, _PULL_OVER_USUAL * np.median(sizes))).tolist()
     ]

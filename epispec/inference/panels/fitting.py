@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from epispec.data.remarks import left_out_notes, merged
 from epispec.errors import EpispecError, Fault, InputError, listed, log
 from epispec.estimators.base import Estimator, Evaluation
 from epispec.estimators.choice import choose
-from epispec.estimators.panels.panel import Member, Panel, left_out_notes
+from epispec.estimators.panels.panel import Member, Panel
 from epispec.estimators.problem import Problem
 from epispec.inference.fit_record import FitRecord, PanelRecord
 from epispec.inference.fitting import evaluate
@@ -22,7 +23,7 @@ from epispec.inference.panels.widening import NOTABLE_WIDENING
 from epispec.optimise.objective import Likelihood
 from epispec.support.cluster import Cluster, connected
 from epispec.support.crew import Crew
-from epispec.support.notes import by_kind, held_back
+from epispec.support.notes import held_back
 from epispec.support.options import seed_for
 
 
@@ -59,8 +60,10 @@ def evaluate_panel(panel: Panel, estimator: Estimator) -> Evaluation:
     panel = panel.without({label: own for label, own in by_label.items() if isinstance(own, Fault)})
     found = {label: own for label, own in by_label.items() if isinstance(own, Evaluation)}
     error = math.hypot(*(own.error or 0 for own in found.values())) if estimator.is_random else None
-    warnings = by_kind(((label, text) for label, own in found.items() for text in own.warnings), len(found))
-    return Evaluation(sum(own.loglik for own in found.values()), error, [*left_out_notes(panel.left_out), *warnings])
+    warnings = merged(panel.by, {label: own.warnings for label, own in found.items()})
+    return Evaluation(
+        sum(own.loglik for own in found.values()), error, [*left_out_notes(panel.by, panel.left_out), *warnings]
+    )
 
 
 def _evaluated(member: Member, label: str) -> Evaluation | Fault:

@@ -8,16 +8,17 @@ from functools import partial
 import numpy as np
 
 from epispec.data.reading import runs_of
+from epispec.data.remarks import left_out_notes, merged
 from epispec.dynamics.observations import usual_spacing
 from epispec.errors import EpispecError, Fault, listed, log
-from epispec.estimators.panels.panel import MANY, Member, Panel, left_out_notes, of_series
+from epispec.estimators.panels.panel import MANY, Member, Panel, of_series
 from epispec.estimators.problem import Problem
 from epispec.inference.fit_record import FitRecord, PanelRecord
 from epispec.inference.forecasting.fitted import FittedModel, fitted_model
 from epispec.inference.forecasting.projection import Projection, SeriesForecast
 from epispec.inference.panels.fitting import crew_of
 from epispec.support.cluster import Cluster
-from epispec.support.notes import Notes, by_kind, held_back
+from epispec.support.notes import Notes, held_back
 from epispec.support.options import seed_for
 
 
@@ -56,7 +57,7 @@ def project_panel(
     crew = crew_of(panel, record.shared.estimator, cluster)
     outcomes = crew.each(partial(_projected, projection), arguments, "forecasting")
     faults = {label: fit for label, fit in fits.items() if isinstance(fit, EpispecError)}
-    forecasts, said, notes = [], list[tuple[str, str]](), dict[str, None]()
+    forecasts, said, notes = [], dict[str, list[str]](), dict[str, None]()
     for (label, fit), outcome in zip(arguments.values(), outcomes, strict=True):
         if isinstance(outcome, EpispecError):
             faults[label] = outcome
@@ -64,10 +65,9 @@ def project_panel(
         (times, names, values), warnings, logged = outcome
         problem = replace(panel.members[label], model=fit.model, free=fit.free)
         forecasts.append(SeriesForecast(projection.past_of(problem), times, names, values, problem, fit))
-        said += [(label, text) for text in (*warnings, *(text for level, text in logged if level >= logging.WARNING))]
-        said += [(label, "it was not in the fit, so its forecast rests on the other series' parameters.")] * (
-            label not in record.series
-        )
+        said[label] = [*warnings, *(text for level, text in logged if level >= logging.WARNING)]
+        if record.series and label not in record.series:
+            said[label].append("it was not in the fit, so its forecast rests on the other series' parameters.")
         notes |= {text: None for level, text in logged if level < logging.WARNING}
     if not forecasts:
         label, error = next(iter(faults.items()))
@@ -76,7 +76,7 @@ def project_panel(
     for note in list(notes)[:2]:
         log.info(note)
     lost: dict[str, Fault] = {**panel.left_out, **{label: error.faults[0] for label, error in faults.items()}}
-    return forecasts, [*left_out_notes(lost, "not forecast"), *by_kind(said, len(forecasts))]
+    return forecasts, [*left_out_notes(panel.by, lost), *merged(panel.by, said)]
 
 
 def _fit_for(

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from epispec.estimators.panels.panel import Member, Panel, left_out_notes
+from epispec.data.remarks import left_out_notes, merged
+from epispec.estimators.panels.panel import Member, Panel
 from epispec.estimators.panels.search import Peak, Starts, highest_peak
 from epispec.inference.diagnostics.dispersion import Diagnostics, judged
 from epispec.inference.fit_record import FitRecord, PanelRecord, record_of_analysis
@@ -20,7 +21,6 @@ from epispec.inference.uncertainty.intervals import normal_quantile
 from epispec.inference.uncertainty.shape import second_peak
 from epispec.optimise.shared.stack import Local
 from epispec.support.crew import Crew
-from epispec.support.notes import by_kind
 from epispec.support.progress import progress, told_if_slow
 
 _ALIKE = 1e-3  # relatively: a definition that differs less between the series is reported once
@@ -56,17 +56,14 @@ def fit_jointly(panel: Panel, asked: PanelRequest, crew: Crew[Member], starts: S
         series[at] = replace(series[at], record=own_record, diagnostics=own.diagnostics)
     diagnostics = _pooled_diagnostics(shared, all_checked)
     warnings = [
-        *left_out_notes(panel.left_out),
+        *left_out_notes(panel.by, panel.left_out),
         *shared.estimate.warnings,
         *notes,
         *second_peak(shared, normal_quantile(request.level), request.spans_peaks),
         *diagnostics.warnings(panel.pooled),
-        *checks.misfits(labels, [own.diagnostics for own in series]),
-        *(checks.pulls(labels, shared.summit) if shared.estimate.converged else ()),
-        *by_kind(
-            ((label, text) for label, own in zip(labels, series, strict=True) for text in own.record.warnings),
-            len(labels),
-        ),
+        *checks.misfits(panel.by, labels, [own.diagnostics for own in series]),
+        *(checks.pulls(panel.by, labels, shared.summit) if shared.estimate.converged else ()),
+        *merged(panel.by, {label: own.record.warnings for label, own in zip(labels, series, strict=True)}),
         *shared.quantities.r0_warnings(shared.estimate.theta),
     ]
     by_label = dict(zip(labels, series, strict=True))

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from epispec.data.remarks import left_out_notes, merged
 from epispec.errors import ComputationError, EpispecError, Fault
 from epispec.estimators.choice import choose
-from epispec.estimators.panels.panel import Member, Panel, left_out_notes, of_series
+from epispec.estimators.panels.panel import Member, Panel, of_series
 from epispec.estimators.panels.search import Starts
 from epispec.estimators.reporting import with_reporting
 from epispec.inference.diagnostics.dispersion import judged
@@ -18,7 +19,7 @@ from epispec.inference.panels.checks import joined
 from epispec.inference.panels.findings import PanelFindings, SeriesFindings, rows_of
 from epispec.inference.quantities import Quantities
 from epispec.support.crew import Crew
-from epispec.support.notes import by_kind, held_back
+from epispec.support.notes import held_back
 from epispec.support.options import seed_for
 
 _NOT_CONVERGED = Fault(
@@ -41,13 +42,13 @@ def fit_separately(panel: Panel, asked: PanelRequest, crew: Crew[Member], starts
     if not series and (first := of_series(*next(iter(faults.items())))).code.startswith("E3"):
         raise ComputationError(first.code, f"no series could be fitted: {first.message}", first.hint, first.place)
     panel, records = panel.without(faults), {label: own.record for label, own in series.items()}
-    said = ((label, text) for label, own in records.items() for text in own.warnings)
+    said = {label: own.warnings for label, own in records.items()}
     logliks, aics = zip(*((own.record.loglik, own.diagnostics.aic) for own in series.values()), strict=True)
     shared = replace(
         next(iter(records.values())).without_parameters(),
         loglik=None if None in logliks else sum(logliks),
         fixed=panel.common.fixed,
-        warnings=[*left_out_notes(panel.left_out), *by_kind(said, len(records))],
+        warnings=[*left_out_notes(panel.by, panel.left_out), *merged(panel.by, said)],
     )
     residuals = joined(panel, [own.diagnostics.residuals for own in series.values()])
     return PanelFindings(
