@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 
+import decay
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,6 +109,21 @@ def test_simulations_equal_the_local_ones(client, options):
     here, there = (epispec.simulate(spec, scheduler=s, **SPAN, **options).to_frame() for s in (None, client))
     pd.testing.assert_frame_equal(here, there, check_exact=True)
     assert client.status == "running"
+
+
+@pytest.mark.parametrize("separately", [False, True])
+def test_a_panel_equals_the_local_one(client, monkeypatch, separately):
+    spec, options = model(decay.SPEC), {"method": "ode", "separately": separately, **decay.options()}
+    here = epispec.fit(spec, decay.table(), **options)
+    ahead = epispec.forecast(spec, decay.table(), until=12, runs=20, seed=1, **options).to_frame()
+    seen = midway(monkeypatch, lambda: None)
+    assert epispec.fit(spec, decay.table(), scheduler=client, **options).to_dict() == here.to_dict() and len(seen) > 1
+    seen.clear()
+    there = epispec.forecast(
+        spec, decay.table(), fit=here, until=12, runs=20, seed=1, scheduler=client, **decay.options()
+    )
+    pd.testing.assert_frame_equal(there.to_frame(), ahead, check_exact=True)
+    assert seen
 
 
 def test_the_command_line_takes_an_address(client):

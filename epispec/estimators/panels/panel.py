@@ -130,7 +130,11 @@ def _member(common: Problem, model_of: Callable[[str], Model], series: Series, v
         model = model.dated(np.datetime64(series.origin, "s"))
     free[[at for name in fixed for at in places_of(name, model.metadata.parameters)]] = False
     member = replace(
-        common, model=model, data=Counts((series,)), free=free, monte_carlo=replace(common.monte_carlo, workers=1)
+        common,
+        model=model,
+        data=Counts((series,), by=getattr(common.data, "by", None)),
+        free=free,
+        monte_carlo=replace(common.monte_carlo, workers=1),
     )
     member.schedule  # noqa: B018 (it refuses rows that the model cannot give)
     return member

@@ -12,7 +12,7 @@ from epispec.optimise.shared.stack import Part, inverses
 from epispec.optimise.transform import Transform
 
 _REACH = 3.0  # in standard errors
-_LOST = 0.03  # in log-likelihood
+_LOST, _LOST_IF_COSTLY = 0.005, 0.05  # in log-likelihood
 _INNER_ITERATIONS, _INNER_GAIN = 12, 1e-4
 
 
@@ -75,9 +75,8 @@ class Concentrated:
             return False
         points = self.points(centre + _REACH * np.vstack([covariance, -covariance]) / np.tile(sds, 2)[:, None])
         with np.errstate(invalid="ignore"):
-            return bool(
-                np.all((self._at_best(points, "quick") - self.stack.values(points, "quick")).sum(axis=0) < _LOST)
-            )
+            gains = (self._at_best(points, "quick") - self.stack.values(points, "quick")).sum(axis=0)
+        return bool(np.all(gains < (_LOST_IF_COSTLY if self.stack.first.is_costly else _LOST)))
 
 
 def _inner_maxima(transform: Transform, kind: str, member: Part, given: tuple[np.ndarray, ...]) -> np.ndarray:
