@@ -10,6 +10,7 @@ import numpy as np
 
 from epispec.data.io.sources import read_table
 from epispec.data.io.table import Table, folded
+from epispec.data.panels import loose_label
 from epispec.data.table_options import TableOptions
 from epispec.errors import InputError, listed, quoted
 from epispec.model import Model
@@ -32,7 +33,7 @@ class Constants:
         self.columns = _columns(model, table, self.keys)
         self.notes = [*table.notes, *self._notes()]
         # From the strictest match to the loosest.
-        self.rows = {form: defaultdict[tuple, list[int]](list) for form in (str, folded, _as_number)}
+        self.rows = {form: defaultdict[tuple, list[int]](list) for form in (str, loose_label, _as_number)}
         for row, key in enumerate(zip(*map(table.texts, self.keys), strict=True)):
             for form, rows in self.rows.items():
                 rows[tuple(map(form, key))].append(row)
@@ -65,6 +66,7 @@ class Constants:
         message = f"the constants have no row for {listed(map(quoted, key))}"
         if not as_numbers:
             hint = f"Add one, with that label under {listed(quoted(table.header[at]) for at in self.keys)}."
+            hint += " If letters look wrong, save both tables as UTF-8." * (not "".join(key).isascii())
             raise InputError("E423", message, hint, table.place())
         message += f"; {listed(quoted(table.texts(at)[as_numbers[0]]) for at in self.keys)} matches it only as a number"
         hint = (

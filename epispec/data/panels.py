@@ -1,6 +1,8 @@
 """`--by`: a table as many series, where a fault in one costs the others nothing."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -8,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from epispec.data.io.frames import FRAME
-from epispec.data.io.table import Table
+from epispec.data.io.table import Table, folded
 from epispec.data.remarks import by_cause, held_back, left_out_notes, named
 from epispec.data.series import Counts, Series
 from epispec.errors import Fault, InputError, Place, quoted
@@ -23,6 +25,11 @@ def label_order(label: str) -> tuple[list[tuple[int, str]], str]:
     """By the alphabet, with 2 before 10."""
     parts = (part.lstrip("0") for part in re.split(r"([0-9]+)", label.casefold()))
     return [(at % 2 * len(part), part) for at, part in enumerate(parts)], label
+
+
+def loose_label(label: str) -> str:
+    """Without its case and spacing, and however its accents are encoded."""
+    return folded(unicodedata.normalize("NFKC", label))
 
 
 def labelled(table: Table) -> np.ndarray:
@@ -100,6 +107,9 @@ def one_panel(by: str, parts: Sequence[tuple[str, Counts]], notes: Sequence[str]
                 left_out[label] = Fault("E422", f"the label is also in {files[label]}", hint, Place(file))
             files[label] = file
     kept = tuple(series[label] for label in sorted(series.keys() - left_out.keys(), key=label_order))
+    spellings = Counter(map(loose_label, files))
+    if alike := sorted((label for label in files if spellings[loose_label(label)] > 1), key=label_order):
+        notes = [*notes, f"{named(by, alike, 10)} are separate series. If some are one place, spell them alike"]
     return without(Counts(kept, tuple(notes), by), left_out)
 
 

@@ -1,6 +1,6 @@
 """How far the newest rows are still to be revised, learnt from what became of earlier rows at the same age.
 
-It is a chain ladder (Mack 1993), from the oldest age to the youngest. A row's last value, over the share that is known
+It is a chain ladder, from the oldest age to the youngest. A row's last value, over the share that is known
 at that value's age, stands for its final one. Each series' own share and spread are shrunk to those of all.
 """
 
@@ -17,7 +17,8 @@ _HALF_LIFE = 8.0  # publications, for the share; the spread needs more rows, and
 _TELLING_COUNT = 20.0  # a row with this many weighs half as much as a very large one
 _FARTHEST = 3.0  # times the expected value; a row beyond it counts as if it were there
 _POOLED_ROWS = 6.0  # the weight of the pooled spread in a series' own
-_LEAST_SHARE = 1e-3
+_PRIOR_CASES = 2.0  # the weight of the next age's share
+_SHARES = 1e-3, 2.0
 _MOST_AGES = 14  # in the summary
 _NEGLIGIBLE_BIAS, _NEGLIGIBLE_SD = 0.005, 0.02
 
@@ -62,10 +63,7 @@ def with_revisions(model: Model, counts: Counts) -> Counts:
 
 def _ladder(pairs: Pairs, ages: Ages, count: int, is_count: bool) -> _Ladder:
     share, variance = np.ones((count + 1, ages.settled + 1)), np.zeros((count + 1, ages.settled + 1))
-    ends, recency = (
-        np.searchsorted(pairs.step, np.arange(ages.settled + 1)),
-        0.5 ** (pairs.since / ages.pace / _HALF_LIFE),
-    )
+    ends, halvings = np.searchsorted(pairs.step, np.arange(ages.settled + 1)), pairs.since / ages.pace / _HALF_LIFE
     sizes = np.bincount(pairs.series, pairs.later_value, count) / np.maximum(np.bincount(pairs.series, None, count), 1)
     grains = np.ones(count) if is_count else np.maximum(sizes, 1e-100) / (3 * _TELLING_COUNT)
     for step in reversed(range(ages.settled)):
@@ -75,7 +73,8 @@ def _ladder(pairs: Pairs, ages: Ages, count: int, is_count: bool) -> _Ladder:
             share[:, step], variance[:, step] = share[:, step + 1], variance[:, step + 1]
             continue
         values, finals = pairs.value[own] / grains[series], pairs.later_value[own] / share[later] / grains[series]
-        rung = _Rung(series, count, values, finals, share[later], variance[later], recency[own], is_count)
+        recency = 0.5 ** np.minimum(halvings[own] - halvings[own].min(), 30)
+        rung = _Rung(series, count, values, finals, share[later], variance[later], recency, is_count)
         share[:, step], variance[:, step] = rung.estimates(share[-1, step + 1])
     return _Ladder(share, variance)
 
@@ -97,12 +96,12 @@ class _Rung:
         return np.bincount(self.series, terms, self.count)
 
     def estimates(self, older: float) -> tuple[np.ndarray, np.ndarray]:
-        """Shares and relative variances. `older` is the share at the next age, which decides where all are zeros."""
+        """Shares and relative variances. `older` is the share at the next age, which decides where there are few cases."""
         finals, weights = self.finals, self.recency / (self.finals + _TELLING_COUNT / older)
-        half = 0.5 * weights.mean() + 1e-300
+        prior = _PRIOR_CASES * weights.max()
 
         def pooled(values: np.ndarray) -> float:
-            return max((weights @ values + half * older) / (weights @ finals + half), _LEAST_SHARE)
+            return float(np.clip((weights @ values + prior * older) / (weights @ finals + prior), *_SHARES))
 
         values = np.minimum(self.values, _FARTHEST * (older * finals + 2))
         values = np.minimum(values, _FARTHEST * (pooled(values) * finals + 2))
@@ -116,8 +115,8 @@ class _Rung:
         errors = noises[seen] / totals[seen] ** 2 + 1e-12
         between, trust = _between(own[seen], errors, totals[seen]), np.zeros(self.count + 1)
         trust[:-1][seen] = between / (between + errors)
-        shares = np.maximum(share * (1 + trust * np.append(own, 0)), _LEAST_SHARE)
-        doubt = between * (1 - trust) + noises.sum() / (totals.sum() + half) ** 2
+        shares = np.clip(share * (1 + trust * np.append(own, 0)), *_SHARES)
+        doubt = between * (1 - trust) + noises.sum() / (totals.sum() + prior) ** 2
         return shares, np.minimum(self._spreads(values, shares[self.series], share) + doubt, _FARTHEST)
 
     def _spreads(self, values: np.ndarray, shares: np.ndarray, share: float) -> np.ndarray:

@@ -25,7 +25,7 @@ class Ages:
     pace: float  # the time in which one more row is seen at each age
 
     def steps(self, ages: np.ndarray) -> np.ndarray:
-        return np.minimum(np.floor((ages - self.youngest) / self.unit + _EARLY), self.settled).astype(int)
+        return np.clip(np.floor((ages - self.youngest) / self.unit + _EARLY), -1, self.settled).astype(int)
 
 
 def ages_of(histories: Sequence[History]) -> Ages:

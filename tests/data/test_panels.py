@@ -159,6 +159,12 @@ def test_each_series_has_its_own_constants():
             read(spec, table, constants=pd.DataFrame({"place": ["01"], **columns}))
 
 
+def test_labels_that_differ_only_in_spelling_find_their_constants_and_are_told_of():
+    table = write("t.csv", "place,time,cases\nSu\u0308d,1,1\nsüd,2,1")
+    counts = read(model(SCALED), table, constants=pd.DataFrame({"place": ["Süd"], "N": 50}))
+    assert [own.constants for own in counts.series] == [{"N": 50}] * 2 and "separate series" in counts.notes[0]
+
+
 def test_the_clean_table_keeps_the_labels_and_reads_back():
     spec = model(SCALED)
     write("t.csv", "place,time,S,I\n01,0,4990,10\n01,1,4980,15\n$x$,0,90,10\n$x$,1,85,9\nz,0,90,10\nz,1,95,1")
