@@ -7,40 +7,39 @@ time: {unit: day}
 population: 5000000
 constants:
   infectious_days: 3
-  immune_days: 365
-  memory_days: 30
+  immune_days: 70
+  swing_days: 7
+  pool_sd: 0.7
+  pool_days: 700
   transmission: 1       # for a forecast's scenario: 0.7 cuts it by 30% from the last row on
-  jolt: 0
-settings: [infectious_days, immune_days, memory_days]
+settings: [infectious_days, immune_days, swing_days, pool_sd, pool_days]
 parameters:
   R_mean: {value: 1.1, bounds: [0.8, 2], description: R over the year if nobody were immune}
-  season_cos: {value: 0, bounds: [-0.3, 0.3], description: the yearly cycle of log R}
-  season_sin: {value: 0, bounds: [-0.3, 0.3], description: the yearly cycle of log R}
+  season_cos: {value: 0, bounds: [-0.4, 0.4], description: the yearly cycle of log R}
+  season_sin: {value: 0, bounds: [-0.4, 0.4], description: the yearly cycle of log R}
   reported: {value: 0.01, description: cases for each infection}
-  imported: {value: 10, description: infections a day from outside for each million people}
-  first_share: {value: 0.0001, bounds: [0, 0.05], description: the share infectious at the start}
-  walk_sd: {value: 0.02, bounds: [0.003, 0.1], description: how far log R moves in a day}
-  jolt_sd: {value: 0.05, bounds: [0.01, 0.3], description: noise in a day's growth}
-  size: {value: 30, bounds: [1, 1000], description: less means more scatter in the reports}
+  imported: {value: 10, bounds: [5, 200], description: infections a day from outside for each million people}
+  first_share: {value: 0.0001, description: the share infectious at the start}
+  swing_sd: {value: 0.07, bounds: [0.05, 0.25], description: how far log R moves in a day}
+  size: {value: 50, bounds: [1, 200], description: less means more scatter in the reports}
 latent:
-  x: {sd: walk_sd, drift: -x / memory_days, start_sd: 0.1}
-  place: {start_sd: 0.5}
-noise: {jolt: jolt_sd}
+  swing: {sd: swing_sd, drift: -swing / swing_days, start_sd: 0.12}
+  log_pool: {sd: pool_sd * sqrt(2 / pool_days), drift: -log_pool / pool_days, start_sd: pool_sd}
 definitions:
   angle: 2 * pi * day_of_year / 365.25
-  R_now: transmission * R_mean * exp(season_cos * cos(angle) + season_sin * sin(angle) + x)
-  susceptible: max(1 - (I + R) / N, 0)
+  R_now: transmission * R_mean * exp(season_cos * cos(angle) + season_sin * sin(angle) + swing)
+  pool: N * exp(log_pool)
 compartments:
-  I: N * first_share * exp(10 * x)
+  I: N * first_share * exp(10 * swing)
   R: 0.1 * N
 infected: [I]
 transitions:
-  infection: {to: I, rate: ((R_now / infectious_days + jolt) * I + imported * N / 1e6) * susceptible}
+  infection: {to: I, rate: (R_now * I / infectious_days + imported * pool / 1e6) * exp(-R / pool)}
   recovery: {from: I, to: R, per_capita: 1 / infectious_days}
   waning: {from: R, per_capita: 1 / immune_days}
 observations:
   cases:
     distribution: negative_binomial
-    mean: reported * exp(place) * incidence(recovery)
+    mean: reported * incidence(recovery)
     size: size
     outliers: 0.01
