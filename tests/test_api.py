@@ -61,6 +61,8 @@ def test_each_function_returns_its_exported_class_with_the_attributes_that_it_li
         ("read_data", epispec.read_data(*SCHOOL)),
         ("sample", epispec.sample(*SCHOOL, steps=10, walkers=6, seed=1)),
         ("forecast", epispec.forecast(*SCHOOL, fit=fit, until=16, runs=20)),
+        ("backtest", past := epispec.backtest(*SCHOOL, origins=[10], ahead=1, runs=20)),
+        ("score", epispec.score(past.to_hubverse(), SCHOOL[1])),
         ("design", epispec.design("sir", until=20, every=5)),
         ("study", epispec.study("sir", until=20, every=5, runs=2, seed=1)),
         *(("simulate", epispec.simulate("sir", **run, **more)) for more in ({}, {"summary": True}, {"events": True})),

@@ -29,6 +29,11 @@ RESULTS = {
     "study": ("sir", "--until", 20, "--every", 5, "--runs", 5, "--test", "R0 > 1", "--seed", 1),
     "sample": (*SCHOOL, "--steps", 10, "--walkers", 6, "--seed", 1),
     "forecast": (*SCHOOL, "--until", 16, "--runs", 20, "--seed", 1),
+    "backtest": (*SCHOOL, "--origins", 10, "--ahead", 1, "--runs", 20, "--seed", 1),
+    "score": (
+        ROOT / "tests" / "fixtures" / "format1_panel" / "round.csv",
+        ROOT / "tests" / "fixtures" / "format1_panel" / "later.csv",
+    ),
 }
 
 
@@ -72,6 +77,18 @@ def test_format_3_gives_each_series_its_stored_path(source):
         np.testing.assert_allclose(found.to_frame()[["I[young]", "I[old]"]], path, rtol=1e-5)
     stored["spec"]["text"] += "# a comment"
     assert difference(loaded, stored["spec"]) is None
+
+
+def test_a_stored_panel_gives_its_stored_fit_and_forecasts_from_it():
+    shutil.copytree(FORMAT_1.with_name("format1_panel"), ".", dirs_exist_ok=True)
+    stored, table = json.loads(Path("fit.json").read_text()), ("decay.yaml", "seen.csv", "--by", "place")
+    found = cli_json("fit", *table, "--constants", "sizes.csv", "--method", "ode")
+    assert found["optimum"] == pytest.approx(stored["optimum"], rel=1e-3) and set(keys_of(stored)) <= set(
+        keys_of(found)
+    )
+    write("decay.yaml", "# Edited since.\n" + Path("decay.yaml").read_text())
+    ahead = epispec.forecast(*table[:2], by="place", times=[12], fit="fit.json", runs=50, seed=1)
+    assert ahead.warnings == [] and ahead.draws("X", "NA").mean() == pytest.approx(2500 * np.exp(-2.4), rel=0.2)
 
 
 def test_a_stored_module_is_its_spec(stored):

@@ -46,6 +46,10 @@ FILES = {
     "new.csv": "time,cases\n1,3\n2,8\n3,20\n4,9\n5,2",
     "twice.csv": "time,cases\n1,3\n1,4",
     "areas.csv": "time,area,age,cases\n1,a,x,3\n1,a,y,1\n1,b,x,4\n1,b,y,1",
+    "issued.csv": "known,ending,area,cases\n2020-01-09,2020-01-04,a,3\n2020-01-09,2020-01-04,b,4",
+    "clocks.csv": "known,time,date,cases\n2020-01-09,1,2020-01-04,3",
+    "runs.csv": "area,run,name,blank,time,cases\na,0,a0,,1,3\na,1,a1,,1,4",
+    "sizes.csv": "area,N\na,500\nb,900",
     "titled.csv": "when,Fallzahl\n1,3",
     "named.csv": "time,Fallzahl\n1,3",
     "days.csv": "date,cases\n03/04/2020,1\n04/05/2020,2",
@@ -58,6 +62,7 @@ FILES = {
     "onsets.csv": case("tables/onsets.csv").read_text(),
     "unremoved.csv": "id,I\n1,0\n2,1.5\n3,2",
     "wide.csv": "area,2020-01-02,2020-01-03\na,11,12",
+    "area_log.csv": "time,transition,area\n1,infection,a\n2,infection,b",
     "log.csv": "time,transition\n1,infection\n2,removal\n2.5,infection\n3,removal\n4,infection",
     "people.csv": "id,I,R\n1,0,3\n2,1,4\n3,2.5,5\n4,0,2",
     "crowd.csv": "id,I,R\n" + "".join(f"{n},0,1\n" for n in range(20)),
@@ -87,6 +92,28 @@ CASES = [
     ("data r.yaml new.csv --since 9", "Check --since and --until", ["- --since 9"]),
     ("data r.yaml twice.csv", "Remove one of the rows, or add them up with --sum", ["+ --sum"]),
     ("data r.yaml areas.csv", "or add them up with --sum", ['+ --where "area=a" --where "age=x"', "+ --sum"]),
+    ("data r.yaml issued.csv --where area=a", "give it to --as-of", ["+ --as-of known"]),
+    ("data r.yaml issued.csv --as-of known", 'Choose one series, as in --where "', ['+ --where "area=a"']),
+    ("data r.yaml issued.csv --as-of known", 'or read them all with --by "', ['+ --by "area"']),
+    (
+        "data r.yaml issued.csv --as-of known --sum",
+        "read them as series with --by",
+        ["data r.yaml issued.csv --as-of known --by area"],
+    ),
+    ("data r.yaml clocks.csv --as-of known", "choose other times with --time", ["+ --time date"]),
+    ("data r.yaml runs.csv --by area", 'Choose one run, as in --where "run=', ['+ --where "run=0"']),
+    ("data r.yaml runs.csv --by area", "or give --by a column that tells", ["+ --by name"]),
+    ("data r.yaml runs.csv --by blank", "Give --by another column", ["+ --by name"]),
+    (
+        "data sir area_log.csv --by area",
+        "are told apart by --column run=COLUMN",
+        ["data sir area_log.csv --column run=area"],
+    ),
+    (
+        "data scaled.yaml issued.csv --time ending --column I=cases --constants sizes.csv",
+        "Add --by COLUMN for all the series",
+        ["+ --by area", "+ --where area=a"],
+    ),
     ("data r.yaml new.csv --cumulative cases", "leave out --cumulative", ["- --cumulative cases"]),
     ("data r.yaml days.csv", "Add --dates dmy or --dates mdy", ["+ --dates dmy", "+ --dates mdy"]),
     ("data r.yaml short.csv", "or add --dates dmy or mdy", ["+ --dates dmy"]),
@@ -177,6 +204,79 @@ CASES = [
     ("simulate undefined.yaml --until 9 --runs 9 --summary", "Leave out --summary", ["- --summary"]),
 ]
 # The same, with room for 100 kB.
+HUB = "reference_date,target,horizon,target_end_date,location,output_type,output_type_id,value\n"
+FILES |= {
+    "hub.csv": HUB + "0,flu,1,1,a,quantile,0.5,3",
+    "places.csv": HUB + "0,flu,1,1,a,quantile,0.5,3\n0,flu,1,1,b,quantile,0.5,3",
+    "targets.csv": HUB + "0,flu,1,1,a,quantile,0.5,3\n0,rsv,1,1,a,quantile,0.5,3",
+    "truths.csv": "time,area,value\n1,a,3\n1,b,4",
+    "reissued.csv": "time,issue,value\n1,1,3\n1,2,4",
+    "covid.csv": "time,target,value\n1,covid,3",
+    "two.csv": "time,x,y\n1,3,4",
+    "calendar.csv": "time,n,value\n2020-01-02,1,3",
+    "both.csv": "time,area,S,I\n"
+    + "".join(f"{row.replace(',', f',{a},', 1)}\n" for a in "ab" for row in COUNTS.split()[1:]),
+}
+ROUND, PAST = f"{AHEAD} --format hubverse", "backtest sir counts.csv --target I --runs 20"
+CASES += [
+    (f"{ROUND} --target I", "Add --reference-date D", ["+ --reference-date 12"]),
+    (f"{AHEAD} --until 16 --target I --reference-date 12", "Add --format hubverse", ["+ --format hubverse"]),
+    (f"{ROUND} --reference-date 12", "Choose one with --target", ["+ --target S", '+ --target "NAME=S"']),
+    (f"{ROUND} --reference-date 12", "or name it too with --target", ['+ --target "NAME=S"']),
+    (f"{ROUND} --reference-date 12 --target I --every 1", "Leave out --every and --times", ["- --every 1"]),
+    (f"{ROUND} --reference-date 0 --target I", "or drop rows with --data-until", ["+ --data-until 8"]),
+    (PAST, "Add --origins and --ahead", ["+ --origins 8 --ahead 4"]),
+    (f"{PAST} --origins 8 --ahead 1", "Give a longer --ahead", ["+ --ahead 4"]),
+    (
+        "backtest sir counts.csv counts.csv --target I --origins 8 --ahead 4",
+        "and name that with --by",
+        ["backtest sir both.csv --by area --target I --origins 8 --ahead 4 --runs 20"],
+    ),
+    ("score places.csv truths.csv", "Name its column of places with --by", ["+ --by area"]),
+    ("score hub.csv truths.csv", "Choose the truth's rows with --where", ["+ --where area=a", "+ --by area"]),
+    ("score hub.csv reissued.csv", "or its versions with --as-of", ["+ --as-of issue"]),
+    ("score targets.csv new.csv", "Choose a target with --target", ["+ --target flu"]),
+    ("score hub.csv covid.csv", "If they are the same, add --where", ['+ --where "target=covid"']),
+    ("score hub.csv two.csv", "Name it with --column", ["+ --column x"]),
+    ("score hub.csv calendar.csv", "with --time.", ["+ --time n"]),
+]
+FILES |= {
+    "own.yaml": SIR.replace("beta: 0.5", "beta: {value: 0.5, per_series: true}"),
+    "curves.yaml": SIR.replace("beta * S", "u * beta * S") + "inputs: {u: {file: curves.csv, column: u}}",
+    "curves.csv": "area,time,u\na,0,1\nb,0,1.1",
+    "area_sizes.csv": "area,N\na,1000\nb,1000",
+    "others.csv": FILES["both.csv"].replace(",a,", ",c,").replace(",b,", ",d,"),
+    "other_sizes.csv": "area,N\nc,1000\nd,1000",
+}
+PANEL, SAVED = "both.csv --by area --intervals wald", "--fit panel.json --until 16 --runs 20"
+CASES += [
+    (
+        f"fit own.yaml {PANEL} --intervals moderate",
+        "Add --separately, or use one of",
+        ["+ --separately", "+ --intervals wald"],
+    ),
+    ("fit sir both.csv --where area=a --separately", "Add --by COLUMN.", ["+ --by area"]),
+    (
+        "fit own.yaml log.csv log.csv",
+        "Fit each record by itself, or count its events with --count",
+        ["fit own.yaml log.csv"],
+    ),
+    ("fit curves.yaml counts.csv", "Read the data with --by", [f"fit curves.yaml {PANEL}"]),
+    ("fit curves.yaml counts.csv", "or --where", ["fit curves.yaml both.csv --where area=a"]),
+    ("sample own.yaml both.csv --by area --steps 8", "Use fit, or hold it with --fix", ["+ --fix beta"]),
+    (f"forecast sir both.csv --where area=a {SAVED}", "Add --by COLUMN, as for the fit", ["+ --by area"]),
+    (
+        f"forecast sir others.csv --by area {SAVED}",
+        "Add --constants, as for the fit",
+        ["+ --constants other_sizes.csv"],
+    ),
+    (f"forecast sir both.csv --by area {SAVED} --separately", "Leave out --separately and --start", ["- --separately"]),
+    (
+        f"forecast own.yaml both.csv --by area {SAVED}",
+        "'fit --start' can begin",
+        [f"fit own.yaml {PANEL} --start panel.json"],
+    ),
+]
 CRAMPED = [
     (f"{AHEAD} --until 99 --runs 50 --every 1 --simulator tau", "Use fewer --runs, or --every", ["+ --every 29"]),
     (f"{RUN} --runs 500", "Use --summary, whose", ["+ --summary --every 9", "+ --runs 50", "+ --every 9"]),
@@ -222,6 +322,8 @@ def follow(command, words, ways):
 def test_a_hint_works(command, words, ways):
     if "fit.json" in command:
         cli(*FIT.split(), "-o", "fit.json")
+    if "panel.json" in command:
+        cli(*f"fit sir {PANEL} --constants area_sizes.csv -o panel.json".split())
     follow(command, words, ways)
 
 

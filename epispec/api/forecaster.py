@@ -90,13 +90,13 @@ def projected(
 
 def _with_fitted_constants(data: Data, record: Record) -> tuple[Data, list[str]]:
     """A series keeps the constants that it was fitted with, unless it is given others. A new one needs its own."""
-    if not isinstance(record, PanelRecord) or not isinstance(data, Counts):
+    if not isinstance(record, PanelRecord) or not isinstance(data, Counts) or data.by is None:
         return data, []
     fitted = {label: own.overrides for label, own in record.series.items()}
     needed = {name for own in fitted.values() for name in own}
     series = [replace(own, constants={**fitted.get(own.label, {}), **own.constants}) for own in data.series]
     notes = [
-        f"{named(data.by or 'run', labels, 60)} {what}"
+        f"{named(data.by, labels, 60)} {what}"
         for what, labels in {
             "had other constants in the saved fit, whose estimates may not suit these.": [
                 own.label for own in series if own.label in fitted and own.constants != fitted[own.label]

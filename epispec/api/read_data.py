@@ -9,7 +9,7 @@ from epispec.api.argument_types import Tables
 from epispec.api.arguments import require_free
 from epispec.data.panels import without
 from epispec.data.reading import Data, read_sources
-from epispec.data.remarks import held_back, merged
+from epispec.data.remarks import merged
 from epispec.data.series import Counts
 from epispec.data.table_options import TableArguments, TableOptions
 from epispec.data.tidy import tidy_frame
@@ -19,6 +19,7 @@ from epispec.estimators.reporting import with_reporting
 from epispec.model import Model
 from epispec.model.loading import ModelLike, load_model
 from epispec.results.data_table import DataTable
+from epispec.support.notes import held_back
 from epispec.support.progress import progress
 
 _ABOUT_THE_CLOCK = ("E405", "E417")  # the spec's clock may be at fault, so the table is still worth seeing

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from epispec.data.io.dates import evident_order
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.data.panels import NoSeries, screened
 from epispec.data.reporting import at_ends_of_periods
 from epispec.data.series import event_names
@@ -20,6 +20,7 @@ from epispec.data.versions import are_later
 from epispec.dynamics.clock import as_date, dates_of_times, model_time
 from epispec.errors import Fault, InputError, listed, log, quoted, suggest
 from epispec.model import Model
+from epispec.support.names import folded
 from epispec.support.units import days_in
 
 _MOST_PERIODS = 1_000_000

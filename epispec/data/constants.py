@@ -9,12 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from epispec.data.io.sources import read_table
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.data.panels import loose_label
 from epispec.data.table_options import TableOptions
 from epispec.errors import InputError, listed, quoted
 from epispec.model import Model
 from epispec.model.values import places_of
+from epispec.support.names import folded
 
 _NUMBER = re.compile(r"0*([0-9]+?)(?:\.0+)?")
 

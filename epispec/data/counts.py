@@ -11,7 +11,7 @@ from epispec.data.case_lists import count_hint, dated_title, titles_of_counts
 from epispec.data.constants import Constants
 from epispec.data.io.table import Table
 from epispec.data.panels import NoSeries, label_order, screened
-from epispec.data.remarks import held_back, merged
+from epispec.data.remarks import merged
 from epispec.data.reporting import at_ends_of_periods
 from epispec.data.series import Counts, Series, column_names, event_names
 from epispec.data.series_reader import SeriesReader, no_values, read_cells
@@ -21,6 +21,7 @@ from epispec.data.times import read_stamps
 from epispec.data.versions import are_later
 from epispec.errors import Fault, InputError, listed, log, quoted
 from epispec.model import Model
+from epispec.support.notes import held_back
 
 
 def read_counts(
@@ -89,9 +90,9 @@ def _each_by_itself(reader: SeriesReader, left_out: dict[str, Fault]) -> list[Se
                 left_out[label] = error.faults[0]
             else:
                 series.append(own)
-                warned = [record.getMessage() for record in records if record.levelno > logging.INFO]
+                warned = [text for level, text in records if level > logging.INFO]
                 notes[label] = [*table.notes[shared:], *reader.notes, *warned]
-                logged[label] = [record.getMessage() for record in records if record.levelno <= logging.INFO]
+                logged[label] = [text for level, text in records if level <= logging.INFO]
         del table.notes[shared:], reader.notes[:]
     reader.notes += merged(table.header[table.by], notes)
     for line in merged(table.header[table.by], logged):

@@ -8,12 +8,13 @@ import numpy as np
 
 from epispec.data.identities import Identities, identities_in
 from epispec.data.io.sources import read_table
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.data.table_options import TableOptions
 from epispec.dynamics.routes import PER_EDGE, SPONTANEOUS, Routes, find_routes, usual_state
 from epispec.errors import InputError, quoted
 from epispec.model import Model
 from epispec.support.delimited import clean
+from epispec.support.names import folded
 from epispec.support.progress import progress
 
 _ALL_LAYERS = -1

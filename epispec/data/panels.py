@@ -10,10 +10,12 @@ from typing import TypeVar
 import numpy as np
 
 from epispec.data.io.frames import FRAME
-from epispec.data.io.table import Table, folded
-from epispec.data.remarks import by_cause, held_back, left_out_notes, named
+from epispec.data.io.table import Table
+from epispec.data.remarks import by_cause, left_out_notes, named
 from epispec.data.series import Counts, Series
 from epispec.errors import Fault, InputError, Place, quoted
+from epispec.support.names import folded
+from epispec.support.notes import held_back
 
 _AMBIGUOUS = "E412"  # a matter of the whole file, which one flag settles
 _MOST_CAUSES = 10

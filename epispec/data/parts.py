@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.errors import quoted
+from epispec.support.names import folded
 
 _WORDS = r"totals?|all|overall|both|sum|summe|gesamt|insgesamt|alle|totale|totaal|tous|todos|ensemble"
 _TOTAL = re.compile(rf"(grand)?({_WORDS})(ages?|agegroups|sexes|regions|areas|persons)?")

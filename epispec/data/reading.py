@@ -17,7 +17,6 @@ from epispec.data.moves import Moves
 from epispec.data.network import read_network
 from epispec.data.panels import NoSeries, labelled, one_panel
 from epispec.data.people import is_line_list, is_log, read_people
-from epispec.data.remarks import held_back
 from epispec.data.revisions import with_revisions
 from epispec.data.series import Counts, column_names
 from epispec.data.stamps import date_text
@@ -28,6 +27,7 @@ from epispec.data.wide import as_long, is_wide
 from epispec.dynamics.clock import as_date, dates_of_times, model_time
 from epispec.errors import Fault, InputError, listed
 from epispec.model import Model
+from epispec.support.notes import held_back
 from epispec.support.options import finite_number
 from epispec.support.progress import progress
 

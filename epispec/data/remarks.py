@@ -1,34 +1,14 @@
 """What is said of many series: each thing once, with the names of those that it concerns."""
 
-import logging
 import re
-import threading
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 
-from epispec.errors import Fault, listed, log, quoted
+from epispec.errors import Fault, listed, quoted
 
 _FIGURES = re.compile(r"e[-+]\d+|[-\d.,:()\s]|\b(and|more|lines?)\b")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _MOST_NAMED = 60  # of the series that are left out
-
-
-@contextmanager
-def held_back() -> Iterator[list[logging.LogRecord]]:
-    """Collects what this thread logs, and shows none of it."""
-    records, thread = list[logging.LogRecord](), threading.get_ident()
-
-    def hold(record: logging.LogRecord) -> bool:
-        if threading.get_ident() == thread:
-            records.append(record)
-        return threading.get_ident() != thread
-
-    log.filters.insert(0, hold)
-    try:
-        yield records
-    finally:
-        log.removeFilter(hold)
 
 
 def named(by: str, labels: Iterable[str], most: int = 5) -> str:

@@ -96,7 +96,7 @@ class _Rung:
         return np.bincount(self.series, terms, self.count)
 
     def estimates(self, older: float) -> tuple[np.ndarray, np.ndarray]:
-        """Shares and relative variances. `older` is the share at the next age, which decides where there are few cases."""
+        """Shares and relative variances. `older`, the share at the next age, decides where cases are few."""
         finals, weights = self.finals, self.recency / (self.finals + _TELLING_COUNT / older)
         prior = _PRIOR_CASES * weights.max()
 

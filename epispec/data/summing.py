@@ -6,10 +6,11 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.data.parts import Parts
 from epispec.data.times import is_dated
 from epispec.errors import InputError, listed, log, quoted
+from epispec.support.names import folded
 
 _VERSIONS = re.compile(r"as.?of|version|vintage|issue|publi|release")
 _MOST_TRIED = 5

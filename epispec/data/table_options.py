@@ -8,9 +8,10 @@ import numpy as np
 
 from epispec.data.io.columns import spelt
 from epispec.data.io.dates import looks_dated
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.errors import InputError, listed, quoted, suggest
 from epispec.support import options
+from epispec.support.names import folded
 
 _CHOICES = {"dates": ("dmy", "mdy"), "weeks": ("iso", "sunday"), "decimal": (".", ","), "per": ("day", "week")}
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from epispec.data.io import dates
 from epispec.data.io.frames import FRAME
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.data.periods import is_packed_period, read_periods
 from epispec.data.stamps import Stamps
 from epispec.data.table_options import TableOptions
 from epispec.data.titles import is_plainly_a_period, part_of_date, unit_in, week_system
 from epispec.errors import InputError, listed, log, quoted
 from epispec.model import Model
+from epispec.support.names import folded
 from epispec.support.units import days_in
 
 TIME_NAMES = ("time", "date", "year", "week", "day", "month", "t")

@@ -2,7 +2,7 @@
 
 import re
 
-from epispec.data.io.table import folded
+from epispec.support.names import folded
 
 _UNITS = ("hour", "day", "week", "month", "year")
 _PARTS = {

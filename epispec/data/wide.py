@@ -9,13 +9,14 @@ import numpy as np
 
 from epispec.data.io import dates
 from epispec.data.io.columns import spelt
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.data.series import column_names
 from epispec.data.table_options import TableOptions
 from epispec.data.times import is_dated
 from epispec.data.titles import week_system
 from epispec.errors import InputError, listed, log, quoted
 from epispec.model import Model
+from epispec.support.names import folded
 
 _MOST_LABELS = 4  # columns, since each is repeated for every date
 _FOOTNOTE = re.compile(r"\s*([*†‡]+|\([^()]*\)|\[[^\[\]]*\])$")

@@ -95,9 +95,8 @@ class Problem:
 
     def weekdays(self, series: Series, times: np.ndarray) -> np.ndarray:
         """0 for Monday. The model has the first series' date, and this one may start on another."""
-        return weekdays_of(
-            self.model, times + time_of_dates(self.model, series.origin or self._first, self._first) - self.model.start
-        )
+        own = time_of_dates(self.model, np.datetime64(series.origin or self.origin, "s"), self._first)
+        return weekdays_of(self.model, times + own - self.model.start)
 
     @property
     def _first(self) -> np.datetime64:

@@ -15,7 +15,7 @@ from epispec.model import Model
 from epispec.model.native import Over, values_function
 from epispec.numerics.families import BETA_BINOMIAL, BINOMIAL, GAUSSIAN
 
-_DESCRIBED = ("mean", "mean_variance", "first", "second", "third", "elasticity")
+_DESCRIBED = ("mean", "mean_variance", "first", "second", "third", "elasticity", "log_normal")
 _IN_HAND = ("centre", "spread", "excess", "scale", "shift", "shrinkage", "mirrored", "blur", "hits", "misses")
 _WIDTH = 8
 _PROBES = 12
@@ -41,6 +41,7 @@ class Reports:
     second: np.ndarray
     third: np.ndarray
     elasticity: np.ndarray
+    log_normal: np.ndarray
 
     @property
     def relative_variance(self) -> np.ndarray:
@@ -80,7 +81,6 @@ class LogKalmanFilter(KalmanFilter):
             self.solver.system.rtol = _BESIDE_A_WALK
         self.log_state = LogPass(
             kalman=self.state,
-            log_linear=lanes(1, width),
             shifts=lanes(len(family), width),
             shrinkages=lanes(len(family), width),
             shares=lanes(len(family) * bool(len(self.unfinished)), width),

@@ -52,7 +52,6 @@ class LogPass(Frame):
     shrinkages: Lanes
     shares: Lanes  # of one that is still to be revised; and the part of its mean's variance that this adds
     added: Lanes
-    log_linear: Lanes  # how far the report in hand is an exponential of latent quantities, from 0 to 1
     arguments: Lanes  # of all the observations' distributions
     argument_count: int  # for each observation
     factors: Lanes  # by cell, as are the next four
@@ -93,7 +92,7 @@ def _describe(own: LogPass, entry: int, t: float) -> None:
         for cell in range(n):
             slope += observations.slopes[(count + number) * n + cell] * kalman.gain[cell]
         reports.elasticity[entry] = where(variance * square > 0.0, slope / variance * mean / square, 0.0)
-    own.log_linear[0] = 0.0
+    reports.log_normal[entry] = 0.0
     if system.latent and reports.family[entry] in (POISSON, NEGATIVE_BINOMIAL, LOGNORMAL, ROUNDED_NORMAL):
         _allow_for_exponents(own, entry)
     if kalman.is_unfinished[entry]:
@@ -123,20 +122,14 @@ def _allow_for_revisions(own: LogPass, entry: int) -> None:
     as_published(kalman, entry, share)
     reports.mean[entry], reports.mean_variance[entry] = share * mean, share * share * (variance + added)
     own.shares[entry], own.added[entry] = share, share * share * added
-    # `_correct_latent` undoes the widening by an exponential, and must not take this one for it.
-    before, after = _log_bend(variance / mean / mean), _log_bend((variance + added) / mean / mean)
-    own.log_linear[0] = where((own.log_linear[0] > 0.0) & (after > 1e-9), own.log_linear[0] * before / after, 0.0)
-
-
-@inlined
-def _log_bend(relative: Pack) -> Pack:
-    """The log of a log-normal's relative variance over that of its log."""
-    return fast_log(larger(relative, 1e-30) / fast_log1p(larger(relative, 1e-30)))
 
 
 @routine
 def _allow_for_exponents(own: LogPass, entry: int) -> None:
-    """A slope understates a factor such as exp(x), whose log is normal. This gives the mean that factor's moments."""
+    """A slope understates a factor such as exp(x), and leaves out its covariance with the counts.
+
+    This gives the mean the moments of their product, as log-normals.
+    """
     kalman, reports = own.kalman, own.reports
     system, number, toward = kalman.system, kalman.target[entry], own.along
     first, stop, slopes = (
@@ -164,18 +157,28 @@ def _allow_for_exponents(own: LogPass, entry: int) -> None:
         bend += own.arguments[number] / reports.first[entry]
     for i in range(first, stop):
         system.x[i] = system.y[i]
-    share = of_latent / larger(variance - 2.0 * crossed, of_latent)
-    weight = where(is_felt, share * smaller(larger(bend / _PROBE**2, 0.0), 1.0), 0.0)
-    relative = where(is_felt, variance / mean / mean, 1.0)
-    square = smaller(fast_log1p(relative) + weight * (relative - fast_log1p(relative)), _WIDEST_LOG_VARIANCE)
-    factor = where(weight > 0.0, fast_exp(0.5 * weight * square), 1.0)
-    widening = where(weight > 0.0, factor * sqrt(fast_expm1(square) / relative), 1.0)
+    weight = where(is_felt, smaller(larger(bend / _PROBE**2, 0.0), 1.0), 0.0)
+    per_mean = where(is_felt, 1.0 / mean, 0.0)
+    relative, latent, crossed = variance * per_mean**2, of_latent * per_mean**2, crossed * per_mean**2
+    # The equations can give a closer correlation than any log-normal has, which would leave the mean no variance.
+    plain = fast_log1p(relative)
+    exact = larger(fast_log1p(larger(relative - latent - 2.0 * crossed, 0.0)) + latent + 2.0 * crossed, 0.3 * plain)
+    square = smaller(plain + weight * (exact - plain), _WIDEST_LOG_VARIANCE)
+    factor = fast_exp(weight * smaller(0.5 * latent + crossed, 0.5 * _WIDEST_LOG_VARIANCE))
     kalman.predicted[entry] = reports.mean[entry] = mean * factor
-    reports.mean_variance[entry] = variance * widening * widening
+    reports.log_normal[entry] = weight * latent / larger(relative - 2.0 * crossed, larger(latent, EMPTY))
+    reports.mean_variance[entry] = where(weight > 0.0, (mean * factor) ** 2 * fast_expm1(square), variance)
     kalman.variance[entry] += reports.mean_variance[entry] - variance
     for i in range(system.n):
-        kalman.gain[i] *= widening
-    own.log_linear[0] = weight
+        if not first <= i < stop:
+            through_latent = 0.0 * mean
+            for j in range(first, stop):
+                through_latent += system.y[system.n + i * system.columns + j] * slopes[j]
+            moves = (weight > 0.0) & (system.y[i] > EMPTY)
+            power = where(moves, larger(smaller(through_latent * per_mean / system.y[i], 5.0), -5.0), 0.0)
+            rise = fast_expm1(power)
+            kalman.gain[i] += weight * ((kalman.gain[i] - through_latent) * rise + mean * system.y[i] * (rise - power))
+        kalman.gain[i] *= factor
 
 
 @inlined
@@ -213,9 +216,7 @@ def _correct_latent(own: LogPass, entry: int, cell: int, learns: Mask, unit: Pac
     kalman, reports = own.kalman, own.reports
     system, spread, shrinkage = kalman.system, reports.spread[0], reports.shrinkage[0]
     variance, covariance = larger(0.0, system.y[system.n + cell * system.columns + cell]), kalman.gain[cell]
-    # The covariance with an exponential of its own was taken from a slope, and is that with its log.
-    understated = fast_exp(0.5 * own.log_linear[0] * fast_log(spread * spread / fast_expm1(spread * spread)))
-    slope = where(learns, understated * covariance / reports.scale[0] / spread, 0.0)
+    slope = where(learns, covariance / reports.scale[0] / spread, 0.0)
     slope = larger(smaller(slope, sqrt(variance)), -sqrt(variance))
     system.y[cell] += where(learns, slope * reports.shift[0], 0.0)
     kalman.gain[cell] = covariance * unit

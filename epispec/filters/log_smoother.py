@@ -76,7 +76,7 @@ def _of_reports(kalman: LogKalmanFilter, mean: np.ndarray) -> tuple[np.ndarray, 
     misses = np.where(family > KNOWN_SIZE, 1 - reports.second[own, :lanes], 1)  # where u is a logit's
     spread = np.sqrt(np.log1p(reports.mean_variance[own, :lanes] / (before * misses) ** 2))
     # A gamma bends more where it is higher. That part of its narrowing is not the report's own.
-    moved = np.isin(family, _OVER_A_GAMMA) * shift * spread
+    moved = np.isin(family, _OVER_A_GAMMA) * (1 - reports.log_normal[own, :lanes]) * shift * spread
     precision = np.maximum(1 / shrinkage - 1 - np.where(moved < 0, np.expm1(moved), moved), 0)
     centre = np.log(before / mean) / misses - spread**2 * (misses - 0.5)
     unit = np.where((spread > 1e-6) & (mean > EMPTY), 1 / (spread * mean * misses), np.nan)  # of u, by the mean

@@ -208,7 +208,8 @@ class Fit(Result):
     def _origins(self, data: Data) -> dict[str, Any]:
         """What the fit rests on, beside its options."""
         left_out = [{"label": label, **fault.to_dict()} for label, fault in self.left_out.items()]
-        return {"left_out": left_out, "spec": stored_spec(self._model)}
+        revisions = data.revisions if isinstance(data, Counts) else {}
+        return {"left_out": left_out, "revisions": revisions, "spec": stored_spec(self._model)}
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 
+@lru_cache(maxsize=1024)
 def folded(name: str) -> str:
     """What is left of a name when letter case and spacing are set aside."""
     return re.sub(r"[\s_]+", "", name.casefold())

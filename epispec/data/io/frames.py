@@ -7,9 +7,10 @@ import numpy as np
 
 from epispec.data.io.dates import looks_dated
 from epispec.data.io.numerals import written
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.errors import InputError, Place
 from epispec.support.delimited import clean
+from epispec.support.names import folded
 
 FRAME = "the DataFrame"
 

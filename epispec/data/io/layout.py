@@ -10,9 +10,10 @@ import numpy as np
 from epispec.data.io.columns import joined, packed
 from epispec.data.io.dates import looks_dated
 from epispec.data.io.numerals import Numerals
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.errors import InputError, Place, listed
 from epispec.support.delimited import Block, Row, columns_of, filled_rows
+from epispec.support.names import folded
 
 HEAD_ROWS = _FOOT_ROWS = 100
 MOST_ADDED_CELLS = 10_000_000

@@ -10,11 +10,12 @@ import numpy as np
 
 from epispec.data.io.frames import is_frame, read_frame
 from epispec.data.io.layout import table_of
-from epispec.data.io.table import Table, folded
+from epispec.data.io.table import Table
 from epispec.errors import InputError, Place, log
 from epispec.support.bundled import BUNDLED
 from epispec.support.delimited import find_delimiter, split_blocks
 from epispec.support.files import decode, read_bytes
+from epispec.support.names import folded
 
 MOST_BYTES = 300_000_000
 

@@ -1,23 +1,17 @@
 """A table as it was read: named columns of text or numbers that remember where each row came from."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from epispec.data.io.columns import packed, spelt
 from epispec.data.io.numerals import Numerals, marks_in
 from epispec.errors import InputError, Place, listed, nearest, quoted
+from epispec.support.names import folded
 
 _MOST_LINES = 20
-
-
-@lru_cache(maxsize=1024)
-def folded(name: str) -> str:
-    """What is left of a name when letter case and spacing are set aside."""
-    return re.sub(r"[\s_]+", "", name.casefold())
 
 
 def position_in(name: str, known: Sequence[str]) -> int:

@@ -9,14 +9,16 @@ from epispec.filters.reports.predictive import (
     LOG_WEIGHTS,
     NODE_AT,
     NODES,
+    POISSON_LIKE,
     Predictive,
+    count_constant,
     count_terms,
     set_spread,
 )
 from epispec.jit import Pack, routine
 from epispec.jit.packs import absolute, lanes_where, larger, smaller, sqrt, where
 from epispec.numerics.elementary import fast_exp, fast_expm1, fast_log, fast_log1p
-from epispec.numerics.families import BETA_BINOMIAL, LOGNORMAL, ROUNDED_NORMAL
+from epispec.numerics.families import BETA_BINOMIAL, LOGNORMAL, NEGATIVE_BINOMIAL, POISSON, ROUNDED_NORMAL
 from epispec.numerics.special import HALF_LOG_TWO_PI, floored_log, log_factorial, log_normal_mass, log_rising, softplus
 
 _STEPS_TO_PEAK = 3  # always taken, so that the result is a smooth function of the parameters
@@ -41,6 +43,8 @@ def _integrand(own: Predictive, at: int, u: Pack) -> Pack:
     if family == LOGNORMAL:
         gap = (floored_log(value) - level) / own.second[at] + 0.5 * own.second[at]
         found = -0.5 * gap * gap
+    elif family in (POISSON, NEGATIVE_BINOMIAL):
+        found = count_terms(value, level, fast_exp(smaller(level, 300.0)), own.excess[0])
     elif family == ROUNDED_NORMAL:
         found = _rounded_normal(own, at, level)
     elif family == CHANCE:
@@ -117,6 +121,17 @@ def over_log_mean(own: Predictive, at: int) -> Pack:
         1.0 - kept * (1.0 - own.shrinkage[0]),
     )
     return found
+
+
+@routine
+def count_over_log_mean(own: Predictive, at: int) -> Pack:
+    """For a Poisson or a negative binomial."""
+    value, excess = own.value[at], 0.0 * own.mean[at] + POISSON_LIKE
+    if own.family[at] == NEGATIVE_BINOMIAL:
+        excess = larger(1.0 / own.second[at], POISSON_LIKE)
+    own.excess[0], own.centre[0] = excess, floored_log(own.mean[at]) - 0.5 * set_spread(own, at, own.mean[at])
+    guess = where(value > 0.0, floored_log(value), own.centre[0] - softplus(own.centre[0]))
+    return count_constant(value, excess) + integrate(own, at, guess, excess + 1.0 / (value + 0.5))
 
 
 @routine

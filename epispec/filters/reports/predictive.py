@@ -34,6 +34,7 @@ class Predictive(Frame):
     second: Lanes
     third: Lanes
     elasticity: Lanes  # of a rounded normal's variance, by its mean
+    log_normal: Lanes  # the share of the doubt about the mean that comes from a factor such as exp(x)
     log_density: Lanes
 
     # Of the report in hand, a row each.

@@ -8,7 +8,6 @@ import numpy as np
 
 from epispec.data.hub_format import moment_text
 from epispec.data.reading import Data
-from epispec.data.remarks import held_back
 from epispec.data.series import Counts, Series
 from epispec.errors import EpispecError, InputError
 from epispec.inference.forecasting.projection import SeriesForecast
@@ -17,6 +16,7 @@ from epispec.inference.scoring.grid import Grid, Moment, grids_of, reaching, sha
 from epispec.inference.scoring.hub_table import Fan, fans_of, values_of
 from epispec.inference.scoring.origins import later, seed_at
 from epispec.model import Model
+from epispec.support.notes import held_back
 from epispec.support.progress import progress
 
 
