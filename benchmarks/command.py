@@ -9,7 +9,7 @@ from pathlib import Path
 from benchmarks.rows import InvalidMeasurement
 
 EPISPEC = (sys.executable, "-m", "epispec")
-_PATIENCE = 120  # seconds
+_PATIENCE = 600  # seconds
 
 # A process's recorded peak starts from its parent's, so a small go-between starts the command.
 _METER = """

@@ -15,6 +15,7 @@ from studies import (
     decisions,
     fierro,
     guy,
+    hub,
     italy,
     page,
     pan,
@@ -45,6 +46,7 @@ PAGES: dict[str, dict[str, Callable[[Runner], Findings]]] = {
         "panels": panels.run,
         "tracking": tracking.run,
         "tracking-real": tracking_real.run,
+        "hub": hub.run,
     },
 }
 STUDIES = {name: (file, run) for file, studies in PAGES.items() for name, run in studies.items()}

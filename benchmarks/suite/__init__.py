@@ -7,6 +7,7 @@ BENCHMARKS = {
     "seasonal": "a warm fit of the seasonal SIRS",
     "scaling": "the time and memory of a fit to ten times the rows",
     "changing": "R(t) from 60 days, from ten times the rows, and from Italy's year",
+    "panel": "52 places: a fit, a forecast, a season, and ten times the places",
     "study": "a study of 1,000 outbreaks",
     "startup": "--help",
     "w1": "exact simulation of an SIR",
