@@ -14,7 +14,7 @@ from studies.common import Findings, Runner, table
 _KEYS = ["reference_date", "location", "horizon"]
 _BASELINE = "FluSight-baseline"
 _OTHERS = ("UMass-flusion", "FluSight-ensemble", "CU-ensemble", "PSI-PROF", _BASELINE)
-_GERMANS = {"00-14": 11.7e6, "15-59": 47.2e6, "60+": 24.7e6}  # from the table's cases and incidences
+_GERMANS = {"00-14": 11.7e6, "15-59": 47e6, "60+": 25e6}  # from the table's cases and incidences
 
 
 def _pinball_scores(forecasts: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
