@@ -57,35 +57,29 @@ def _past(fit: Findings, trajectories: Trajectories | None) -> PastPanels:
     return PastPanels(problem, analysis.estimator, fitted, fit.request.level)
 
 
-def _title(fit: Findings, past: PastPanels) -> str:
-    analysis, count = fit.analysis, len(runs_of(fit.analysis.problem.data))
-    title = f"{past.model.name}: fit by {analysis.estimator.name}" + f" (the first of {count} series)" * (count > 1)
+def _title(fit: Findings, past: PastPanels, series: str) -> str:
+    analysis = fit.analysis
+    title = f"{past.model.name}: fit by {analysis.estimator.name}{series}"
     if not analysis.estimate.converged:
         return f"{title}\n{NOT_CONVERGED}"
     is_borrowed = past.estimator is not analysis.estimator and not past.is_log
     return title + f"\nThe curves are those of {past.estimator.name}, at this estimate" * is_borrowed
 
 
-def _runs_figure(fit: Findings, whole: Trajectories, log_scale: bool) -> Figure:
+def _runs_figure(fit: Findings, past: PastPanels, log_scale: bool) -> Figure:
+    whole = past.trajectories
     problem, series, estimator = whole.problem, runs_of(whole.problem.data), fit.analysis.estimator
     labels, tiles = labels_of(series), {}
     for at in spread_over(len(series)):
         alone = replace(problem, data=with_runs(problem.data, [series[at]]))
         tiles[labels[at]] = tiles_of(estimator, whole.level, alone, None).observed
-    title = f"{problem.model.name}: fit by {estimator.name}, {len(series)} series"
-    return data_grid(
-        title + f"\n{NOT_CONVERGED}" * (not fit.analysis.estimate.converged),
-        problem.model,
-        tiles,
-        len(series),
-        log_scale,
-    )
+    return data_grid(_title(fit, past, f", {len(series)} series"), problem.model, tiles, len(series), log_scale)
 
 
 def fit_figure(fit: Findings, trajectories: Trajectories | None, log_scale: bool = False) -> Figure:
     past, problem, residuals = _past(fit, trajectories), fit.analysis.problem, fit.diagnostics.residuals
     if isinstance(problem.data, Counts) and len(problem.data.series) > 1:
-        return _runs_figure(fit, past.trajectories, log_scale)
+        return _runs_figure(fit, past, log_scale)
     observed, checks = list(past.observed().values()), []
     if residuals is not None and (rows := _rows_by_name(residuals, past.is_log)):
         if past.is_log:
@@ -94,10 +88,10 @@ def fit_figure(fit: Findings, trajectories: Trajectories | None, log_scale: bool
         names = sorted(rows, key=lambda name: order.get(name, len(order)))
         checks = [_residual_panel(name, residuals, rows[name], past.score) for name in names]
     hidden = {name: panel for name, panel in past.unobserved().items() if panel.fitted}
-    run = runs_of(problem.data)[0]
+    run, count = runs_of(problem.data)[0], len(runs_of(problem.data))
     times = [run.start, run.until] if past.is_log else run.times
     sheet = Sheet(
-        _title(fit, past),
+        _title(fit, past, f" (the first of {count} logs)" * (count > 1)),
         (float(times[0] if len(times) > 1 else min(times[0] - 1, past.model.start)), float(times[-1])),
         observed or [Panel("nothing to draw")],
         [panel for name, panel in hidden.items() if is_reproduction(name)],

@@ -53,7 +53,8 @@ def test_a_short_model_has_its_entries_as_code():
 
 @pytest.mark.parametrize("name", epispec.examples())
 def test_each_bundled_model_agrees_with_its_kernels(name):
-    assert all(is_spelled_out(epispec.compile(name), function) == (name != "age_seir") for function in FUNCTIONS)
+    is_short = name not in ("age_seir", "respiratory")
+    assert all(is_spelled_out(epispec.compile(name), function) == is_short for function in FUNCTIONS)
     assert_agrees_with_the_kernels(generated(name))
 
 

@@ -80,12 +80,11 @@ def test_weekday_needs_dated_days_unless_it_is_optional(change):
     assert values(fit) == pytest.approx({"level": table["cases"].mean()}, rel=1e-4) and "weekday" not in str(fit)
 
 
-def test_series_must_start_on_the_same_day_of_the_week():
+@pytest.mark.parametrize("start", ["", "time: {start: 2021-03-01}"])
+def test_series_that_start_on_different_days_keep_their_weekdays(start):
     first = daily([0.5, 1.3, 1.4, 1.2, 1.1, 0.9, 0.6]).assign(run=0)
     both = pd.concat([first, daily([0.5, 1.3, 1.4, 1.2, 1.1, 0.9, 0.6], first="2021-03-05").assign(run=1)])
-    with refused("E204", "start on different dates", "time: {start:"):
-        epispec.fit(model(ARRIVALS), both)
-    found = values(epispec.fit(model(ARRIVALS + "time: {start: 2021-03-01}"), both, intervals="wald"))
+    found = values(epispec.fit(model(ARRIVALS + start), both, intervals="wald"))
     assert [found[name] for name in DAYS] == pytest.approx(7 * shares_of(both)[0], rel=1e-3)
 
 

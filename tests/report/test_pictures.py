@@ -106,7 +106,7 @@ def test_a_log_of_events_has_rt():
 
 def test_the_title_owns_up_to_borrowed_curves_other_series_and_a_failed_search():
     figure = epispec.fit(model(f"name: $a_$\n{SIR}"), outbreak(every=5, runs=2), method="contrast").plot()
-    assert figure.get_suptitle().startswith(r"\$a_\$: fit by contrast (the first of 2 series)")
+    assert figure.get_suptitle().startswith(r"\$a_\$: fit by contrast, 2 series")
     assert "those of lna" in figure.get_suptitle()
     wild = pd.DataFrame({"time": range(4), "I": [10, 400, 2, 500]})
     figure = epispec.fit("sir", wild, method="particle", particles=100, seed=1).plot()

@@ -37,7 +37,8 @@ def script(monkeypatch):
             raise forecast_from.faults[rows]
         runs = np.broadcast_to(np.arange(100.0, 140)[:, None, None], (40, 3, 1))
         found = [
-            SeriesForecast(own, own.times[-1] + every * np.arange(1, 4), ("cases",), runs, None) for own in data.series
+            SeriesForecast(own, own.times[-1] + every * np.arange(1, 4), ("cases",), runs, None, None)
+            for own in data.series
         ]
         return found, [f"the dispersion is {rows}.5"]
 
