@@ -27,6 +27,7 @@ _CHANGE = 0.015  # their epsilon / g: the share by which a count may change in o
 _CRITICAL = 10  # a transition this close to emptying a compartment fires one event at a time
 _FEWEST_EVENTS = 3.0  # a leap with fewer is slower than exact steps
 _CHANGE_IN_TIME = 0.01
+_ROUGHER = 10  # what a rough run multiplies both changes by
 
 
 class TauLeaping(KernelSimulator):
@@ -34,10 +35,12 @@ class TauLeaping(KernelSimulator):
     steps = Steps.ADAPTIVE
 
     def prepare(self, setup: Setup, runs: int) -> Runner:
-        metadata = setup.model.metadata
+        metadata, laxity = setup.model.metadata, _ROUGHER if setup.is_rough else 1
         return _simulate, _Workspace(
             **rate_fields(setup, 1),
             longest=setup.dt or math.inf,
+            change=_CHANGE * laxity,
+            change_in_time=_CHANGE_IN_TIME * laxity,
             smooth_in_time=metadata.timing.smooth,
             is_read=np.array([cell.read_by_rates for cell in metadata.compartments], np.int64),
             is_critical=np.zeros(len(metadata.transitions), np.int64),
@@ -51,6 +54,8 @@ class TauLeaping(KernelSimulator):
 
 class _Workspace(RateWorkspace):
     longest: float
+    change: float
+    change_in_time: float
     smooth_in_time: bool
     is_read: Ints  # by compartment: whether a rate depends on it
     is_critical: Ints  # by transition
@@ -81,7 +86,7 @@ def _longest_leap(batch: Batch, workspace: _Workspace) -> float:
     leap = math.inf
     for i in range(batch.compartments):
         if workspace.is_read[i] or workspace.outflow[i] > 0:
-            allowed = max(_CHANGE * x[i], 1.0)
+            allowed = max(workspace.change * x[i], 1.0)
             # Bounding the turnover too keeps leaps stable where large flows balance.
             leap = min(
                 min(leap, 2 * allowed / workspace.outflow[i]),
@@ -105,7 +110,7 @@ def _steady_for(batch: Batch, workspace: _Workspace, t: float, leap: float) -> f
                 workspace.rates_function, (workspace.time, workspace.x, batch.p, workspace.work, workspace.later_rates)
             )
             for l in range(batch.jumps.count):
-                steady &= abs(workspace.later_rates[l] - workspace.rates[l]) <= _CHANGE_IN_TIME * (
+                steady &= abs(workspace.later_rates[l] - workspace.rates[l]) <= workspace.change_in_time * (
                     workspace.rates[l] + 0.01 / leap
                 )
         if steady:
