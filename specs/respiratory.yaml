@@ -15,7 +15,7 @@ constants:
 settings: [infectious_days, immune_days, swing_days, pool_sd, pool_days]
 parameters:
   # The bounds keep a short history from ruling out a peak, or surprises. An estimate on one is no fault.
-  R_mean: {value: 1.1, bounds: [0.8, 2], description: R in the middle of its yearly cycle if nobody were immune}
+  R0: {value: 1.1, bounds: [0.8, 2], description: R in the middle of its yearly cycle if nobody were immune}
   season_cos: {value: 0, bounds: [-0.4, 0.4], description: what the season adds to log R on 1 January}
   season_sin: {value: 0, bounds: [-0.4, 0.4], description: what the season adds to log R on 2 April}
   swing_sd: {value: 0.07, bounds: [0.05, 0.25], description: how far log R moves in a day}
@@ -29,7 +29,7 @@ latent:
   log_pool: {sd: pool_sd * sqrt(2 / pool_days), drift: -log_pool / pool_days, start_sd: pool_sd}
 definitions:
   angle: 2 * pi * day_of_year / 365.25
-  R_now: transmission * R_mean * exp(season_cos * cos(angle) + season_sin * sin(angle) + swing)
+  R_now: transmission * R0 * exp(season_cos * cos(angle) + season_sin * sin(angle) + swing)
   # Those whom a wave can reach. It also makes up for a place's own reporting, or a wrong N, so it can exceed N.
   pool: N * exp(log_pool)
   susceptible: exp(-R / pool)

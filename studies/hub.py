@@ -40,8 +40,8 @@ def season_scores(folder: Path, **options: Any) -> pd.DataFrame:
         "respiratory", folder / "vintages.csv", **{"origins": rounds, "ahead": 21, **reading, **options}
     )
     theirs, truth = (pd.read_csv(folder / name, dtype={"location": str}) for name in ("scores.csv", "truth.csv"))
-    theirs = theirs[(theirs["location"] != "US") & theirs["reference_date"].isin(past.by_origin["reference_date"])]
     ours = _pinball_scores(past.to_hubverse(), truth).assign(model="respiratory")
+    theirs = theirs[(theirs["location"] != "US") & theirs["reference_date"].isin(ours["reference_date"])]
     return pd.concat([ours.merge(theirs.loc[theirs["model"] == _BASELINE, _KEYS]), theirs])
 
 

@@ -28,6 +28,8 @@ from epispec.support import options
 from epispec.support.cluster import connected
 from epispec.support.progress import progress
 
+_CHECKS_EVERY = 10  # fits: a panel's residuals take a third of a refit's time, and change little from one to the next
+
 
 @dataclass
 class _Forecaster:
@@ -36,13 +38,15 @@ class _Forecaster:
     fitter: Fitter
     projection: Projection
     record: Record | None = None
+    fits: int = 0
 
     def __call__(
         self, data: Counts, until: Moment, every: float | None, seed: int, refit: bool
     ) -> tuple[list[SeriesForecast], list[str]]:
-        fitter, record = self.fitter, self.record
+        fitter, record = replace(self.fitter, checks_series=self.fits % _CHECKS_EVERY == 0), self.record
         if refit or record is None:
             record = fitter.fit(data, MonteCarlo(seed=seed, workers=self.projection.workers), record)
+            self.fits += 1
         projection = replace(self.projection, until=until, every=every, seed=seed)
         found = projected(fitter.unknowns.model, record, data, projection, cluster=fitter.cluster)
         self.record = record.for_other_data()
@@ -115,6 +119,7 @@ def backtest(
         incidence=False,
         seed=options.chosen_seed(seed),
         workers=options.worker_count(workers),
+        shows_hidden=False,
     )
     if origins is None or ahead is None:
         raise InputError(

@@ -36,6 +36,7 @@ class Fitter:
     level: float
     separately: bool = False
     cluster: Cluster | None = None
+    checks_series: bool = True
 
     def fit(self, data: Data, monte_carlo: MonteCarlo, start: Record | None = None) -> Record:
         """It logs the fit's warnings."""
@@ -44,7 +45,9 @@ class Fitter:
             asked = PanelRequest.read(
                 task, panel_estimator(task, self.method), kind="wald", level=max(self.level, 0.95)
             )
-            asked = replace(asked, request=replace(asked.request, shows_intervals=False))
+            asked = replace(
+                asked, request=replace(asked.request, shows_intervals=False), checks_series=self.checks_series
+            )
             if (found := fit_panel(task, asked, start, self.cluster)).interrupted:
                 raise KeyboardInterrupt
             return found.record

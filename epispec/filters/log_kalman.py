@@ -19,7 +19,7 @@ _DESCRIBED = ("mean", "mean_variance", "first", "second", "third", "elasticity",
 _IN_HAND = ("centre", "spread", "excess", "scale", "shift", "shrinkage", "mirrored", "blur", "hits", "misses")
 _WIDTH = 8
 _PROBES = 12
-_BESIDE_A_WALK = 2e-4  # the solver's tolerance, where a latent quantity adds far more doubt in every row
+_BESIDE_A_WALK = 1e-3  # the solver's tolerance, where a latent quantity adds far more doubt in every row
 
 
 def _predictive(family: np.ndarray, value: np.ndarray, width: int) -> Predictive:

@@ -101,8 +101,10 @@ class KernelSimulator(Simulator):
         elif dt is not None and self.steps is Steps.ADAPTIVE:
             check_steps(self.name, end - setup.model.start, dt, is_given=True)
         step = dt
-        if self.steps is Steps.FIXED:
-            step = setup.latent_step if setup.is_rough and dt is None else chosen_step(setup.model, self.name, dt, end)
+        if self.steps is Steps.FIXED and setup.is_rough and setup.latent_step and dt is None:
+            step = setup.latent_step / 2
+        elif self.steps is Steps.FIXED:
+            step = chosen_step(setup.model, self.name, dt, end)
         seeks_pulses = self.steps is Steps.ADAPTIVE or (dt is None and (step or setup.latent_step) is not None)
         return replace(setup, dt=step, seeks_pulses=seeks_pulses)
 

@@ -10,7 +10,7 @@ from epispec.model import Model
 
 _DEFAULT_SHARE = 0.005  # of a compartment that leaves it in one step; stays come out half this much too long
 _LARGE_SHARE = 0.05
-_LATENT_SHARE, _ROUGH_SHARE = 0.15, 0.3
+_LATENT_SHARE, _ROUGH_SHARE = 0.15, 0.5
 _MOST_DEFAULT_STEPS = 20_000_000
 _MOST_STEPS = 1e11
 _MOST_RADIANS = 20_000  # in a run; a pole would ask for endless steps, and a run halts at a narrow pulse anyway

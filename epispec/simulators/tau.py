@@ -27,7 +27,7 @@ _CHANGE = 0.015  # their epsilon / g: the share by which a count may change in o
 _CRITICAL = 10  # a transition this close to emptying a compartment fires one event at a time
 _FEWEST_EVENTS = 3.0  # a leap with fewer is slower than exact steps
 _CHANGE_IN_TIME = 0.01
-_ROUGHER = 10  # what a rough run multiplies both changes by
+_ROUGHER = 12  # what a rough run multiplies both changes by
 
 
 class TauLeaping(KernelSimulator):

@@ -22,11 +22,13 @@ def extreme_states(analysis: Analysis) -> list[str]:
         kalman.run_rows(row, row + 1)
         counts[row] = kalman.solver.system.y[: model.state_size, 0]
     kalman.solver.check_interruption()
-    cells, warnings = susceptibles(model)[1], []
+    (exits, cells), warnings = susceptibles(model), []
+    is_at_risk = (model.jumps[exits][:, model.metadata.infected].sum(axis=1) > 0).any()
     least, first = counts[:, cells].sum(axis=1).min(), model.initial_counts(model.values(theta))[cells].sum()
-    if not (cell := model.metadata.compartments[cells[0]]).infected and least < _FEW_LEFT * first:
+    if is_at_risk and least < _FEW_LEFT * first:
+        family = model.metadata.compartments[cells[0]].family
         warnings.append(
-            f"{cell.family} falls to {max(least, 0) / first:.0%} of its start, so R(t) and forecasts rest on "
+            f"{family} falls to {max(least, 0) / first:.0%} of its start, so R(t) and forecasts rest on "
             "the size of the population and on the share that is reported. Check both."
         )
     if counts[-1, model.metadata.infected].sum() < _FEW_INFECTED:

@@ -104,6 +104,7 @@ class Projection:
     seed: int
     workers: int
     spacing: float = 0  # of a panel's rows, for a series that has only one
+    shows_hidden: bool = True  # latent quantities, definitions and R(t)
 
     def of(self, fit: FittedModel, data: Data) -> tuple[list[SeriesForecast], list[str]]:
         """A forecast for each series, and the warnings: the fit's own come first."""
@@ -144,7 +145,8 @@ class Projection:
         known = problem.has_observations or sum(len(s.resets) for s in observations.values()) == len(
             model.metadata.tallies
         )
-        names = [*(observations if known else ()), *model.shown, *followed_names(model), *past.columns]
+        hidden = followed_names(model) if self.shows_hidden else ()
+        names = [*(observations if known else ()), *model.shown, *hidden, *past.columns]
         names += [*model.shown_transitions] * self.incidence
         spacing = usual_spacing(past.times) or self.spacing or float(past.times[-1] - model.start)
         return Columns(

@@ -58,6 +58,7 @@ class PanelRequest:
 
     request: Request
     tests: list[tuple[str, str, str | None]]  # the quantity, the rest of the text, and any label
+    checks_series: bool = True
 
     @classmethod
     def read(

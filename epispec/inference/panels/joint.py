@@ -37,7 +37,7 @@ def fit_jointly(panel: Panel, asked: PanelRequest, crew: Crew[Member], starts: S
         with told_if_slow(partial(estimates_text, shared)):
             ends, notes = request.ends(shared, 0)
         if shared.estimate.converged:
-            all_checked = _checked(shared)
+            all_checked = _checked(shared) if asked.checks_series else []
             if own_names:
                 _analyse_series(shared, asked, own_names, series)
         with progress("tests" if asked.tests else ""):
