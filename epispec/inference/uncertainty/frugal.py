@@ -4,6 +4,8 @@ Each end is sought along a line from the estimate. Where the gradient there show
 better, the line is bent towards that point, and the search is made again.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from epispec.inference.uncertainty.profile import Profile
@@ -14,6 +16,7 @@ _BENDS, _TRIES = 3, 14
 _WORTH_BENDING = 0.08  # of the deviance; the end then moves by half as much
 _NEAR_ENOUGH = 0.02  # of the deviance's root
 _LONGEST_FIRST_STEP = 1.5
+_TRUSTED = 0.7  # in logs and logits
 
 
 class FrugalProfile(Profile):
@@ -34,10 +37,18 @@ class FrugalProfile(Profile):
                 if bend == _BENDS or not len(going):
                     break
                 moves, gains = self._better_others(points, quantities[going])
-                lines[going] = points + moves - self.peaks[0].z
+                lines[going] = points + moves / (1 + bend) - self.peaks[0].z  # whole steps would swing to and fro
                 going = going[2 * gains > _WORTH_BENDING * cutoffs[going]]
                 if not len(going):
                     break
+
+    @cached_property
+    def _steering(self) -> np.ndarray:
+        """The covariance, less what lies far out on a plateau: beside a bound, a parabola soon fails."""
+        covariance = self.z_covariance
+        return np.linalg.solve(
+            np.eye(len(covariance)) + covariance * ~self.transform.is_linear / _TRUSTED**2, covariance
+        )
 
     def _is_across_ridges(self, which: np.ndarray) -> np.ndarray:
         return np.isfinite(self.quantities.point_estimates(self.estimate)[1].diagonal()[which])
@@ -46,7 +57,8 @@ class FrugalProfile(Profile):
         """To where a parabola has its ends. What rests on a parameter at a bound goes along that one's axis."""
         slopes = self.slopes[quantities]
         with np.errstate(all="ignore"):
-            lines = (signs * np.sqrt(cutoffs) / self.se[quantities])[:, None] * (slopes @ self.z_covariance)
+            lines = slopes @ self._steering
+            lines *= (signs * np.sqrt(cutoffs) * self.se[quantities] / (lines * slopes).sum(axis=1))[:, None]
         is_held = ~(self.se[quantities] > 0)
         lines[is_held] = signs[is_held, None] * np.sign(slopes[is_held])
         return lines / np.maximum(1, np.abs(lines).max(axis=1, keepdims=True) / _LONGEST_FIRST_STEP)
@@ -89,7 +101,7 @@ class FrugalProfile(Profile):
 
     def _better_others(self, points: np.ndarray, quantities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Newton's step at the estimate's curvature, with each quantity held; and what it would gain."""
-        steps, covariance, size = differences_for(self.optimum.hessian), self.z_covariance, points.shape[1]
+        steps, covariance, size = differences_for(self.optimum.hessian), self._steering, points.shape[1]
         around = (points[:, None] + np.vstack([np.zeros(size), np.diag(steps)])).reshape(-1, size)
         loglik = self.objective.quick(around).reshape(len(points), -1)
         values = self.values(around).reshape(-1, len(points), size + 1)[quantities, np.arange(len(points))]
