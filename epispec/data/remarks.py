@@ -30,7 +30,7 @@ def merged(by: str, said: Mapping[str, Iterable[str]]) -> list[str]:
             found.append(remark)
         else:
             likewise = f" (likewise for {named(by, others)})" if others else ""
-            found.append(f"{named(by, labels)}: {remark.removesuffix('.')}{likewise}")
+            found.append(f"{named(by, labels)}: {remark.removesuffix('.')}{likewise}" + "." * remark.endswith("."))
     return found
 
 
