@@ -84,7 +84,7 @@ def run(runner: Runner) -> Findings:
             "respiratory", counts, by="location", constants=sizes, origins=origins, ahead=28, **options
         )
         keys = ("relative_wis_log", "relative_wis", "coverage_50", "coverage_95")
-        others.append([name, f"{past.overall['targets']:,}", *(past.overall[key] for key in keys)])
+        others.append([name, f"{len(past.each):,}", *(past.overall[key].item() for key in keys)])
     header = ["Targets", "Relative score, log scale", "Relative score", "50% band held", "95% band held"]
     season = [season_row(scores, model) for model in ("respiratory", *_OTHERS)]
     return Findings({"hub": table(["Model", *header], season), "hub-others": table(["Table", *header], others)}, {})

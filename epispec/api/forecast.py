@@ -135,6 +135,11 @@ def forecast(
         raise InputError("E200", "a saved fit has its own method and fixed values", "Leave out --method and --fix.")
     if fit is not None and (separately or start is not None):
         raise InputError("E200", "a saved fit is used as it is", "Leave out --separately and --start, or else --fit.")
+    if data_until is not None and reading.as_of is not None:
+        log.warning(
+            "the rows up to the cut have their latest versions, which a forecaster did not have then. "
+            "backtest uses only what had been published."
+        )
     with connected(scheduler) as cluster:
         if fit is None:
             held = dict.fromkeys(name for name in from_start if places_of(name, loaded.metadata.parameters))
