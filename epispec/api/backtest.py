@@ -50,7 +50,7 @@ class _Forecaster:
         projection = replace(self.projection, until=until, every=every, seed=seed)
         found = projected(fitter.unknowns.model, record, data, projection, cluster=fitter.cluster)
         self.record = record.for_other_data()
-        return found
+        return found.forecasts, found.warnings
 
 
 @progress("preparing the backtest")

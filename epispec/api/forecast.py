@@ -156,7 +156,7 @@ def forecast(
             monte_carlo = MonteCarlo(seed=projection.seed, workers=projection.workers)
             record = Fitter(unknowns, method, level, separately, cluster).fit(past, monte_carlo, earlier)
             place, from_start, logged = None, {}, shared_part(record).warnings
-        forecasts, warnings = projected(loaded, record, past, projection, from_start, place, cluster)
+        forecasts, warnings, left_out = projected(loaded, record, past, projection, from_start, place, cluster)
     if scheduler is not None and not isinstance(record, PanelRecord):
         log.warning("only panels are forecast on a cluster, so the scheduler is not used")
     for warning in warnings:
@@ -164,5 +164,15 @@ def forecast(
             log.warning(warning)
     first, uncut = forecasts[0].fit, partial(_uncut, sources)
     return Forecast(
-        loaded, first.estimator.name, level, projection.seed, dict(scenario), forecasts, warnings, first, uncut, form
+        loaded,
+        first.estimator.name,
+        level,
+        projection.seed,
+        dict(scenario),
+        forecasts,
+        warnings,
+        first,
+        uncut,
+        form,
+        left_out,
     )

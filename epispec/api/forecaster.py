@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from epispec.api.arguments import Unknowns, posed, with_start
 from epispec.data.reading import Data
 from epispec.data.remarks import named
 from epispec.data.series import Counts
-from epispec.errors import InputError, Place, listed
+from epispec.errors import Fault, InputError, Place, listed
 from epispec.estimators.choice import choose
 from epispec.estimators.panels.panel import Panel
 from epispec.estimators.problem import MonteCarlo
 from epispec.inference.fit_record import FitRecord, PanelRecord, record_of, shared_part
 from epispec.inference.fitting import fit_problem
 from epispec.inference.forecasting.fitted import fitted_model, require_convergence
+from epispec.inference.forecasting.parameter_draws import OTHER_DATA
 from epispec.inference.forecasting.projection import Projection, SeriesForecast
 from epispec.inference.panels.asking import PanelRequest, as_one_problem, panel_estimator
 from epispec.inference.panels.fitting import fit_panel
@@ -25,6 +27,12 @@ from epispec.model import Model
 from epispec.support.cluster import Cluster
 
 Record = FitRecord | PanelRecord
+
+
+class Projected(NamedTuple):
+    forecasts: list[SeriesForecast]
+    warnings: list[str]  # the fit's come first
+    left_out: dict[str, Fault]
 
 
 @dataclass(frozen=True)
@@ -70,8 +78,8 @@ def projected(
     from_start: Mapping[str, float] | None = None,
     place: Place | None = None,
     cluster: Cluster | None = None,
-) -> tuple[list[SeriesForecast], list[str]]:
-    """With the warnings, of which the fit's come first. `from_start` are values that the fit may not have had."""
+) -> Projected:
+    """`from_start` are values that the fit may not have had."""
     shared = shared_part(record)
     require_convergence(shared, place)
     data, notes = _with_fitted_constants(data, record)
@@ -82,13 +90,16 @@ def projected(
     if isinstance(record, FitRecord):
         if not isinstance(task, Panel) or (task.is_uniform and not shared.estimator.has_likelihood):
             fit = fitted_model(task.model, replace(record, overrides={}), place).with_start(from_start or {})
-            return projection.of(fit, data)
+            return Projected(*projection.of(fit, data), dict(data.left_out) if isinstance(data, Counts) else {})
         record = PanelRecord(shared=record, series={}, own=np.array(model.parameters)[task.own].tolist(), widening=1)
     if not isinstance(task, Panel):
         hint = "Add --by COLUMN, as for the fit. With it, --where can choose one series."
         raise InputError("E226", f"the fit is of the series {listed(record.series, 4)}", hint, place)
-    forecasts, warnings = project_panel(task, record, projection, from_start or {}, cluster)
-    return forecasts, list(dict.fromkeys([*shared.warnings, *data.notes, *notes, *warnings]))
+    forecasts, warnings, left_out = project_panel(task, record, projection, from_start or {}, cluster)
+    warnings, earlier = [*data.notes, *notes, *warnings], shared.warnings
+    if any(OTHER_DATA[:-1] in own for own in warnings):
+        earlier = [own if own in warnings else f"the saved fit said: {own}" for own in earlier]
+    return Projected(forecasts, list(dict.fromkeys([*earlier, *warnings])), left_out)
 
 
 def _with_fitted_constants(data: Data, record: Record) -> tuple[Data, list[str]]:
@@ -112,4 +123,6 @@ def _with_fitted_constants(data: Data, record: Record) -> tuple[Data, list[str]]
     ]
     if not (kept := tuple(own for own in series if needed <= own.constants.keys())):
         raise InputError("E226", notes[-1].partition(". ")[0], "Add --constants, as for the fit.")
-    return replace(data, series=kept), notes
+    fault = Fault("E226", f"it has no {listed(sorted(needed))}", "Add --constants, as for the fit.")
+    lost = {own.label: fault for own in series if needed - own.constants.keys()}
+    return replace(data, series=kept, left_out={**data.left_out, **lost}), notes

@@ -31,7 +31,9 @@ def repeated_time(table: Table, rows: np.ndarray, moments: np.ndarray, labels: S
     hint = hint if table.by is None else "Remove one of the rows, or add them up with --sum."
     if len(np.unique(moments)) == len(moments):
         hint = f"Choose one series, as in {' '.join(flags)}; or add them up with --sum."
-    return InputError("E404", message, hint + other, place)
+    # A sum of versions would be wrong, so that reading comes first.
+    hint = f"{other.lstrip()} If not, {hint[0].lower()}{hint[1:]}" if "are versions" in other else hint + other
+    return InputError("E404", message, hint, place)
 
 
 def _other_reading(table: Table, rows: np.ndarray, moments: np.ndarray, labels: Sequence[int]) -> str:

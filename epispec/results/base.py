@@ -1,11 +1,11 @@
 """What every result can do: a table, JSON, a picture, a notebook display."""
 
 import html
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, BinaryIO
 
-from epispec.errors import InputError
+from epispec.errors import Fault, InputError
 from epispec.model import Model
 from epispec.support.files import PathLike
 from epispec.support.plain_json import strict_json
@@ -129,6 +129,10 @@ def csv_text(frame: "pd.DataFrame", header: bool = True) -> str:
 
 def _inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
+
+
+def labelled(faults: Mapping[str, Fault]) -> list[dict[str, Any]]:
+    return [{"label": label, **fault.to_dict()} for label, fault in faults.items()]
 
 
 def provenance(model: Model, seed: int | None) -> dict[str, Any]:

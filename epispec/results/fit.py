@@ -19,7 +19,7 @@ from epispec.inference.uncertainty.hypotheses import HypothesisTest
 from epispec.model.meaning import stored_spec
 from epispec.report import fit_text
 from epispec.report.latest import latest_rows
-from epispec.results.base import Quantity, Result, provenance
+from epispec.results.base import Quantity, Result, labelled, provenance
 from epispec.results.region import Region
 from epispec.support.files import PathLike, write_text
 from epispec.support.plain_json import strict_json
@@ -207,9 +207,8 @@ class Fit(Result):
 
     def _origins(self, data: Data) -> dict[str, Any]:
         """What the fit rests on, beside its options."""
-        left_out = [{"label": label, **fault.to_dict()} for label, fault in self.left_out.items()]
         revisions = data.revisions if isinstance(data, Counts) else {}
-        return {"left_out": left_out, "revisions": revisions, "spec": stored_spec(self._model)}
+        return {"left_out": labelled(self.left_out), "revisions": revisions, "spec": stored_spec(self._model)}
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd

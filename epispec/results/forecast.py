@@ -12,12 +12,12 @@ from epispec.data.hub_format import LEVEL_DIGITS
 from epispec.data.reading import Data
 from epispec.dynamics.clock import dates_of_times
 from epispec.dynamics.present_reproduction import GROWTH_RATE, built_in_names, doubling_times
-from epispec.errors import InputError, log, quoted, suggest
+from epispec.errors import Fault, InputError, log, quoted, suggest
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.projection import SeriesForecast
 from epispec.inference.scoring.submission import Form
 from epispec.model import Model
-from epispec.results.base import TableResult, provenance
+from epispec.results.base import TableResult, labelled, provenance
 from epispec.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -40,6 +40,7 @@ class Forecast(TableResult):
 
     Attributes:
         warnings: Those of the fit, and any of the forecast's own.
+        left_out: The series that have no forecast, each with its `Fault`.
         seed: It gives the same runs again.
     """
 
@@ -53,6 +54,7 @@ class Forecast(TableResult):
     fitted: FittedModel
     uncut: Callable[[], Data | None]  # with the rows after `data_until`, for the picture alone
     form: Form
+    left_out: dict[str, Fault]
 
     def __post_init__(self) -> None:
         if self.form.is_for_hub:
@@ -144,9 +146,14 @@ class Forecast(TableResult):
         return f"{self.model.name}: forecast" + f" with {changes}" * bool(changes) + f", seed {self.seed}"
 
     def _header(self) -> dict[str, Any]:
-        found = {"method": self.method, "level": self.level, "runs": len(self.series_forecasts[0].values)}
+        found: dict[str, Any] = {
+            "method": self.method,
+            "level": self.level,
+            "runs": len(self.series_forecasts[0].values),
+        }
         scenario = {name: float(value) for name, value in self.scenario.items()}
-        return {**provenance(self.model, self.seed), **found, "scenario": scenario, "warnings": self.warnings}
+        found |= {"scenario": scenario, "warnings": self.warnings, "left_out": labelled(self.left_out)}
+        return {**provenance(self.model, self.seed), **found}
 
     def plot(self, file: PathLike | None = None, *, log_scale: bool = False) -> "Figure":
         """Draw the fitted past and the forecast, with any rows that `data_until` left out.

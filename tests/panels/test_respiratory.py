@@ -97,3 +97,39 @@ def test_its_score_over_the_flusight_season(monkeypatch):
     scores = hub.season_scores(shared("flusight_2023/rounds.csv").parent, seed=7)
     _, targets, relative, _, _, held = hub.season_row(scores, "respiratory")
     assert targets == "5,716" and relative <= 0.68 and 0.90 <= held <= 0.98
+
+
+def submitted(table, reference="2024-01-06"):
+    options = {"format": "hubverse", "reference_date": reference, "runs": 40, "seed": 1, **PANEL}
+    return epispec.forecast("respiratory", table, fit=fitted(), **options)
+
+
+def test_a_mistyped_year_costs_only_its_own_place():
+    is_wrong = (LATEST["location"] == "02") & (LATEST["date"] == "2023-12-30")
+    ahead = submitted(LATEST.assign(date=LATEST["date"].mask(is_wrong, "2024-12-28")))
+    good = submitted(LATEST).to_frame().query("location != '02'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(ahead.to_frame(), good)
+    assert list(ahead.left_out) == [own["label"] for own in ahead.to_dict()["left_out"]] == ["02"]
+
+
+def test_a_saved_fit_names_what_is_odd_in_a_new_table():
+    table = LATEST.query("location != '06' and (location != '01' or date < '2023-11')")
+    is_last = (table["location"] == "05") & (table["date"] == "2023-12-30")
+    said = "\n".join(submitted(table.assign(cases=table["cases"].mask(is_last, 0))).warnings)
+    assert "in location '05' is taken as an outlier" in said and "lacks location '06'" in said
+    assert "the rows of '01' end well before" in said and "the saved fit said: swing_sd" in said
+
+
+def test_last_weeks_reference_date_is_warned_of(caplog):
+    assert submitted(LATEST, "2023-12-30").to_frame()["horizon"].min() == 1 and "no horizon 0" in caplog.text
+
+
+def test_a_few_rows_do_not_draw_a_size_onto_its_lower_bound():
+    table = LATEST.query("location == '05' and '2023-09' < date < '2023-10-25'")[["date", "cases"]]
+    held = {
+        name: value for name, value in values(fitted()).items() if name not in ("R0", "swing_sd", "reported", "size")
+    }
+    ahead = epispec.forecast("respiratory", table[1:], fix=held, until="2023-10-28", runs=400, seed=1)
+    # A size of 1 would put the lower quartile below a third of the mean.
+    assert np.quantile(ahead.draws("cases"), 0.25) > 0.5 * ahead.draws("cases").mean()
+    assert any("7 values say little of 4 parameters" in warning for warning in ahead.warnings)

@@ -21,7 +21,7 @@ from epispec.optimise.objective import Likelihood, Values
 from epispec.support.notes import held_back
 
 MANY = 6  # series, which leave the shared parameters nearly normal
-_KEEP_ZEROS = "Check that the place reports. If its zeros are true, and all series have the same constants, use 'run'."
+_KEEP_ZEROS = "Check that the place reports. It is still forecast, unless it needs a parameter of its own."
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,14 @@ from epispec.filters.kalman import matrix_roots
 from epispec.inference.forecasting.distinct import distinct_rows
 from epispec.inference.forecasting.fitted import FittedModel
 from epispec.inference.forecasting.importance import Mixture
+from epispec.inference.forecasting.new_rows import surprises
 from epispec.inference.uncertainty.sandwich import row_scores, sandwich_factor
 from epispec.optimise.newton import derivatives, differences_for, local_maximum
 from epispec.optimise.objective import Likelihood, Objective
 from epispec.optimise.shared.views import among_others
 from epispec.optimise.transform import Transform, central_pairs
+
+OTHER_DATA = "the saved fit was made from other data. It gives the parameters, and these data the state."
 
 _FEWEST_EFFECTIVE = 0.2
 _MOST_WORK = 3e7  # in compartments cubed times parameter vectors: a large model is filtered at fewer of those
@@ -38,9 +41,7 @@ class Allowed:
         likelihood = estimator.likelihood(problem) if estimator.has_likelihood and not np.isnan(fit.loglik) else None
         slack = _LOOSE_SOLVER if likelihood and likelihood.follows_data else 1e-3
         if likelihood and not abs(likelihood.values(model.theta[None])[0] - fit.loglik) < slack:
-            self.warnings.append(
-                "the saved fit was made from other data. It gives the parameters, and these data the state."
-            )
+            self.warnings.append(OTHER_DATA)
             likelihood = None
         likelihood = None if fit.is_rough else likelihood
         margin = np.abs(model.bounds - model.theta[:, None]).min(axis=1)
@@ -118,8 +119,15 @@ def draw_parameters(
     """[run, parameter]."""
     allowed, most = Allowed(problem, fit), max(runs, _USUAL_VECTORS)
     warnings += allowed.warnings
+    if OTHER_DATA in allowed.warnings:
+        warnings += [own for own in surprises(problem, fit.estimator) if own not in warnings]
     if allowed.density and allowed.density.follows_data:  # its walk adds far more to a forecast than they do
         most = _VECTORS_BESIDE_A_WALK
+        if fit.shared is None and (values := int(problem.schedule.read.sum())) < 2 * fit.free.sum():
+            warnings.append(
+                f"{values} values say little of {fit.free.sum()} parameters, so the forecast rests on their bounds, "
+                "and is wide. Give a longer history or more series, or hold some with --fix."
+            )
     count = int(np.clip(_MOST_WORK / problem.model.state_size**3, _FEWEST_VECTORS, most))
     thetas = allowed.drawn(runs, count := _VECTORS_AMONG_MANY if fit.is_rough else count, random)
     # Each distinct vector costs a pass of the filter, so runs that share one also share their factors.
@@ -154,7 +162,7 @@ class _Density:
         loglik = self.values(thetas) - self.fit.loglik
         tether = (((z - transform.start) / _TETHER)[:, self.on_plateau] ** 2).sum(axis=1) / 2
         tether += (np.maximum(z - transform.start - _SLACK, 0)[:, self.is_open] ** 2).sum(axis=1) / 2
-        sizes = (thetas[:, transform.free] - transform.lower)[:, self.dispersions]
+        sizes = (thetas[:, transform.free] - np.minimum(transform.lower, 0))[:, self.dispersions]
         weight = transform.log_jacobian(z * ~self.on_plateau) - 1.5 * np.log(np.maximum(sizes, 1e-300)).sum(axis=1)
         return np.where(inside, loglik / self.factor + weight - tether, -np.inf)
 

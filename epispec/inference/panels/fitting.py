@@ -38,6 +38,8 @@ def fit_panel(
     """Logs the warnings as well. If the findings are `interrupted`, the caller must raise."""
     for note in panel.data.notes:
         log.warning(note)
+    if len(panel.members) > 1 and panel.data.by and not any(own.constants for own in panel.data.series):
+        log.info(f"every series has N = {panel.model.scale(panel.model.values()):,.0f}; --constants gives each its own")
     panel = panel.without_zeros()
     starts = {label: own.theta_in(panel.model) for label in panel.members if start and (own := start.of_series(label))}
     with connected(scheduler) as cluster:

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from epispec.data.reading import runs_of
-from epispec.data.remarks import left_out_notes, merged
+from epispec.data.remarks import left_out_notes, merged, named
 from epispec.dynamics.observations import usual_spacing
 from epispec.errors import EpispecError, Fault, listed, log
 from epispec.estimators.panels.panel import MANY, Member, Panel, of_series
@@ -44,8 +44,11 @@ def fitted_series(problem: Problem, record: PanelRecord, own: FitRecord) -> Fitt
 
 def project_panel(
     panel: Panel, record: PanelRecord, projection: Projection, from_start: Mapping[str, float], cluster: Cluster | None
-) -> tuple[list[SeriesForecast], list[str]]:
-    """With the warnings that the fit did not give. A series' runs depend on the seed and its label alone."""
+) -> tuple[list[SeriesForecast], list[str], dict[str, Fault]]:
+    """With the warnings that the fit did not give, and the series left out.
+
+    A series' runs depend on the seed and its label alone.
+    """
     spacings = [own for member in panel.members.values() if (own := usual_spacing(runs_of(member.data)[0].times))]
     projection = replace(
         projection,
@@ -76,7 +79,13 @@ def project_panel(
     for note in list(notes)[:2]:
         log.info(note)
     lost: dict[str, Fault] = {**panel.left_out, **{label: error.faults[0] for label, error in faults.items()}}
-    return forecasts, [*left_out_notes(panel.by, lost), *merged(panel.by, said)]
+    warnings = [*left_out_notes(panel.by, lost), *merged(panel.by, said)]
+    absent = [label for label in record.series if label not in (*panel.members, *lost, *panel.data.left_out)]
+    if absent and len(panel.members) > 1:  # a lone one was chosen
+        warnings.append(
+            f"the table lacks {named(panel.by, absent, 60)} of the saved fit, so there is no forecast there."
+        )
+    return forecasts, warnings, {**panel.data.left_out, **lost}
 
 
 def _fit_for(

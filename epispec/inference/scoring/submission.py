@@ -11,7 +11,7 @@ from epispec.data.reading import Data
 from epispec.data.series import Counts
 from epispec.dynamics.clock import record_times
 from epispec.dynamics.present_reproduction import followed_names
-from epispec.errors import InputError, listed, quoted
+from epispec.errors import InputError, listed, log, quoted
 from epispec.inference.forecasting.projection import Projection, SeriesForecast
 from epispec.inference.scoring.grid import Moment, grids_of, on_calendar, reaching, read_moment, shared_spacing
 from epispec.inference.scoring.hub_table import (
@@ -89,7 +89,13 @@ class Form:
             if max(steps) < 1:
                 message = f"the data already reach horizon {_LAST_HORIZON} from {moment_text(reference)}"
                 raise InputError("E431", message, "Give a later reference date, or drop rows with --data-until.")
-            until = reaching(grids, steps)
+            if np.median(steps) <= _LAST_HORIZON:
+                log.warning(
+                    f"no row is still due by {moment_text(reference)}, so the hub's table has no horizon 0. "
+                    "Check the reference date, and the day by which the rows are dated."
+                )
+            due = [at for at, own in enumerate(steps) if own > 0]  # a mistyped year must not stretch the others
+            until = reaching([grids[at] for at in due], [steps[at] for at in due])
         return replace(projection, until=until, every=every)
 
     def hub_table(self, model: Model, forecasts: Sequence[SeriesForecast]) -> tuple["pd.DataFrame", list[str]]:
@@ -106,6 +112,11 @@ class Form:
             raise InputError("E431", message, _OFF_GRID_HINT)
         if late := [quoted(fan.location) for fan in fans if fan.grid.steps_to(reference) < 0]:
             warnings.append(f"the forecast uses rows after the reference date, for {listed(late)}.")
+        lags = [fan.grid.steps_to(reference) for fan in fans]
+        if stale := [quoted(fan.location) for fan, lag in zip(fans, lags, strict=True) if lag > np.median(lags) + 2]:
+            warnings.append(
+                f"the rows of {listed(stale)} end well before the others', so the forecast there says little."
+            )
         horizons = {fan.location: set(fan.horizons(reference).tolist()) for fan in fans}
         wanted = set[int]().union(*horizons.values())
         if short := [quoted(location) for location, own in horizons.items() if own != wanted]:
