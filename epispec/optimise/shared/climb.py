@@ -11,7 +11,7 @@ import numpy as np
 from epispec.optimise.newton import LARGEST_DIFFERENCE, differences_for
 from epispec.optimise.shared.stack import Local, Reduced, Stack, inverses, reduced
 
-_ITERATIONS, _BY_SCORES = 60, 40
+_ITERATIONS, _BY_SCORES, _IDLE = 60, 40, 3
 _LONGEST_STEP = 1.5
 # The shared steps that one line search tries. The last is none, so that all are compared within one batch.
 _DAMPINGS = np.array([1e-7, 1e-7, 1e-7, 1e-2, 0.3, 5, 100, 1])[:, None]
@@ -64,7 +64,7 @@ def climbed(stack: Stack, z: np.ndarray) -> Summit:
     """A coordinate at a side of the box stands for a bound, and only a leap moves it."""
     tolerance = _COSTLY_GAIN if stack.first.is_costly else _GAIN_AT_OPTIMUM * len(z)
     z = roughly_climbed(stack, _leapt(stack, z, ~_is_inside(stack, z)))
-    steps = np.full(z.shape, LARGEST_DIFFERENCE)
+    steps, heights = np.full(z.shape, LARGEST_DIFFERENCE), list[float]()
     for _ in range(_ITERATIONS):
         local, is_inside = stack.local(z, steps), _is_inside(stack, z)
         if np.isnan(local.values).any():
@@ -78,6 +78,9 @@ def climbed(stack: Stack, z: np.ndarray) -> Summit:
         is_slack = is_inside & (np.abs(curvatures) < _SLACK_CURVATURE)
         if gain < tolerance and np.any(used > 3 * steps):
             continue
+        heights.append(local.values.sum())
+        if gain < _GAIN_IN_NOISE and max(heights) < max(heights[:-_IDLE], default=-np.inf) + tolerance:
+            return Summit(stack, z, local, True)  # it is following the solver's errors
         higher, rise = (z, 0.0) if gain < tolerance else _line_search(stack, z, rest)
         is_stuck = rise < tolerance / 100
         leapt = _leapt(stack, higher, is_slack | (~is_inside & is_stuck))
@@ -119,7 +122,7 @@ def _shortened(steps: np.ndarray, longest: float) -> np.ndarray:
 def _leapt(stack: Stack, z: np.ndarray, is_tried: np.ndarray) -> np.ndarray:
     """Beside a bound the likelihood is a plateau, on which steps are slow or say nothing. This looks along it."""
     transform, z = stack.transform, z.copy()
-    for at in np.flatnonzero(is_tried.any(axis=0) & ~transform.is_linear):
+    for at in np.flatnonzero(is_tried.any(axis=0) & ~transform.is_linear).tolist():
         rows = np.flatnonzero(is_tried[:, at]) if stack.is_own[at] else np.arange(len(z))
         now, start = z[rows, at, None], 0.0 if transform.is_logit[at] else transform.start[at]
         outward = np.where(now > start, 1, -1)
@@ -127,8 +130,18 @@ def _leapt(stack: Stack, z: np.ndarray, is_tried: np.ndarray) -> np.ndarray:
         line = np.hstack([now + outward * np.array([0, np.inf, 3, 1.5, 0.7, -0.7]), inward])
         points = np.repeat(z[rows, None], line.shape[1], axis=1)
         points[..., at] = np.clip(line, transform.floor[at], transform.ceiling[at])
-        values = stack.among(rows).values(points, "quick")
-        values = values if stack.is_own[at] else values.sum(axis=0) + 0 * now
-        values[:, 0] += np.where(_is_inside(stack, z)[rows, at], 1e-7, 0.01 if stack.first.is_costly else 1e-3)
-        z[rows] = points[np.arange(len(rows)), np.where(np.isinf(values[:, 0]), 0, values.argmax(axis=1))]
+        margins = np.where(_is_inside(stack, z)[rows, at], 1e-7, 0.01 if stack.first.is_costly else 1e-3)
+        best = _highest(stack.among(rows), points, at, margins, "quick")
+        if len(moved := np.flatnonzero(best)):  # quick values err by the batch, and the members' errors add up
+            pairs = np.stack([points[moved, 0], points[moved, best[moved]]], axis=1)
+            best[moved] *= _highest(stack.among(rows[moved]), pairs, at, margins[moved], "values")
+        z[rows] = points[np.arange(len(rows)), best]
     return z
+
+
+def _highest(stack: Stack, points: np.ndarray, at: int, margins: np.ndarray, kind: str) -> np.ndarray:
+    """For each member, which of its points along the coordinate `at`. The first wins unless beaten by the margin."""
+    values = stack.values(points, kind)
+    values = values if stack.is_own[at] else np.tile(values.sum(axis=0), (len(values), 1))
+    values[:, 0] += margins
+    return np.where(np.isinf(values[:, 0]), 0, values.argmax(axis=1))
