@@ -59,6 +59,7 @@ SETTINGS = (
     Setting(3, 24, 7, ("rho",), is_cut=True),
     Setting(4, 4, 1, ("beta", "rho")),
     Setting(5, 20, 7, has_effect=True),
+    Setting(6, 50, 7),
 )
 
 

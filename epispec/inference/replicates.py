@@ -166,6 +166,22 @@ class Replicator:
         return [History(run.time, kind_of[run.transition], *span, outline.initial) for run in runs]
 
 
+def least_final_size(replicator: Replicator) -> float:
+    """Of a copy that took off, judged by the fitted ODE. Zero where that says nothing: on a network, beside chance
+    in a latent quantity, or for series with other starts."""
+    model, outlines = replicator.setup.model, replicator.outlines
+    (infections, cells), initial = susceptibles(model), model.initial_counts(model.values())
+    if (
+        replicator.setup.network
+        or model.metadata.random_latent
+        or not initial[cells].any()
+        or any(o.initial is not None and not np.allclose(o.initial, initial) for o in outlines)
+    ):
+        return 0.0
+    events = expected_events(model, max(outline.times[-1] for outline in outlines))
+    return DIED_OUT * (events[infections].sum() / initial[cells].sum())
+
+
 def _outbreak(setup: Setup, run: Log, span: tuple[float, float]) -> Outbreak:
     model, network = setup.model, setup.network
     assert network is not None

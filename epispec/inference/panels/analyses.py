@@ -10,6 +10,7 @@ from epispec.estimators.base import Estimator
 from epispec.estimators.panels.panel import MANY, Member
 from epispec.estimators.panels.search import Peak
 from epispec.filters.kalman import matrix_roots
+from epispec.inference.panels.filter_bias import is_measurable, mean_score
 from epispec.inference.panels.widening import bias_of, clustered_factor, clusters_of, factor_for_bias
 from epispec.inference.uncertainty.analysis import Analysis
 from epispec.optimise.curvature import describe_optimum, note_unused
@@ -98,8 +99,14 @@ class SharedAnalysis(Analysis):
         sizes, axes = np.linalg.eigh(self.profile.z_covariance)
         is_real = sizes > 1e-12 * sizes.max(initial=0)
         bias = bias_of(self.concentrated, axes[:, is_real] * np.sqrt(sizes[is_real]))
+        shifts = self.profile.slopes @ bias
+        if is_measurable(self.panel, self.estimator) and is_real.any():
+            (score, error), reach = mean_score(self.summit), self.profile.slopes @ self.profile.z_covariance
+            shifts += reach @ score
+            noise = np.einsum("qi,ij,qj->q", reach, error, reach)
+            shifts = np.sign(shifts) * np.sqrt(np.maximum(shifts**2 - noise, 0))  # so that its square is unbiased
         with np.errstate(all="ignore"):
-            return np.where(self.se > 0, np.nan_to_num(self.profile.slopes @ bias / self.profile.se), 0)
+            return np.where(self.se > 0, np.nan_to_num(shifts / self.profile.se), 0)
 
     @cached_property
     def _few_rows_factor(self) -> float:

@@ -15,8 +15,10 @@ from epispec.inference.fitting import estimates_text, requested_region
 from epispec.inference.panels import checks
 from epispec.inference.panels.analyses import Others, SeriesAnalysis, SharedAnalysis
 from epispec.inference.panels.asking import PanelRequest
+from epispec.inference.panels.filter_bias import is_measurable
 from epispec.inference.panels.findings import PanelFindings, SeriesFindings, rows_of
 from epispec.inference.quantities import Quantities
+from epispec.inference.request import Request
 from epispec.inference.uncertainty.intervals import normal_quantile
 from epispec.inference.uncertainty.shape import second_peak
 from epispec.optimise.shared.stack import Local
@@ -43,7 +45,7 @@ def fit_jointly(panel: Panel, asked: PanelRequest, crew: Crew[Member], starts: S
         with progress("tests" if asked.tests else ""):
             tests = asked.of(shared).tests(shared)
         region, region_notes = requested_region(request, shared)
-        notes, is_interrupted = notes + region_notes + _bias_notes(shared, request.intervals), False
+        notes, is_interrupted = notes + region_notes + _bias_notes(shared, request), False
     except KeyboardInterrupt:
         notes = [
             "the fit was interrupted after the estimates were found. It may lack intervals, diagnostics and tests."
@@ -61,7 +63,6 @@ def fit_jointly(panel: Panel, asked: PanelRequest, crew: Crew[Member], starts: S
         *notes,
         *second_peak(shared, normal_quantile(request.level), request.spans_peaks),
         *diagnostics.warnings(panel.pooled),
-        *checks.rough_effects(panel),
         *checks.misfits(panel.by, labels, [own.diagnostics for own in series]),
         *(checks.pulls(panel.by, labels, shared.summit) if shared.estimate.converged else ()),
         *merged(panel.by, {label: own.record.warnings for label, own in zip(labels, series, strict=True)}),
@@ -160,13 +161,17 @@ def _plain_findings(shared: SharedAnalysis, record: FitRecord, at: int, names: l
     )
 
 
-def _bias_notes(shared: SharedAnalysis, intervals: str) -> list[str]:
-    if not (shared.estimate.converged and shared.panel.own.any() and shared.summit.stack.first.terms):
+def _bias_notes(shared: SharedAnalysis, request: Request) -> list[str]:
+    if not (request.shows_intervals and shared.estimate.converged and shared.summit.stack.first.terms):
         return []
-    remedy = "The intervals allow for that." if intervals == "adjusted" else "Only adjusted intervals allow for that."
+    causes = ["each series has few rows for its own parameters"] * bool(shared.panel.own.any())
+    causes += ["the filter's small error is the same in each series"] * is_measurable(shared.panel, shared.estimator)
+    if not causes:
+        return []
+    allowing = "The" if request.intervals == "adjusted" else "Only adjusted"
     return [
         f"the estimate of {name} is about {abs(bias):.1f} standard errors too {'high' if bias > 0 else 'low'}, "
-        f"since each series has few rows for its own parameters. {remedy}"
+        f"since {', or '.join(causes)}. {allowing} intervals allow for that."
         for name, bias in zip(shared.quantities.names, shared.biases.tolist(), strict=True)
         if abs(bias) > _BIASED
     ]

@@ -9,9 +9,8 @@ import numpy as np
 from epispec.errors import EpispecError
 from epispec.estimators.base import Estimator
 from epispec.estimators.problem import Problem
-from epispec.inference.replicates import DIED_OUT, Replicator, susceptibles
+from epispec.inference.replicates import Replicator, least_final_size
 from epispec.inference.uncertainty.analysis import Analysis
-from epispec.simulators.ode import expected_events
 from epispec.support import options
 from epispec.support.processes import over_numbers
 
@@ -37,7 +36,7 @@ class Bootstrap:
         problem = analysis.problem
         fitted = problem.model.at(analysis.estimate.theta)
         replicator = Replicator.like(problem, fitted, analysis.estimator, self.simulator, self.dt, seed)
-        least = DIED_OUT * _expected_final_size(replicator)
+        least = least_final_size(replicator)
         task = partial(_refit, replicator, problem.free, analysis.estimator, least)
         outcomes: list[np.ndarray | str] = []
         try:
@@ -61,23 +60,6 @@ def _percentiles(analysis: Analysis, outcomes: list[np.ndarray | str], level: fl
     died, failed = reasons.count(_DISCARDED), reasons.count(_FAILED)
     note = f"of {len(outcomes)} bootstrap replicates, {died} died out early and {failed} could not be fitted. "
     return ends, [note + f"The intervals rest on the other {len(values)}."] * (died + failed > 0)
-
-
-def _expected_final_size(replicator: Replicator) -> float:
-    """Along the fitted ODE. Zero where that says nothing: on a network, beside chance in a latent quantity, or
-    for series with other starts."""
-    model, outlines = replicator.setup.model, replicator.outlines
-    (infections, cells), initial = susceptibles(model), model.initial_counts(model.values())
-    if (
-        replicator.setup.network
-        or model.metadata.random_latent
-        or not initial[cells].any()
-        or any(o.initial is not None and not np.allclose(o.initial, initial) for o in outlines)
-    ):
-        return 0.0
-    return (
-        expected_events(model, max(outline.times[-1] for outline in outlines))[infections].sum() / initial[cells].sum()
-    )
 
 
 def _refit(
