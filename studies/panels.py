@@ -40,7 +40,7 @@ observations:
 
 @dataclass(frozen=True)
 class Setting:
-    number: int
+    number: int  # of its random stream
     places: int
     period: int  # days in a row
     own: tuple[str, ...] = ()
@@ -54,12 +54,12 @@ class Setting:
 
 
 SETTINGS = (
-    Setting(1, 8, 7),
-    Setting(2, 8, 7, ("rho",)),
-    Setting(3, 24, 7, ("rho",), is_cut=True),
-    Setting(4, 4, 1, ("beta", "rho")),
-    Setting(5, 20, 7, has_effect=True),
-    Setting(6, 50, 7),
+    Setting(11, 8, 7),
+    Setting(12, 8, 7, ("rho",)),
+    Setting(13, 24, 7, ("rho",), is_cut=True),
+    Setting(14, 4, 1, ("beta", "rho")),
+    Setting(15, 20, 7, has_effect=True),
+    Setting(16, 50, 7),
 )
 
 
