@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from epispec.optimise.estimate import Estimate
 from epispec.optimise.objective import Objective
 from epispec.optimise.search import maximise
 from epispec.optimise.shared.climb import Summit, climbed, roughly_climbed
-from epispec.optimise.shared.stack import Stack
+from epispec.optimise.shared.stack import Stack, inverses
 from epispec.optimise.transform import SEARCH_RADIUS, Transform
 from epispec.support.crew import Crew
 from epispec.support.progress import progress
@@ -23,6 +24,8 @@ _PILOTS, _PILOTS_WITH_OWN = 10, 4
 _ROUNDS = 3  # of looking for a higher peak in each series' own parameters
 _HIGHER = 0.05  # in log-likelihood
 _RIVAL = 8.0
+_STRAINED, _MOST_STRAINED = 10.0, 3  # a squared score, past its mean; and series
+_FAR = 5.0  # in logs
 
 Starts = Mapping[str, np.ndarray]  # by label: values of all the parameters
 
@@ -158,18 +161,30 @@ class _Search:
             self._leave_out(dict(zip(lost.numbers, faults, strict=True)))
         summit = climbed(self.stack, z[is_possible])
         for _ in range(_ROUNDS if self.has_own and (self.has_times or not stack.first.follows_data) else 0):
-            z = self._own_peaks(self.stack, summit.z)
+            z = self._far_peaks(summit, self._own_peaks(self.stack, summit.z))
             rises = np.diff(self.stack.values(np.stack([summit.z, z], axis=1)).clip(-1e300))[:, 0]
             if rises.max() < _HIGHER:
                 break
             summit = climbed(self.stack, np.where(rises[:, None] > 0, z, summit.z))
         return summit
 
-    def _own_peaks(self, stack: Stack, z: np.ndarray) -> np.ndarray:
-        """Each series' highest, with the shared parameters held."""
-        own = self.panel.own
-        arguments = {number: (theta, own) for number, theta in zip(stack.numbers, self.transform.theta(z), strict=True)}
-        return np.where(stack.is_own, self._z(np.array(stack.crew.each_apart(_own_peak, arguments, ""))), z)
+    def _own_peaks(self, stack: Stack, z: np.ndarray, centres: np.ndarray | None = None) -> np.ndarray:
+        """Each series' highest, with the shared parameters held. By default the search centres on the spec's values."""
+        around = [None] * len(z) if centres is None else self.transform.theta(centres)
+        arguments = dict(zip(stack.numbers, zip(self.transform.theta(z), around, strict=True), strict=True))
+        found = stack.crew.each_apart(partial(_own_peak, self.panel.own), arguments, "")
+        return np.where(stack.is_own, self._z(np.array(found)), z)
+
+    def _far_peaks(self, summit: Summit, z: np.ndarray) -> np.ndarray:
+        """A series that strains against the shared values may be on a wrong peak, so it is also searched far away."""
+        rest, transform = summit.reduced, self.transform
+        usual = inverses(rest.information.mean(axis=0), np.ones(rest.gradients.shape[1], dtype=bool))
+        strains = np.einsum("si,ij,sj->s", rest.gradients, usual, rest.gradients)
+        worst = np.argsort(-strains)[: min(_MOST_STRAINED, np.count_nonzero(strains > _STRAINED + len(usual)))]
+        leaps = _FAR * np.eye(z.shape[1])[self.stack.is_own & ~transform.is_linear & ~transform.is_logit]
+        for leap in (*leaps, *-leaps) if len(worst) else ():
+            z[worst] = self._own_peaks(self.stack.among(worst), z[worst], z[worst] + leap)
+        return z
 
 
 def _refusal(member: Member, label: str) -> Fault | None:
@@ -194,11 +209,11 @@ def _alone(member: Member, _: None) -> np.ndarray | None:
     return None
 
 
-def _own_peak(member: Member, given: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    """Its starts are scattered around the spec's values."""
-    (theta, own), problem = given, member.problem
-    model = problem.model.at(np.where(own, problem.model.theta, theta))
+def _own_peak(own: np.ndarray, member: Member, given: tuple[np.ndarray, np.ndarray | None]) -> np.ndarray:
+    (theta, centre), problem = given, member.problem
     with suppress(EpispecError):
+        centre = problem.model.theta if centre is None else member.pinned(centre)
+        model = problem.model.at(np.where(own, centre, theta))
         found = maximise(replace(problem, model=model, free=problem.free & own, starts=(theta,)), member.likelihood)
         return np.where(problem.free & own, found.theta, theta)
     return theta
