@@ -79,6 +79,7 @@ def midway(monkeypatch, action, after=2):
     return seen
 
 
+@pytest.mark.long
 def test_a_study_survives_the_loss_of_a_worker(tmp_path, monkeypatch):
     spec, options = model(SIR), {**SPAN, "runs": 40, "test": "R0 > 1"}
     expected = epispec.study(spec, workers=1, **options).to_dict()

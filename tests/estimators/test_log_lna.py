@@ -238,6 +238,7 @@ def test_any_reports_leave_a_state_that_is_possible(counts, logs):
     assert drawn[:, :4].sum(axis=1) == pytest.approx(1e6, rel=1e-6) and drawn.min() >= -1e-3
 
 
+@pytest.mark.long
 def test_it_follows_an_outbreak_that_takes_off_late():
     late = {"N": 1e5, "I0": 1.5, "beta": 0.5, "sigma": 1 / 3, "gamma": 0.25, "rho": 0.05}
     own = model(SEIR.read_text().replace("E: I0, I: I0", "E: 0, I: 2 * I0")).with_values(late)

@@ -236,6 +236,7 @@ def test_initial_counts_and_reporting_rates_are_estimated(start):
     assert fit.loglik > epispec.loglik(spec, weekly_cases(spec)).loglik
 
 
+@pytest.mark.long
 def test_design_and_study_honour_observations():
     spec, options = model(WEEKLY), {"until": 70, "every": 7, "fix": "I0"}
     planned, found = epispec.design(spec, **options), epispec.study(spec, runs=150, seed=1, **options)
@@ -270,6 +271,7 @@ def test_tristan_da_cunha():
     assert found.loglik == pytest.approx(-118.24, abs=4 * np.hypot(found.se, 0.07)) and found.se < 0.25
 
 
+@pytest.mark.long
 def test_kikwit_with_decaying_transmission():
     spec = model("""
         population: 5364500

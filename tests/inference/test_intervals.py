@@ -61,6 +61,7 @@ def test_an_interval_runs_to_the_bound_where_the_data_allow():
     )
 
 
+@pytest.mark.long
 def test_the_bootstrap_is_seeded_and_near_the_profile():
     data = outbreak(every=4, parameters={"N": 10_000, "I0": 100})
     options = {"parameters": {"N": 10_000, "I0": 100}, "intervals": "bootstrap", "replicates": 300, "seed": 1}

@@ -141,6 +141,7 @@ def test_a_study_of_a_poisson_process_by_hand():
     assert found.tests[0]["rejection_rate"] == np.mean((rates - 2.5) / se > stats.norm.ppf(0.8))
 
 
+@pytest.mark.long
 def test_a_study_is_the_same_in_other_processes(monkeypatch):
     options = {"until": 40, "every": 4, "runs": 24, "seed": 2}
     here = epispec.study("sir", workers=1, **options)

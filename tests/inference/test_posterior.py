@@ -67,6 +67,7 @@ def test_each_prior_against_quadrature(settings, prior, bounds):
     assert any("no prior" in warning for warning in posterior.warnings) == ("prior" not in settings)
 
 
+@pytest.mark.long
 def test_arviz_agrees_on_convergence_and_the_seed_repeats():
     pytest.importorskip("arviz")
     import arviz

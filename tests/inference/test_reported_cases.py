@@ -100,6 +100,7 @@ def test_an_interval_follows_a_ridge_away_from_a_bound():
         assert 2 * (found.loglik - held.loglik) == pytest.approx(3.84, abs=0.05)
 
 
+@pytest.mark.long
 def test_parameters_that_have_nothing_to_do_with_a_ridge_leave_its_intervals_alone():
     """With six parameters the walks take their economical steps."""
     spec, table = case("early_ridge")

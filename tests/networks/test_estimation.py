@@ -145,6 +145,7 @@ def test_the_command_line_reads_back_its_own_log_and_bootstraps_it():
         assert again["estimates"]["R0"][end] == pytest.approx(r0[end], abs=4 * 0.27 * r0["se"])
 
 
+@pytest.mark.long
 def test_a_study_on_the_hospital_ward():
     options = {"until": 100, "runs": 300, "min_final_size": 0.05, "seed": 1, "parameters": {"beta": 1, "I0": 3}}
     found = epispec.study("sir", network=shared("contacts/hospital_ward_edges.csv"), **options)

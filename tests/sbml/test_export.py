@@ -150,7 +150,7 @@ def test_libroadrunner_follows_the_same_path(name):
     assert_close(runner.simulate(0, TIMES[-1], len(TIMES), list(names)), model, names)
 
 
-@pytest.mark.parametrize("name", SPECS)
+@pytest.mark.parametrize("name", [pytest.param(own, marks=[pytest.mark.long] * (own == "structured")) for own in SPECS])
 def test_the_round_trip_keeps_the_path_and_the_parameters(name):
     names = labels(epispec.export_sbml(model := loaded(name), "model.xml"))
     epispec.import_sbml("model.xml", "again.yaml")

@@ -206,6 +206,7 @@ def test_r0_and_final_sizes_on_the_polymod_matrices(groups, eigenvalue):
     )
 
 
+@pytest.mark.long
 def test_the_bundled_age_model_recovers_its_values_from_reported_cases():
     data = epispec.simulate("age_seir", until=140, every=7, observe=True, seed=1).to_frame().filter(regex="time|cases")
     fit, r0 = epispec.fit("age_seir", data), json.loads(epispec.show("age_seir", format="json"))["R0"]
