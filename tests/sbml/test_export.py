@@ -111,7 +111,7 @@ observations:
   cases: {distribution: poisson, mean: incidence(onset), delay: {mean: 2, stages: 2, past_growth: 0.1}}
 """
 OWN = {"forced": FORCED, "structured": STRUCTURED, "empty_town": EMPTY_TOWN, "watched": WATCHED, "late": LATE}
-LONG = ["late", *bundled_names()]
+LONG = ["late", "structured", *bundled_names()]
 SPECS = [*(name for name in OWN if name not in LONG), *(pytest.param(name, marks=pytest.mark.long) for name in LONG)]
 TIMES = np.arange(21.0)
 
@@ -150,7 +150,7 @@ def test_libroadrunner_follows_the_same_path(name):
     assert_close(runner.simulate(0, TIMES[-1], len(TIMES), list(names)), model, names)
 
 
-@pytest.mark.parametrize("name", [pytest.param(own, marks=[pytest.mark.long] * (own == "structured")) for own in SPECS])
+@pytest.mark.parametrize("name", SPECS)
 def test_the_round_trip_keeps_the_path_and_the_parameters(name):
     names = labels(epispec.export_sbml(model := loaded(name), "model.xml"))
     epispec.import_sbml("model.xml", "again.yaml")
