@@ -36,7 +36,7 @@ def test_an_exact_filter_has_no_bias_to_allow_for():
 
 @pytest.mark.long
 def test_intervals_cover_where_a_random_effect_biases_the_filter():
-    """Over exact outbreaks, beta comes out about two standard errors too low. Plain intervals hold half of them."""
+    """Over exact outbreaks, beta comes out about two standard errors too low. Plain intervals miss it often."""
     setting, fits = panels.Setting(21, 50, 7, has_effect=True), []
     for number in range(20):
         panel = panels.simulated(setting, 5, number)
@@ -45,3 +45,4 @@ def test_intervals_cover_where_a_random_effect_biases_the_filter():
     assert np.mean([(beta.value - 0.5) / beta.se for beta in betas]) < -1
     assert sum(beta.lower < 0.5 < beta.upper for beta in betas) >= 16  # 19 less three standard errors
     assert sum(warned(fit, "beta", "too low", "filter") for fit in fits) >= 16
+    assert all(warned(fit, "random effect", "too narrow") for fit in fits)

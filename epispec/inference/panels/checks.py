@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from epispec.data.remarks import named
-from epispec.estimators.panels.panel import Member, Panel
+from epispec.errors import listed
+from epispec.estimators.panels.panel import MANY, Member, Panel
 from epispec.inference.diagnostics import residuals
 from epispec.inference.diagnostics.dispersion import Diagnostics, judged
 from epispec.inference.diagnostics.extremes import extreme_states
@@ -76,6 +77,18 @@ def misfits(by: str, labels: Sequence[str], diagnostics: Sequence[Diagnostics]) 
 def _is_mostly_aside(diagnostics: Diagnostics) -> bool:
     is_set_aside = diagnostics.residuals.is_set_aside if diagnostics.residuals else None
     return is_set_aside is not None and is_set_aside.sum() > 0.2 * len(is_set_aside) + 2
+
+
+def rough_effects(panel: Panel) -> list[str]:
+    """The filter linearises around one value of a random effect. Beside a walk, that error is lost in the rest."""
+    metadata, names = panel.model.metadata, panel.pooled.columns
+    is_counted = any(own.distribution.is_discrete for name, own in metadata.observations.items() if name in names)
+    if len(panel.members) < MANY or not metadata.draws_at or metadata.has_wandering_latent or not is_counted:
+        return []
+    return [
+        f"the filter only approximates the random effect {listed(metadata.random_latent, 3)}. Its small bias does not "
+        "shrink with more series, and even adjusted intervals may be too narrow. Compare a fit with 'per_series' instead."
+    ]
 
 
 def pulls(by: str, labels: Sequence[str], summit: Summit) -> list[str]:

@@ -63,6 +63,7 @@ def fit_jointly(panel: Panel, asked: PanelRequest, crew: Crew[Member], starts: S
         *notes,
         *second_peak(shared, normal_quantile(request.level), request.spans_peaks),
         *diagnostics.warnings(panel.pooled),
+        *checks.rough_effects(panel),
         *checks.misfits(panel.by, labels, [own.diagnostics for own in series]),
         *(checks.pulls(panel.by, labels, shared.summit) if shared.estimate.converged else ()),
         *merged(panel.by, {label: own.record.warnings for label, own in zip(labels, series, strict=True)}),
