@@ -87,7 +87,7 @@ def rough_effects(panel: Panel) -> list[str]:
         return []
     return [
         f"the filter only approximates the random effect {listed(metadata.random_latent, 3)}. Its small bias does not "
-        "shrink with more series, and even adjusted intervals may be too narrow. Compare a fit with 'per_series' instead."
+        "shrink with more series, so even adjusted intervals may be too narrow. Compare a fit with 'per_series'."
     ]
 
 
