@@ -150,6 +150,7 @@ def test_a_late_correction_or_a_wrong_date_leaves_the_allowance():
         np.testing.assert_allclose(shares, 0.8, atol=0.01)
 
 
+@pytest.mark.long
 def test_the_present_state_is_unbiased_and_covered():
     spec = model("""
         compartments: {A: 0}

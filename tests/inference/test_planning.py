@@ -89,6 +89,7 @@ def test_design_names_what_a_schedule_cannot_separate():
         epispec.design("sis_noise", until=1)
 
 
+@pytest.mark.long
 def test_a_study_accounts_for_every_run():
     arguments = (
         "study",

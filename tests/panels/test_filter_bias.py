@@ -1,12 +1,13 @@
 """The bias of a filter in a large panel: found where there is one, and only there."""
 
+import importlib
+
 import numpy as np
 import pandas as pd
 import pytest
-from support import model, warned
+from support import ROOT, model, warned
 
 import epispec
-from studies import panels
 
 NORMAL_EFFECTS = """
 compartments: {X: 1}
@@ -35,8 +36,10 @@ def test_an_exact_filter_has_no_bias_to_allow_for():
 
 
 @pytest.mark.long
-def test_intervals_cover_where_a_random_effect_biases_the_filter():
+def test_intervals_cover_where_a_random_effect_biases_the_filter(monkeypatch):
     """Over exact outbreaks, beta comes out about two standard errors too low. Plain intervals miss it often."""
+    monkeypatch.syspath_prepend(ROOT)
+    panels = importlib.import_module("studies.panels")
     setting, fits = panels.Setting(21, 50, 7, has_effect=True), []
     for number in range(20):
         panel = panels.simulated(setting, 5, number)
