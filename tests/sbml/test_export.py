@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import cli, refused, write
+from support import ROOT, cli, refused, write
 
 import epispec
 from epispec.support.bundled import bundled_names
@@ -117,6 +117,9 @@ TIMES = np.arange(21.0)
 
 
 def loaded(name):
+    if name == "respiratory":  # its yearly cycle needs dates, which a fit takes from the table
+        text = (ROOT / "specs" / "respiratory.yaml").read_text()
+        return epispec.load(write("model.yaml", text.replace("{unit: day}", "{unit: day, start: 2023-10-01}")))
     return epispec.load(write("model.yaml", OWN[name]) if name in OWN else name)
 
 
